@@ -1,0 +1,90 @@
+import { isAbsolute, relative, resolve } from "node:path";
+
+/** The kinds of rule, as policies and flags name them. */
+export const RULE_KINDS = [
+  "read",
+  "write",
+  "delete",
+  "run",
+  "net",
+  "git",
+  "mcp",
+  "rpc",
+  "memory",
+  "evolve",
+  "tool",
+] as const;
+export type RuleKind = typeof RULE_KINDS[number];
+
+/** Files have three rights. Every other resource is used or not. */
+export type Right = "read" | "write" | "delete" | "use";
+
+/**
+ * A resource (`file:src/a.ts`, `shell:npm test`, `net:example.com:443`, `git:push:origin`,
+ * `mcp:shop/refund`, `rpc:crm/update`, `memory:notes`, `evolve:tools`, `tool:weather`) and the right
+ * that a call needs on it. No allow rule matches an `opaque` need. A `screened` need wants no allow
+ * rule: it only has to get past the deny and ask rules.
+ */
+export type Need = readonly [resource: string, right: Right, mode?: "opaque" | "screened"];
+
+export function isFileKind(kind: RuleKind): kind is "read" | "write" | "delete" {
+  return kind === "read" || kind === "write" || kind === "delete";
+}
+
+/** The kind of rule that decides a need, or nothing when no rule can. */
+export function kindOf([resource, right]: Need): RuleKind | undefined {
+  const type = resource.slice(0, resource.indexOf(":"));
+  if (type === "file") return right === "use" ? undefined : right;
+  if (type === "shell") return "run";
+  return RULE_KINDS.find((kind) => kind === type && !isFileKind(kind) && kind !== "run");
+}
+
+/** A resource or a Sink without its type. */
+export function nameOf(resource: string): string {
+  return resource.slice(resource.indexOf(":") + 1);
+}
+
+/** A path from the workspace root when it lies inside, and an absolute one when not. */
+export function workspacePath(workspace: string, path: string): string {
+  const absolute = resolve(workspace, path);
+  const inside = relative(workspace, absolute);
+  return inside === ".." || inside.startsWith("../") || isAbsolute(inside)
+    ? absolute
+    : inside || ".";
+}
+
+/** The resource of a path as a process wrote it. Looks at no disk. */
+export function fileResource(process: { workspace: string; cwd: string }, path: string): string {
+  return `file:${workspacePath(process.workspace, resolve(process.cwd, path))}`;
+}
+
+/** The resource of one simple command. */
+export function commandResource(words: readonly string[]): string {
+  return `shell:${joinWords(words)}`;
+}
+
+/** Words as one line that a shell, and {@link splitWords}, read back as the same words. */
+export function joinWords(words: readonly string[]): string {
+  return words
+    .map((word) => /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`)
+    .join(" ");
+}
+
+const WORD = /(?:[^\s'"\\]|\\.|'[^']*'|"(?:[^"\\]|\\.)*")+/gs;
+const QUOTING = /\\(.)|'([^']*)'|"((?:[^"\\]|\\.)*)"/gs;
+
+/** Splits a line at unquoted spaces and takes the quotes off. Expands nothing. */
+export function splitWords(line: string): string[] {
+  return (line.match(WORD) ?? []).map((word) =>
+    word.replace(
+      QUOTING,
+      (_, escaped?: string, single?: string, double?: string) =>
+        escaped ?? single ?? double!.replace(/\\(["\\$`])/g, "$1"),
+    )
+  );
+}
+
+/** Whether every quote in the line is closed. */
+export function isWellQuoted(line: string): boolean {
+  return line.replace(WORD, "").trim() === "";
+}

@@ -1,0 +1,93 @@
+import { dirname } from "node:path";
+import type { Manifest } from "../authority/manifest.ts";
+import { compilePattern, type Matcher, segmentsOf } from "../authority/pattern.ts";
+import type { LabelRule } from "../authority/policy.ts";
+import type { Store } from "../store/port.ts";
+import { allShared, updateShared } from "../store/shared.ts";
+import { isWithin, join, type Label, LOCAL } from "./label.ts";
+
+/** Shared rows of this kind hold a {@link Label} under a real path. A folder's covers all in it. */
+export const FILE_LABEL = "file_label";
+
+const SECRET: Label = { ...LOCAL, sensitivity: "secret" };
+const ENV_FILE = /^\.env(rc|\..*)?$|\.env$/i;
+const EXAMPLE = /(^|[._-])(example|sample|template|dist|defaults?)([._-]|$)/i;
+const PRIVATE_KEY = /^id_(rsa|dsa|ecdsa|ed25519)(_sk)?$|\.(key|p12|pfx|ppk)$|(key|priv).*\.pem$/i;
+
+/** Whether a file is secret by its name alone: a `.env` file that is no example, or a private key. */
+export function isSecretName(name: string): boolean {
+  return PRIVATE_KEY.test(name) || (ENV_FILE.test(name) && !EXAMPLE.test(name));
+}
+
+const compiled = new WeakMap<Manifest, { matcher: Matcher; rule: LabelRule }[]>();
+
+/** The label that a manifest's rules and the defaults give an absolute path. */
+export function declaredLabel(manifest: Manifest, path: string): Label {
+  let rules = compiled.get(manifest);
+  if (!rules) {
+    rules = manifest.labels.map((rule) => ({
+      matcher: compilePattern({ kind: "read", pattern: rule.path }, manifest.workspace),
+      rule,
+    }));
+    compiled.set(manifest, rules);
+  }
+  let secret = isSecretName(path.slice(path.lastIndexOf("/") + 1));
+  if (rules.length === 0) return secret ? SECRET : LOCAL;
+  const segments = segmentsOf("read", path, manifest.workspace);
+  let label: Label | undefined;
+  for (const { matcher, rule } of rules) {
+    if (!matcher.test(segments)) continue;
+    // Only a rule that names this very file can say that it is less than its name suggests.
+    if (rule.sensitivity && matcher.prefix.length === segments.length) secret = false;
+    label = label ? join(label, labelOfRule(rule)) : labelOfRule(rule);
+  }
+  return secret ? { ...label ?? LOCAL, sensitivity: "secret" } : label ?? LOCAL;
+}
+
+export function labelOfRule(rule: Omit<LabelRule, "path">): Label {
+  return {
+    sensitivity: rule.sensitivity ?? LOCAL.sensitivity,
+    trust: rule.trust ?? LOCAL.trust,
+    integrity: rule.integrity ?? LOCAL.integrity,
+    tenants: rule.tenant === undefined ? [] : [rule.tenant],
+    principals: rule.principal === undefined ? [] : [rule.principal],
+  };
+}
+
+/**
+ * The labels of a real path and of all under it. Ask after reading the bytes: a writer raises the
+ * label before it writes, so new bytes are then never seen under an old label.
+ */
+export async function readFileLabels(
+  store: Store,
+  manifests: readonly Manifest[],
+  root: string,
+): Promise<(path: string) => Label> {
+  const rows = [
+    ...await store.getShared(FILE_LABEL, withAncestors(root)),
+    ...await allShared(store, FILE_LABEL, root.replace(/\/?$/, "/")),
+  ];
+  const stored = new Map(rows.map((row) => [row.key, row.value as Label]));
+  return (path) => {
+    let label = manifests.map((manifest) => declaredLabel(manifest, path)).reduce(join);
+    if (stored.size === 0) return label;
+    for (const key of withAncestors(path)) label = join(label, stored.get(key) ?? label);
+    return label;
+  };
+}
+
+/** Makes a path's label at least `label`, for every run that shares the store. */
+export async function raiseFileLabel(
+  store: Store,
+  manifest: Manifest,
+  path: string,
+  label: Label,
+): Promise<void> {
+  if (isWithin(label, LOCAL) && isWithin(label, declaredLabel(manifest, path))) return;
+  await updateShared<Label>(store, FILE_LABEL, path, (old) => join(old ?? label, label));
+}
+
+function withAncestors(path: string): string[] {
+  const parent = dirname(path);
+  return parent === path ? [path] : [path, ...withAncestors(parent)];
+}

@@ -1,0 +1,54 @@
+import type { Label, Source } from "../flow/label.ts";
+import type { Run } from "../run/run.ts";
+
+/** One version of an Object's content. */
+export interface Version {
+  readonly payload: string;
+  readonly bytes: number;
+}
+
+/** A piece of memory that a run keeps outside any model's context. */
+export interface StoredObject {
+  readonly id: string;
+  /** The process in whose namespace it lives. */
+  readonly owner: string;
+  readonly name?: string;
+  /** Oldest first. */
+  readonly versions: readonly Version[];
+  readonly label: Label;
+  readonly sources: readonly Source[];
+  /** The other processes that were handed it. Knowing its id is not enough. */
+  readonly readers: readonly string[];
+  readonly links: readonly { readonly relation: string; readonly to: string }[];
+}
+
+export interface Content {
+  readonly text: string;
+  readonly label: Label;
+  readonly sources: readonly Source[];
+  readonly name?: string;
+}
+
+export function createObject(run: Run, owner: string, content: Content): StoredObject {
+  const { text, label, sources, name } = content;
+  const id = run.newId("obj");
+  const versions = [versionOf(run, text)];
+  run.state.record({
+    type: "note",
+    topic: "object",
+    process: owner,
+    detail: { id, ...versions[0] },
+  });
+  return run.objects.set(id, { id, owner, name, versions, label, sources, readers: [], links: [] });
+}
+
+export function versionOf(run: Run, text: string): Version {
+  const bytes = new TextEncoder().encode(text);
+  return { payload: run.state.keep(bytes), bytes: bytes.length };
+}
+
+/** The Object with this id, if the process owns it or was handed it. */
+export function heldObject(run: Run, process: string, id: string): StoredObject | undefined {
+  const object = run.objects.get(id);
+  return object?.owner === process || object?.readers.includes(process) ? object : undefined;
+}

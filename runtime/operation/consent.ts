@@ -1,0 +1,83 @@
+import { type Admission, type Ask, type Decision, deny, type Request } from "../authority/admit.ts";
+import type { Rule } from "../authority/capability.ts";
+import { kindOf, nameOf, type Need } from "../authority/resource.ts";
+import { digestOf } from "../digest.ts";
+import { LIMITS } from "../limits.ts";
+import { openRequest, requestsOf, voidRequests } from "../run/requests.ts";
+import type { Call } from "./door.ts";
+import type { Frame } from "./frame.ts";
+import { recordDecision } from "./settle.ts";
+import { type Inspection, type Offer, type Plan, Suspended } from "./syscall.ts";
+
+/**
+ * Turns an `ask` into the person's decision. An answer counts only for the binding that it was given
+ * for: if anything in that has changed, the person is asked again. Suspends until they answer.
+ */
+export function consent(
+  frame: Frame,
+  call: Call,
+  admission: Admission,
+  request: Request,
+  inspection: Inspection<unknown>,
+  plans: readonly Plan[],
+): Decision {
+  const { run, row } = frame;
+  if (admission.asks.length === 0 && !row.requests) return admission;
+  const made = requestsOf(run, row);
+  if (made.some(({ kind, state }) => kind !== "question" && state === "denied")) {
+    const release = made.some(({ kind, state }) => kind === "release" && state === "denied");
+    return deny(release ? "flow_denied" : "denied", "the user denied it");
+  }
+  for (const ask of admission.asks) {
+    const binding = bindingOf(frame, ask, request, inspection.version);
+    const earlier = made.findLast((other) =>
+      other.binding === binding && other.state !== "void" &&
+      (other.expires === undefined || run.now() < other.expires)
+    );
+    if (earlier?.state === "approved") continue;
+    if (earlier) throw new Suspended({ on: "human" });
+    const parent = call.parent?.row;
+    if (!run.info.prompt || (parent && "held" in parent && !parent.held.replay)) {
+      const code = ask.kind === "release" ? "flow_denied" : "denied";
+      return { ...deny(code, `${ask.reason}, and nobody can be asked`, ask.fix), rules: [] };
+    }
+    voidRequests(run, row);
+    recordDecision(run, row, admission, request, "pending");
+    const offered = ask.unmatched && run.manifest.otherwise === "default";
+    const preview = inspection.preview?.() ??
+      { format: "text", text: JSON.stringify(call.args, null, 2) };
+    openRequest(run, frame.row, {
+      kind: ask.kind,
+      resource: ask.resource,
+      reason: ask.reason,
+      needs: ask.needs,
+      binding,
+      preview,
+      offers: offered ? [exactOffer(ask.needs), ...plans.flatMap((plan) => plan.offers ?? [])] : [],
+      expires: ask.kind === "release" ? run.now() + LIMITS.releaseMs : undefined,
+    });
+    throw new Suspended({ on: "human" });
+  }
+  voidRequests(run, row);
+  if (admission.asks.length === 0) return admission;
+  return { ...admission, reason: `approved on request: ${admission.reason}` };
+}
+
+function bindingOf({ run, row }: Frame, ask: Ask, request: Request, version?: string): string {
+  const operation = [row.process, row.slot, row.tool, row.args, request.needs, request.confirm];
+  const flow = ask.kind === "release" && [request.sinks, request.label, row.sources, run.sinks];
+  return digestOf([ask.kind, operation, version, run.manifests.map(({ hash }) => hash), flow]);
+}
+
+/** Rules that match these needs and nothing wider. */
+export function exactRules(needs: readonly Need[], effect: Rule["effect"]): Rule[] {
+  const rules = needs.map((need): [string, Rule] => {
+    const rule = { effect, kind: kindOf(need)!, pattern: nameOf(need[0]) };
+    return [need.join(), /[*?[{]/.test(rule.pattern) ? { ...rule, literal: true } : rule];
+  });
+  return [...new Map(rules).values()];
+}
+
+function exactOffer(needs: readonly Need[]): Offer {
+  return { title: "exactly this", rules: exactRules(needs, "allow") };
+}

@@ -1,0 +1,175 @@
+import { type Amounts, type Dimension, remaining } from "../authority/budget.ts";
+import type { Effect, Rule } from "../authority/capability.ts";
+import { judge } from "../authority/check.ts";
+import type { Need } from "../authority/resource.ts";
+import { CallError, invariant } from "../errors.ts";
+import { readFileLabels } from "../flow/file-labels.ts";
+import { isGuarded, join, type Label, type Source } from "../flow/label.ts";
+import { LIMITS } from "../limits.ts";
+import { createObject } from "../memory/object.ts";
+import type { Wait } from "../process/process.ts";
+import { callerOf, subjectOf } from "../process/subject.ts";
+import { askQuestion } from "../run/requests.ts";
+import type { Run } from "../run/run.ts";
+import type { Call } from "./door.ts";
+import { mergeSources, nestedSlot, type OperationRow } from "./row.ts";
+import { abandon } from "./settle.ts";
+import { failure, Suspended } from "./syscall.ts";
+import type { Caller, Operation, Reply, Syscall } from "./syscall.ts";
+
+/** One entry into an operation: what its provider holds, and what it has taken in and used. */
+export class Frame implements Operation {
+  readonly run: Run;
+  readonly slot: string;
+  readonly id: string;
+  readonly caller: Caller;
+  readonly syscall: Syscall | undefined;
+  readonly controller: AbortController = new AbortController();
+  target: unknown;
+  label: Label;
+  /** What this operation itself read, and those among all its inputs that are guarded. */
+  read: readonly Source[] = [];
+  sources: readonly Source[];
+  used: Amounts = {};
+  readonly #invoke: (run: Run, call: Call) => Promise<Reply>;
+  readonly #nested = new Set<Promise<unknown>>();
+  #calls = 0;
+  #questions = 0;
+
+  constructor(
+    run: Run,
+    row: OperationRow,
+    syscall: Syscall | undefined,
+    invoke: (run: Run, call: Call) => Promise<Reply>,
+  ) {
+    this.run = run;
+    this.slot = row.slot;
+    this.id = row.id;
+    this.caller = callerOf(run, run.process(row.process));
+    this.syscall = syscall;
+    this.label = row.label;
+    this.sources = row.sources;
+    this.#invoke = invoke;
+  }
+
+  get row(): OperationRow {
+    const row = this.run.operations.get(this.slot);
+    invariant(row?.id === this.id, "an operation is used only until it is settled");
+    return row;
+  }
+
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  get granted(): readonly Rule[] {
+    return this.row.granted ?? [];
+  }
+
+  taint(label: Label, source?: Source): void {
+    this.label = join(this.label, label);
+    if (!source) return;
+    this.read = mergeSources(this.read, [source]);
+    if (isGuarded(label)) this.sources = mergeSources(this.sources, [source]);
+  }
+
+  charge(used: Amounts): void {
+    this.used = { ...this.used, ...used };
+  }
+
+  remaining(dimension: Dimension): number {
+    return remaining(subjectOf(this.run, this.caller.id, this.row).accounts, dimension);
+  }
+
+  permits(need: Need): Effect {
+    const { row } = this;
+    const taken = new Map<string, number>();
+    const findings = judge(subjectOf(this.run, this.caller.id, row), need, taken);
+    const reserved = "held" in row ? row.held?.uses ?? {} : {};
+    const unreserved = [...taken.keys()].some((id) => !reserved[id]);
+    if (unreserved || findings.some(({ effect }) => effect === "deny")) return "deny";
+    return findings.some(({ effect }) => effect === "ask") ? "ask" : "allow";
+  }
+
+  note(topic: string, detail: unknown): void {
+    this.run.state.record({ type: "note", topic, operation: this.id, detail });
+  }
+
+  keep(text: string): string {
+    const { label, sources } = this;
+    return createObject(this.run, this.caller.id, { text, label, sources }).id;
+  }
+
+  fileLabels(root: string): Promise<(path: string) => Label> {
+    return readFileLabels(this.run.host.store, this.run.manifests, root);
+  }
+
+  call(tool: string | Syscall, args: unknown): Promise<Reply> {
+    const nested = this.#call(tool, args);
+    const over = nested.catch(() => {}).finally(() => this.#nested.delete(over));
+    this.#nested.add(over);
+    return nested;
+  }
+
+  async #call(tool: string | Syscall, args: unknown): Promise<Reply> {
+    const { run, row } = this;
+    invariant(row.phase === "dispatched", "only `perform` makes calls");
+    if (this.#calls >= LIMITS.nestedCalls || row.slot.split("/").length > LIMITS.nestingDepth) {
+      throw new CallError(
+        "budget_exhausted",
+        `one call may make ${LIMITS.nestedCalls} syscalls, nested ${LIMITS.nestingDepth} deep`,
+      );
+    }
+    const slot = nestedSlot(row, this.#calls++);
+    if (this.#calls > (row.calls ?? 0)) {
+      run.operations.set(row.slot, { ...row, calls: this.#calls });
+    }
+    const call = {
+      slot,
+      process: row.process,
+      origin: "nested",
+      parent: this,
+      tool,
+      args,
+    } as const;
+    try {
+      return await this.#invoke(run, call);
+    } catch (error) {
+      if (!(error instanceof Suspended) || row.held.replay) throw error;
+      // This operation cannot be left and entered again, so its calls cannot wait.
+      if (error.wait.on === "attention") {
+        return failure("unknown_outcome", "its outcome is unknown");
+      }
+      abandon(run, slot, "the run is stopping");
+      return failure("failed", "the run is stopping");
+    }
+  }
+
+  /** Waits for nested calls that `perform` left behind, so that none outlives this entry. */
+  async drain(): Promise<void> {
+    while (this.#nested.size > 0) await Promise.all(this.#nested);
+  }
+
+  once<T>(name: string, make: () => T): T {
+    this.#requireReplay();
+    if (Object.hasOwn(this.row.memo ?? {}, name)) return (this.row.memo![name] ?? undefined) as T;
+    const value = make();
+    const { row } = this;
+    this.run.operations.set(row.slot, { ...row, memo: { ...row.memo, [name]: value ?? null } });
+    return value;
+  }
+
+  ask(question: string): string {
+    this.#requireReplay();
+    return askQuestion(this.run, this.row, this.#questions++, question);
+  }
+
+  suspend(wait: Wait): never {
+    this.#requireReplay();
+    throw new Suspended(wait);
+  }
+
+  #requireReplay(): void {
+    invariant(this.syscall?.replay && this.row.phase === "dispatched", "only `replay` can wait");
+  }
+}

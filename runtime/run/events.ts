@@ -1,0 +1,33 @@
+import type { ErrorCode } from "../errors.ts";
+import type { LedgerRecord } from "../ledger/record.ts";
+import type { Origin } from "../operation/row.ts";
+import type { Reply } from "../operation/syscall.ts";
+import type { PendingRequest } from "./requests.ts";
+import type { Status } from "./summary.ts";
+
+interface AboutCall {
+  readonly operation: string;
+  readonly process: string;
+  readonly tool: string;
+  readonly origin: Origin;
+  readonly parent?: string;
+  readonly resource?: string;
+}
+
+/** What a live run tells those who watch it. Later releases may add types. */
+export type RunEvent =
+  /** A piece of a model's reply. `restart` says that what came before it in this reply is void. */
+  | { type: "text"; process: string; text: string; restart?: boolean }
+  /** A call was admitted, and is about to be dispatched. */
+  | AboutCall & { type: "call"; args: unknown }
+  /** A call was stopped before its dispatch. Its `result` follows. */
+  | AboutCall & { type: "refusal"; code: ErrorCode; reason: string; fix?: string }
+  | AboutCall & { type: "result"; reply: Reply }
+  | { type: "request"; request: PendingRequest }
+  /** A request no longer waits: someone answered it, or it lost its point. */
+  | { type: "decided"; request: string }
+  | { type: "status"; status: Status }
+  | { type: "notice"; message: string };
+
+/** Watchers inside libos also hear of the evidence that each commit wrote. */
+export type KernelEvent = RunEvent | { type: "records"; records: readonly LedgerRecord[] };

@@ -1,0 +1,56 @@
+import type { Model } from "../agent/model.ts";
+import type { Manifest } from "../authority/manifest.ts";
+import type { SinkRule } from "../flow/sink.ts";
+import type { Signer } from "../ledger/chain.ts";
+import type { Syscall } from "../operation/syscall.ts";
+import type { Process } from "../process/process.ts";
+import type { Store } from "../store/port.ts";
+import type { RecoveryPhase } from "./recovery.ts";
+import type { Run } from "./run.ts";
+
+export interface Clock {
+  now(): number;
+  /** Calls back once, after `ms`. Returns the way to cancel. */
+  after(ms: number, callback: () => void): () => void;
+}
+
+/** All that the kernel has of the world. A simulation passes its own. */
+export interface Host {
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly signer: Signer;
+  /** Names this process to one that finds a run held. */
+  readonly owner: string;
+  randomHex(bytes: number): string;
+  /** Builds a run's providers from its `launch`. Starts nothing and connects to nothing. */
+  equip(run: Run): Promise<Equipment>;
+}
+
+/** What one run can reach on this Host. */
+export interface Equipment {
+  readonly providers: readonly Provider[];
+  readonly sinks: readonly SinkRule[];
+  /** Authority that no run on this Host may exceed, whatever its own manifest says. */
+  readonly ceiling?: Manifest;
+  /** Shows the model the whole callable table. */
+  readonly allTools?: boolean;
+  /** A profile's model, or the run's own. Throws a `HostError` when there is none. */
+  model(profile?: string): Model;
+}
+
+/** A source of syscalls for one run. Nothing here grants a right. */
+export interface Provider {
+  readonly syscalls?: readonly Syscall[];
+  /** Tools that come and go, such as an MCP server's. Return the same objects while they last. */
+  tools?(process: Process): readonly Syscall[];
+  /** A contract for a name that no table lists, so that a denial comes before "not found". */
+  resolve?(name: string, process: Process): Syscall | undefined;
+  /** Runs once before the run's first quantum on this Host. Never runs for a mere recovery. */
+  open?(): Promise<void>;
+  /** A part of the system prompt. Asked once, when a process boots. */
+  prompt?(process: Process): string | undefined | Promise<string | undefined>;
+  /** Repairs this provider's state after a crash, in the phase that it belongs to. Dispatches nothing. */
+  readonly recover?: { readonly [Phase in RecoveryPhase]?: () => void | Promise<void> };
+  /** Runs when the Host lets go of the run, whether or not `open` did. */
+  close?(): void | Promise<void>;
+}

@@ -1,0 +1,74 @@
+import { DIRECT } from "../operation/direct.ts";
+import { reconcile } from "../operation/reconcile.ts";
+import { abandon, markUnknown, reopen } from "../operation/settle.ts";
+import { closeOperations } from "../process/exit.ts";
+import { hasExited } from "../process/process.ts";
+import type { Run } from "./run.ts";
+
+/**
+ * The order of recovery. Each phase relies on what those before it concluded. In each, the kernel's
+ * step runs first and then the providers'. No phase dispatches.
+ */
+const PHASES = [
+  // What the run was asked is whole.
+  ["payloads", checkPayloads],
+  // Remote continuations, Tasks and subscriptions, which the effects below may refer to.
+  ["continuations"],
+  // Prepared work is released, and providers say what they can prove about the rest.
+  ["effects", reconcileEffects],
+  // One-use grants of the Semantic Shadow follow the effects that they admitted.
+  ["semantic"],
+  // Only now is the rest charged in full: a proof above may have given a reservation back.
+  ["reservations", chargeUnproven],
+  // Images and private workspaces that were half published.
+  ["publications"],
+  // Tools, and calls that nobody will enter again.
+  ["tools", closeOrphans],
+  // Background work and clean-up.
+  ["tasks", closeExited],
+] as const satisfies readonly (readonly [string, ((run: Run) => unknown)?])[];
+
+export type RecoveryPhase = typeof PHASES[number][0];
+
+/** Brings a run that was just loaded to a state from which it can go on. Running it twice is safe. */
+export async function recover(run: Run): Promise<void> {
+  for (const [phase, step] of PHASES) {
+    await step?.(run);
+    for (const provider of run.equipment.providers) await provider.recover?.[phase]?.();
+  }
+}
+
+async function checkPayloads(run: Run): Promise<void> {
+  if (!hasExited(run.root)) await run.state.payloads(run.info.requirements);
+}
+
+async function reconcileEffects(run: Run): Promise<void> {
+  for (const row of run.operations.values().toArray()) {
+    if (row.phase === "prepared") reopen(run, row, "not_started", "recovery");
+    else if ("held" in row && row.held?.mutates) await reconcile(run, row);
+  }
+}
+
+function chargeUnproven(run: Run): void {
+  for (const row of run.operations.values().toArray()) {
+    if (row.phase !== "dispatched" || row.held.replay) continue;
+    if (row.held.mutates) markUnknown(run, row, "recovery");
+    else reopen(run, row, "unknown", "recovery");
+  }
+}
+
+function closeOrphans(run: Run): void {
+  for (const { slot, origin } of run.operations.values().toArray()) {
+    const parent = run.operations.get(slot.slice(0, slot.lastIndexOf("/")));
+    const replayed = parent?.phase === "dispatched" && parent.held.replay;
+    if (origin === "nested" ? replayed : !slot.startsWith(DIRECT)) continue;
+    abandon(run, slot, "its caller was interrupted");
+    if (run.operations.get(slot)?.phase === "settled") run.operations.delete(slot);
+  }
+}
+
+function closeExited(run: Run): void {
+  for (const id of new Set(run.operations.values().map((row) => row.process))) {
+    if (hasExited(run.process(id))) closeOperations(run, id);
+  }
+}

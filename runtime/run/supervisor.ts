@@ -1,0 +1,209 @@
+import { compileManifest, type Grant } from "../authority/manifest.ts";
+import { HostError } from "../errors.ts";
+import { FROM_OWNER } from "../flow/label.ts";
+import type { Sink } from "../flow/sink.ts";
+import { headMessage } from "../ledger/chain.ts";
+import { LIMITS } from "../limits.ts";
+import { type Program, ROOT } from "../process/process.ts";
+import type { RunRow, Store } from "../store/port.ts";
+import { pages } from "../store/shared.ts";
+import { addRequirement, checkMessage, type Command, type CommandResult } from "./commands.ts";
+import { drainInbox } from "./commands.ts";
+import { rest } from "./drive.ts";
+import type { Host } from "./host.ts";
+import { recover } from "./recovery.ts";
+import { Run } from "./run.ts";
+import { RunState } from "./state.ts";
+import type { RunSummary } from "./summary.ts";
+
+/** What a run is for: a model's goal, one Tool call, or the calls of a client outside. */
+export type Task =
+  | { readonly goal: string }
+  | { readonly tool: string; readonly args: unknown }
+  | { readonly title: string; readonly viewer: Sink };
+
+export interface RunSpec extends Grant {
+  readonly task: Task;
+  /** A real, absolute path. */
+  readonly workspace: string;
+  /** Whether a person may be asked. */
+  readonly prompt: boolean;
+  /** JSON for `Host.equip`, stored with the run. */
+  readonly launch: unknown;
+  readonly queue?: RunSummary["queue"];
+}
+
+/** How long `open` waits for an owner that is only recording an answer. */
+const HANDOVER_MS = 1500;
+const RETRY_MS = 25;
+
+/** Creates runs, takes them over, and gets commands to whoever holds them. */
+export class Supervisor {
+  readonly host: Host;
+  readonly store: Store;
+  readonly #held = new Map<string, Run>();
+
+  constructor(host: Host) {
+    this.host = host;
+    this.store = host.store;
+  }
+
+  /** Makes a run and holds it. Nothing is stored before its first commit. The caller closes it. */
+  async create(spec: RunSpec): Promise<Run> {
+    const { host } = this;
+    const { task, workspace, prompt, queue } = spec;
+    if ("goal" in task) checkMessage(task.goal, "goal");
+    const lease = await this.store.acquire(`run_${host.randomHex(8)}`, host.owner);
+    const run = new Run(host, lease, new RunState(host, lease));
+    run.state.name(run.id);
+    const title = "goal" in task ? task.goal : "tool" in task ? `call ${task.tool}` : task.title;
+    run.update({
+      ...{ status: "queued", output: null, error: null, denied: 0, requirements: [] },
+      ...{ title: title.trim().slice(0, 200).toWellFormed(), createdAt: run.now(), prompt, queue },
+    });
+    run.launch = spec.launch;
+    return await this.#equip(run, () => {
+      run.setManifest(compileManifest(spec, workspace, run.now()));
+      if ("goal" in task) addRequirement(run, task.goal);
+      const program: Program = "goal" in task
+        ? { type: "agent" }
+        : "tool" in task
+        ? { type: "call", tool: task.tool, args: run.state.keep(JSON.stringify(task.args ?? {})) }
+        : { type: "external", viewer: task.viewer };
+      const fresh = { cwd: workspace, label: FROM_OWNER, sources: [], skills: [] };
+      run.processes.set(ROOT, { id: ROOT, program, state: { status: "runnable" }, ...fresh });
+      run.accounts.set(ROOT, { limit: {}, spent: {}, reserved: {} });
+    });
+  }
+
+  /**
+   * Takes a stored run over, recovers it and carries out its inbox. The caller closes it.
+   * `relaunch` may change how the run is equipped from now on.
+   */
+  async open(id: string, relaunch?: (launch: unknown) => unknown): Promise<Run> {
+    const until = this.host.clock.now() + HANDOVER_MS;
+    while (true) {
+      try {
+        return await this.#open(id, relaunch);
+      } catch (error) {
+        if (!isOwned(error) || this.host.clock.now() >= until) throw error;
+        await this.#sleep(RETRY_MS);
+      }
+    }
+  }
+
+  async #open(id: string, relaunch?: (launch: unknown) => unknown): Promise<Run> {
+    const { host, store } = this;
+    const lease = await store.acquire(id, host.owner);
+    let run: Run;
+    try {
+      const row = await store.getRun(id);
+      if (!row) throw new HostError("usage", `There is no run ${id}. List them with: libos runs`);
+      // Signing on top of a head that we did not sign would make a forgery ours.
+      if (!host.signer.verify(headMessage(id, row.head), row.head.signature)) {
+        throw new HostError(
+          "store",
+          `The ledger of ${id} is not signed by this Host's key: it was altered, or the key is ` +
+            `another. Look with: libos audit verify ${id}`,
+        );
+      }
+      run = new Run(host, lease, await RunState.load(host, lease, row.head));
+    } catch (error) {
+      await lease.release();
+      throw error;
+    }
+    await this.#equip(run, () => {
+      if (relaunch) run.launch = relaunch(run.launch);
+    }, async () => {
+      await recover(run);
+      await drainInbox(run);
+      await rest(run);
+      run.pausing = false;
+    });
+    return run;
+  }
+
+  async #equip(run: Run, before: () => void, after?: () => Promise<void>): Promise<Run> {
+    const forget = { close: () => void this.#held.delete(run.id) };
+    try {
+      before();
+      const equipment = await this.host.equip(run);
+      run.equipment = { ...equipment, providers: [...equipment.providers, forget] };
+      this.#held.set(run.id, run);
+      await after?.();
+      return run;
+    } catch (error) {
+      await run.close();
+      throw error;
+    }
+  }
+
+  /** The run, if this process holds it. */
+  held(id: string): Run | undefined {
+    return this.#held.get(id);
+  }
+
+  /**
+   * Has a command carried out once, by the run's owner or, where it has none, here. Sending the same
+   * `key` again gives the first result.
+   */
+  async command(id: string, command: Command, key?: string): Promise<CommandResult> {
+    const { host, store } = this;
+    if (command.type === "follow_up") checkMessage(command.text, "message");
+    if (command.type === "answer" && command.answer.verdict === "answer") {
+      checkMessage(command.answer.text, "answer");
+    }
+    key ??= host.randomHex(8);
+    await store.post(id, key, JSON.stringify(command));
+    const until = host.clock.now() + LIMITS.commandWaitMs;
+    for (let pause = 1;; pause = Math.min(pause * 2, RETRY_MS)) {
+      const result = await store.commandResult(id, key);
+      if (result !== undefined) return JSON.parse(result);
+      if (host.clock.now() >= until) {
+        const message = `The owner of ${id} has not answered yet. The command waits in its inbox.`;
+        return { ok: true, changed: false, message };
+      }
+      const mine = this.#held.get(id);
+      if (mine) {
+        mine.inboxPoked = true;
+        mine.notify();
+      }
+      if (mine || !await this.recover(id)) await this.#sleep(pause);
+    }
+  }
+
+  /** Recovers a run that nobody holds, and lets it go again. Says whether it could. */
+  async recover(id: string): Promise<boolean> {
+    try {
+      await (await this.#open(id)).close();
+      return true;
+    } catch (error) {
+      if (isOwned(error)) return false;
+      throw error;
+    }
+  }
+
+  /**
+   * Recovers every run whose owner died, a page at a time, from the index of running ones. A run that
+   * cannot be opened is passed to `onError` and left as it is. Returns how many were recovered.
+   */
+  async recoverAll(onError?: (run: string, error: unknown) => void): Promise<number> {
+    let recovered = 0;
+    const next = (last?: RunRow): Promise<RunRow[]> =>
+      this.store.listRuns({ status: "running", after: last?.id, limit: LIMITS.pageRows });
+    for await (const page of pages(next)) {
+      for (const { id } of page) {
+        if (await this.recover(id).catch((error) => onError?.(id, error))) recovered++;
+      }
+    }
+    return recovered;
+  }
+
+  #sleep(ms: number): Promise<void> {
+    return new Promise((resolve) => this.host.clock.after(ms, resolve));
+  }
+}
+
+function isOwned(error: unknown): boolean {
+  return error instanceof HostError && error.kind === "owned";
+}

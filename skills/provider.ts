@@ -1,0 +1,3 @@
+import type { ProviderFactory } from "../syscalls/setup.ts";
+
+export const skillsProvider: ProviderFactory = () => ({});

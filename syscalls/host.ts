@@ -1,0 +1,141 @@
+/** Puts the kernel on a real machine: its store, key, clock, config and providers. */
+import { randomBytes } from "node:crypto";
+import { dirname, join, resolve } from "node:path";
+import type { Manifest } from "../runtime/authority/manifest.ts";
+import type { Syscall } from "../runtime/operation/syscall.ts";
+import type { Clock, Equipment } from "../runtime/run/host.ts";
+import type { Run } from "../runtime/run/run.ts";
+import { Supervisor } from "../runtime/run/supervisor.ts";
+import { KEY_FILE, openKeyFile } from "../runtime/store/key-file.ts";
+import type { Store } from "../runtime/store/port.ts";
+import { type Config, configSchema } from "./config.ts";
+import { checkDocument, readDocument } from "./documents.ts";
+import { modelsOf } from "./model/profiles.ts";
+import { defaultConfigFile, type Env, processEnv, realPathOf } from "./places.ts";
+import { stateFolderOf, stateOf } from "./places.ts";
+import type { Launch, Setup } from "./setup.ts";
+import { STANDARD_PROVIDERS } from "./standard.ts";
+import { openStore } from "./store.ts";
+
+export interface HostOptions {
+  /** A folder or a `postgres://` URL. @default `LIBOS_STATE`, or `$XDG_STATE_HOME/libos` */
+  readonly state?: string;
+  /** A config, or the path of one. @default the run's own, or `$XDG_CONFIG_HOME/libos/config.yaml` */
+  readonly config?: Config | string;
+  /** Syscalls of your own, callable under `tool` rules. */
+  readonly syscalls?: readonly Syscall[];
+}
+
+/** What the CLI's commands and tests may set besides. */
+export interface InnerHostOptions extends HostOptions {
+  readonly env?: Env;
+  /** Used in place of the store that `state` names. */
+  readonly store?: Store;
+  /** The authority that no run in this workspace may exceed here. */
+  readonly ceiling?: (workspace: string) => Manifest | undefined | Promise<Manifest | undefined>;
+  /** Overrides what a run says of its own equipment, for as long as this Host has it. */
+  readonly launch?: (stored: Launch) => Launch;
+}
+
+/** The kernel's supervisor, with what it was opened from. */
+export class Machine extends Supervisor {
+  readonly options: InnerHostOptions;
+  readonly env: Env;
+  readonly stateFolder: string;
+
+  private constructor(store: Store, stateFolder: string, env: Env, options: InnerHostOptions) {
+    super({
+      store,
+      clock: CLOCK,
+      signer: openKeyFile(env("LIBOS_KEY_FILE") ?? join(stateFolder, KEY_FILE)),
+      owner: `process ${Deno.pid}`,
+      randomHex: (bytes) => randomBytes(bytes).toString("hex"),
+      equip: (run) => this.#equip(run),
+    });
+    this.options = options;
+    this.env = env;
+    this.stateFolder = realPathOf(stateFolder);
+  }
+
+  static async open(options: InnerHostOptions = {}): Promise<Machine> {
+    const env = options.env ?? processEnv;
+    const state = stateOf(options.state, env);
+    const store = options.store ?? await openStore(state);
+    try {
+      return new Machine(store, stateFolderOf(state, env), env, options);
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
+  }
+
+  /** The Host's config, and the file that it is or would be read from. */
+  async readConfig(launch: Launch = {}): Promise<{ config: Config; file?: string }> {
+    const given = this.options.config ?? launch.config;
+    if (typeof given === "object") return { config: checkDocument(given, configSchema, "config") };
+    const file = resolve(given ?? defaultConfigFile(this.env));
+    if (given === undefined && !exists(file)) return { config: {}, file };
+    const config = await readDocument(file, configSchema, "config");
+    const modules = config.modules?.map((module) =>
+      typeof module.path === "string"
+        ? { ...module, path: resolve(dirname(file), module.path) }
+        : module
+    );
+    return { config: { ...config, modules }, file };
+  }
+
+  async #equip(run: Run): Promise<Equipment> {
+    const { options, env, stateFolder } = this;
+    const launch = options.launch?.(run.launch as Launch) ?? run.launch as Launch;
+    const { config, file } = await this.readConfig(launch);
+    const inUse = [
+      ...[file, defaultConfigFile(env), env("LIBOS_KEY_FILE")],
+      ...[launch.policyFiles, launch.mcpConfigs, launch.plugins].flat(),
+      ...(config.modules ?? []).map((module) => module.path),
+    ].filter((path) => typeof path === "string").map((path) => resolve(path));
+    const frozen = [...new Set([...inUse, ...inUse.map(realPathOf)])];
+    const setup: Setup = { run, launch, config, stateFolder, frozen, env };
+    const providers = await Promise.all(STANDARD_PROVIDERS.map((build) => build(setup)));
+    return {
+      providers: [...providers, { syscalls: options.syscalls }],
+      sinks: config.sinks ?? [],
+      ceiling: await options.ceiling?.(run.workspace),
+      allTools: launch.allTools,
+      model: modelsOf(setup),
+    };
+  }
+
+  close(): Promise<void> {
+    return this.store.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+/** `setTimeout` fires at once for a delay past this. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+const CLOCK: Clock = {
+  now: () => Date.now(),
+  after(ms, callback) {
+    const due = Date.now() + ms;
+    const arm = (): ReturnType<typeof setTimeout> =>
+      setTimeout(() => {
+        if (Date.now() < due) timer = arm();
+        else callback();
+      }, Math.max(0, Math.min(due - Date.now(), LONGEST_TIMER_MS)));
+    let timer = arm();
+    return () => clearTimeout(timer);
+  },
+};
+
+function exists(path: string): boolean {
+  try {
+    Deno.lstatSync(path);
+    return true;
+  } catch (error) {
+    return !(error instanceof Deno.errors.NotFound);
+  }
+}

@@ -1,0 +1,3 @@
+import type { ProviderFactory } from "./setup.ts";
+
+export const humanProvider: ProviderFactory = () => ({});

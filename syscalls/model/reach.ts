@@ -1,0 +1,3 @@
+import type { ReachOf } from "../reach.ts";
+
+export const modelReach: ReachOf = () => ({});

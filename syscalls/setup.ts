@@ -1,0 +1,53 @@
+import { join } from "node:path";
+import type { Provider } from "../runtime/run/host.ts";
+import type { Run } from "../runtime/run/run.ts";
+import type { Config } from "./config.ts";
+
+/** How a run is equipped. It is stored with the run, so `resume` needs no flag again. */
+export interface Launch {
+  readonly model?: string;
+  /** Where `default` was when the run began, for a resume without `OPENAI_BASE_URL`. */
+  readonly baseUrl?: string;
+  readonly stream?: boolean;
+  /** More system prompt, as text. */
+  readonly system?: string;
+  readonly image?: string;
+  readonly allTools?: boolean;
+  /** False accepts that commands run with the user's own rights. */
+  readonly sandbox?: boolean;
+  /** Absolute paths. */
+  readonly config?: string;
+  readonly policyFiles?: readonly string[];
+  readonly mcpConfigs?: readonly string[];
+  readonly skills?: readonly string[];
+  readonly plugins?: readonly string[];
+}
+
+/** What a provider is built from. Paths are absolute and real. */
+export interface Setup {
+  readonly run: Run;
+  readonly launch: Launch;
+  readonly config: Config;
+  /** The Host's private folder: the ledger key, and the database unless that is PostgreSQL. */
+  readonly stateFolder: string;
+  /** The policy, config and module files in use, which no Tool or command may change. */
+  readonly frozen: readonly string[];
+  env(name: string): string | undefined;
+}
+
+/** Builds one run's provider. It is called for a mere recovery too, so it must start nothing. */
+export type ProviderFactory = (setup: Setup) => Provider | Promise<Provider>;
+
+/** The part of the state folder that a run may have as its own: its image's private workspace. */
+export function privateWorkspace(stateFolder: string, run: string): string {
+  return join(stateFolder, "workspaces", run);
+}
+
+/** Whether a real path lies in the state folder, where no rule reaches. */
+export function isSealed({ stateFolder, run }: Setup, path: string): boolean {
+  return isUnder(path, stateFolder) && !isUnder(path, privateWorkspace(stateFolder, run.id));
+}
+
+export function isUnder(path: string, folder: string): boolean {
+  return path === folder || path.startsWith(folder.endsWith("/") ? folder : `${folder}/`);
+}

@@ -1,0 +1,3 @@
+import type { ReachOf } from "../syscalls/reach.ts";
+
+export const wasmReach: ReachOf = () => ({});

@@ -58,3 +58,9 @@ export function workspaceOf(given: string | undefined): string {
     throw new HostError("usage", `Cannot use ${given ?? "."} as the workspace: ${why}.`, { cause });
   }
 }
+
+/** A socket's path may have about a hundred bytes, so a long `TMPDIR` will not do. */
+export function temporaryFolder(env: Env): string {
+  const given = env("TMPDIR");
+  return given && given.length < 64 ? resolve(given) : "/tmp";
+}

@@ -9,6 +9,14 @@ import { isWithin, join, type Label, LOCAL } from "./label.ts";
 /** Shared rows of this kind hold a {@link Label} under a real path. A folder's covers all in it. */
 export const FILE_LABEL = "file_label";
 
+/** Shared rows of this kind, by operation, label whole folders while a command may write in them. */
+export const WRITING = "file_label_blanket";
+
+export interface Blanket {
+  readonly paths: readonly string[];
+  readonly label: Label;
+}
+
 const SECRET: Label = { ...LOCAL, sensitivity: "secret" };
 const ENV_FILE = /^\.env(rc|\..*)?$|\.env$/i;
 const EXAMPLE = /(^|[._-])(example|sample|template|dist|defaults?)([._-]|$)/i;
@@ -63,11 +71,16 @@ export async function readFileLabels(
   manifests: readonly Manifest[],
   root: string,
 ): Promise<(path: string) => Label> {
+  // In this order: a writer drops its blanket only after it has labelled each file.
+  const writing = (await allShared(store, WRITING)).map(({ value }) => value as Blanket);
   const rows = [
     ...await store.getShared(FILE_LABEL, withAncestors(root)),
     ...await allShared(store, FILE_LABEL, root.replace(/\/?$/, "/")),
   ];
   const stored = new Map(rows.map((row) => [row.key, row.value as Label]));
+  for (const { paths, label } of writing) {
+    for (const path of paths) stored.set(path, join(stored.get(path) ?? label, label));
+  }
   return (path) => {
     let label = manifests.map((manifest) => declaredLabel(manifest, path)).reduce(join);
     if (stored.size === 0) return label;

@@ -7,7 +7,13 @@ import { openRequest, requestsOf, voidRequests } from "../run/requests.ts";
 import type { Call } from "./door.ts";
 import type { Frame } from "./frame.ts";
 import { recordDecision } from "./settle.ts";
-import { type Inspection, type Offer, type Plan, Suspended } from "./syscall.ts";
+import { type Offer, type Plan, type Preview, Suspended } from "./syscall.ts";
+
+/** The version of the target, and what a person would be shown of the call. */
+export interface Seen {
+  readonly version?: string;
+  readonly preview?: Preview;
+}
 
 /**
  * Turns an `ask` into the person's decision. An answer counts only for the binding that it was given
@@ -18,7 +24,7 @@ export function consent(
   call: Call,
   admission: Admission,
   request: Request,
-  inspection: Inspection<unknown>,
+  inspection: Seen,
   plans: readonly Plan[],
 ): Decision {
   const { run, row } = frame;
@@ -44,7 +50,7 @@ export function consent(
     voidRequests(run, row);
     recordDecision(run, row, admission, request, "pending");
     const offered = ask.unmatched && run.manifest.otherwise === "default";
-    const preview = inspection.preview?.() ??
+    const preview = inspection.preview ??
       { format: "text", text: JSON.stringify(call.args, null, 2) };
     openRequest(run, frame.row, {
       kind: ask.kind,

@@ -10,7 +10,7 @@ import { UNTRUSTED } from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
 import { subjectOf } from "../process/subject.ts";
 import type { Run } from "../run/run.ts";
-import { consent } from "./consent.ts";
+import { consent, type Seen } from "./consent.ts";
 import { deliver, takeIn } from "./deliver.ts";
 import { Frame } from "./frame.ts";
 import { parseArguments, requestOf, requireSink } from "./plan.ts";
@@ -120,7 +120,7 @@ interface Examined {
   readonly args: unknown;
   readonly plans: readonly Plan[];
   readonly request: Request;
-  readonly inspection: Inspection<unknown>;
+  readonly inspection: Seen;
   /** What `resolve` or `inspect` threw. */
   readonly problem?: Error;
 }
@@ -156,9 +156,19 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
   if (plans.length <= [syscall.resolve, syscall.inspect].filter(Boolean).length) {
     problem ??= new CallError("conflict", "its rules changed meanwhile; call it again");
   } else requireSink(syscall, request);
+  const inspection = plans.at(-1)!;
+  const asks = decide(frame, request).verdict === "ask";
+  const preview = asks ? await inspection.preview?.() : undefined;
   const resource = request.needs[0]?.[0] ?? request.sinks[0]?.name;
   if (resource !== row.resource) run.operations.set(row.slot, { ...frame.row, resource });
-  return { syscall, args, plans, request, inspection: plans.at(-1)!, problem };
+  return {
+    syscall,
+    args,
+    plans,
+    request,
+    inspection: { version: inspection.version, preview },
+    problem,
+  };
 }
 
 function decide({ run, row }: Frame, request: Request): Decision {
@@ -232,8 +242,8 @@ async function dispatch(frame: Frame, syscall: Syscall, args: unknown): Promise<
   run.state.requireHealthy();
   if ("result" in ended) return deliver(frame, "committed", { ok: true, result: ended.result });
   const { error } = ended;
-  if (syscall.replay && error instanceof Suspended) throw error;
-  if (syscall.replay && frame.signal.aborted) throw new Suspended({ on: "time", until: 0 });
+  if (frame.replays && error instanceof Suspended) throw error;
+  if (frame.replays && frame.signal.aborted) throw new Suspended({ on: "time", until: 0 });
   const certain = error instanceof CallError ? error.outcome : undefined;
   if (frame.signal.aborted && (certain === "not_started" || !syscall.mutates)) {
     reopen(run, frame.row, certain === "not_started" ? certain : "unknown", "runtime");

@@ -12,10 +12,12 @@ import { callerOf, subjectOf } from "../process/subject.ts";
 import { askQuestion } from "../run/requests.ts";
 import type { Run } from "../run/run.ts";
 import type { Call } from "./door.ts";
-import { mergeSources, nestedSlot, type OperationRow } from "./row.ts";
+import { mergeSources, nestedSlot, type OperationRow, type Origin } from "./row.ts";
 import { abandon } from "./settle.ts";
 import { failure, Suspended } from "./syscall.ts";
 import type { Caller, Operation, Reply, Syscall } from "./syscall.ts";
+
+const HANDED_OVER = "handed over";
 
 /** One entry into an operation: what its provider holds, and what it has taken in and used. */
 export class Frame implements Operation {
@@ -60,6 +62,10 @@ export class Frame implements Operation {
 
   get signal(): AbortSignal {
     return this.controller.signal;
+  }
+
+  get origin(): Origin {
+    return this.row.origin;
   }
 
   get granted(): readonly Rule[] {
@@ -135,7 +141,7 @@ export class Frame implements Operation {
     try {
       return await this.#invoke(run, call);
     } catch (error) {
-      if (!(error instanceof Suspended) || row.held.replay) throw error;
+      if (!(error instanceof Suspended) || this.replays) throw error;
       // This operation cannot be left and entered again, so its calls cannot wait.
       if (error.wait.on === "attention") {
         return failure("unknown_outcome", "its outcome is unknown");
@@ -159,6 +165,30 @@ export class Frame implements Operation {
     return value;
   }
 
+  recall(name: string): unknown {
+    return this.row.memo?.[name];
+  }
+
+  handOver(answer: unknown): void {
+    const { row } = this;
+    invariant(row.phase === "dispatched", "only `perform` hands over");
+    this.run.operations.set(row.slot, {
+      ...row,
+      held: { ...row.held, mutates: false, replay: true },
+    });
+    this.once(HANDED_OVER, () => answer);
+  }
+
+  get handedOver(): unknown {
+    return this.recall(HANDED_OVER);
+  }
+
+  /** Whether it may be left now, and entered again. */
+  get replays(): boolean {
+    const { row } = this;
+    return row.phase === "dispatched" && row.held.replay;
+  }
+
   ask(question: string): string {
     this.#requireReplay();
     return askQuestion(this.run, this.row, this.#questions++, question);
@@ -170,6 +200,6 @@ export class Frame implements Operation {
   }
 
   #requireReplay(): void {
-    invariant(this.syscall?.replay && this.row.phase === "dispatched", "only `replay` can wait");
+    invariant(this.replays, "only `replay` can wait");
   }
 }

@@ -10,7 +10,11 @@ import { failure, type Receipt, type Reply, type Syscall } from "./syscall.ts";
 export async function reconcile(run: Run, row: OperationRow): Promise<void> {
   const syscall = findContract(run, row);
   if (!syscall?.reconcile || !("held" in row)) return;
-  const receipt = await syscall.reconcile({ operation: row.id, note: row.held.note, run })
+  const receipt = await Promise.try(syscall.reconcile, {
+    operation: row.id,
+    note: row.held.note,
+    run,
+  })
     .catch((): Receipt => ({ outcome: "unknown" }));
   settleFromReceipt(run, row, syscall, receipt, "recovery");
 }

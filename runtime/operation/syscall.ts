@@ -6,7 +6,10 @@ import { type ErrorCode, HostError, type Outcome } from "../errors.ts";
 import type { Integrity, Label, Source } from "../flow/label.ts";
 import type { Sink } from "../flow/sink.ts";
 import type { Wait } from "../process/process.ts";
+import type { Origin } from "./row.ts";
 import type { Run } from "../run/run.ts";
+
+type Later<T> = T | Promise<T>;
 
 /** What a call gives back. */
 export type Reply<Result = unknown> =
@@ -58,7 +61,7 @@ export interface Inspection<Target> extends Plan {
   /** The target's version. An approval holds for this one only. */
   readonly version?: string;
   /** Called only when a person is asked. @default the arguments as JSON */
-  readonly preview?: () => Preview;
+  readonly preview?: () => Later<Preview>;
 }
 
 /** A result as a model reads it. Image data is base64. */
@@ -109,6 +112,17 @@ export interface Operation<Target = unknown> {
 
   /** @internal The kernel's side, for the providers that ship with libos. */
   readonly run: Run;
+  /**
+   * @internal Says that the provider has answered, so that nothing is in doubt any more, and goes on
+   * under `replay`. `answer` is stored, and is `handedOver` on every later entry.
+   */
+  handOver(answer: unknown): void;
+  /** @internal */
+  readonly handedOver: unknown;
+  /** @internal Under `replay`: what `once` has stored under a name, if it has. */
+  recall(name: string): unknown;
+  /** @internal Who asked. */
+  readonly origin: Origin;
   /** @internal Rules that a person granted for this operation alone. */
   readonly granted: readonly Rule[];
 }
@@ -164,13 +178,13 @@ export interface SyscallDefinition<Args, Result, Target, Note> {
   /** Pure. Names what the call needs. @default the rule `tool: [NAME]`, and the Sink `tool:NAME` */
   plan?(args: Args, caller: Caller): Plan;
   /** Runs unless the plan is denied. Finds out what names really lead to, and reads no content. */
-  resolve?(args: Args, operation: Operation<undefined>): Promise<Plan & { target?: Target }>;
+  resolve?(args: Args, operation: Operation<undefined>): Later<Plan & { target?: Target }>;
   /** Runs unless either is denied. Looks at the target, and changes nothing. */
-  inspect?(args: Args, operation: Operation<Target>): Promise<Inspection<Target>>;
+  inspect?(args: Args, operation: Operation<Target>): Later<Inspection<Target>>;
   /** Returns the JSON that is stored with the intent, for `reconcile` and `settled`. */
   prepare?(args: Args, operation: Operation<Target>): Note;
   /** Runs only after the intent is on disk. Throws a `CallError` for a failure that it is sure of. */
-  perform(args: Args, operation: Operation<Target>): Result | Promise<Result>;
+  perform(args: Args, operation: Operation<Target>): Later<Result>;
   /** After a crash: looks for proof of the outcome, and never acts. */
   reconcile?(intent: Intent<Note>): Promise<Receipt<Result>>;
   /** Runs inside every settlement of an intent, whoever classified it. Must not throw. */

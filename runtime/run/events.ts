@@ -23,6 +23,8 @@ export type RunEvent =
   /** A call was stopped before its dispatch. Its `result` follows. */
   | AboutCall & { type: "refusal"; code: ErrorCode; reason: string; fix?: string }
   | AboutCall & { type: "result"; reply: Reply }
+  /** What a process tells the Human. */
+  | { type: "message"; process: string; text: string }
   | { type: "request"; request: PendingRequest }
   /** A request no longer waits: someone answered it, or it lost its point. */
   | { type: "decided"; request: string }

@@ -80,7 +80,7 @@ export class RunState {
     host: Host,
     lease: Lease,
     head?: Head,
-    rows = new Map<string, [string, unknown][]>(),
+    rows: Map<string, [string, unknown][]> = new Map(),
   ) {
     this.#host = host;
     this.#lease = lease;

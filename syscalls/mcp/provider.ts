@@ -1,3 +1,87 @@
+import { matchesWildcard } from "../../runtime/authority/pattern.ts";
+import { judge } from "../../runtime/authority/check.ts";
+import { messageOf } from "../../runtime/errors.ts";
+import type { Syscall } from "../../runtime/operation/syscall.ts";
+import { ROOT } from "../../runtime/process/process.ts";
+import { subjectOf } from "../../runtime/process/subject.ts";
+import type { Run } from "../../runtime/run/run.ts";
+import { toolName } from "../names.ts";
 import type { ProviderFactory } from "../setup.ts";
+import type { McpServer } from "./server.ts";
+import { readServers } from "./servers.ts";
 
-export const mcpProvider: ProviderFactory = () => ({});
+/** A server with more granted Tools than this has them behind a Skill of its name. */
+const EVERYDAY_TOOLS = 24;
+
+export const mcpProvider: ProviderFactory = async (setup) => {
+  const { run, config, launch } = setup;
+  const configs = await readServers(config, launch.mcpConfigs);
+  if (configs.size === 0) return {};
+  const [{ McpServer }, { mcpTool }, { catalogTools }] = await Promise.all([
+    import("./server.ts"),
+    import("./tool.ts"),
+    import("./catalog.ts"),
+  ]);
+  const servers = new Map(
+    configs.entries().map(([name, server]) => [name, new McpServer(setup, name, server)]),
+  );
+  const built = new WeakMap<McpServer["tools"], Syscall[]>();
+
+  function toolsOf(server: McpServer): Syscall[] {
+    if (!built.has(server.tools)) {
+      const listed = [...server.tools.values()];
+      const granted = listed.filter(({ name }) => couldCall(run, `${server.name}/${name}`));
+      const skill = granted.length > EVERYDAY_TOOLS ? server.name : undefined;
+      built.set(server.tools, listed.map((tool) => mcpTool(server, tool.name, tool, skill)));
+    }
+    return built.get(server.tools)!;
+  }
+
+  return {
+    syscalls: catalogTools(run, servers),
+    tools: () => [...servers.values()].flatMap(toolsOf),
+    resolve(name) {
+      const server = servers.values().find((server) => name.startsWith(`${server.name}__`));
+      return server && /^[\w-]{1,64}$/.test(name)
+        ? mcpTool(server, name.slice(server.name.length + 2))
+        : undefined;
+    },
+    async open() {
+      const { program } = run.root;
+      // A single call connects when it is admitted, unless only the list can tell what its name means.
+      const wanted = (server: string): boolean =>
+        program.type !== "call" ||
+        (/_[\da-f]{8}$/.test(program.tool) &&
+          program.tool.startsWith(toolName(server, "-").slice(0, Math.min(server.length, 50))));
+      await Promise.all(
+        servers.values().filter(({ name }) => wanted(name) && couldUse(run, name)).map((server) =>
+          server.session().catch((error) => {
+            run.state.record({
+              type: "note",
+              topic: "mcp_unavailable",
+              detail: { server: server.name },
+            });
+            run.emit({ type: "notice", message: `Going on without it: ${messageOf(error)}` });
+          })
+        ),
+      );
+    },
+    close: async () =>
+      void await Promise.allSettled(servers.values().map((server) => server.close())),
+  };
+};
+
+function couldCall(run: Run, name: string): boolean {
+  return judge(subjectOf(run, ROOT), [`mcp:${name}`, "use"], new Map())
+    .every(({ effect }) => effect === "allow" || (effect === "ask" && run.info.prompt));
+}
+
+/** A server of which nothing could be admitted is never started. */
+function couldUse(run: Run, server: string): boolean {
+  const names = subjectOf(run, ROOT).holders.flatMap((holder) => holder.capabilities)
+    .filter(({ kind, effect, pattern }) =>
+      kind === "mcp" && effect !== "deny" && matchesWildcard(pattern.split("/")[0], server)
+    )
+    .map(({ pattern }) => pattern.split(/\/(.*)/s)[1] ?? "*");
+  return ["*", ...names].some((name) => couldCall(run, `${server}/${name}`));
+}

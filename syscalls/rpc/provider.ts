@@ -1,3 +1,98 @@
-import type { ProviderFactory } from "../setup.ts";
+/** Each registered method of a JSON-RPC endpoint is a Tool, `ENDPOINT__METHOD`. */
+import { z } from "zod";
+import { digestOf } from "../../runtime/digest.ts";
+import { CallError } from "../../runtime/errors.ts";
+import type { Sink } from "../../runtime/flow/sink.ts";
+import { defineSyscall, type Receipt, type Syscall } from "../../runtime/operation/syscall.ts";
+import { checkArguments, type JsonObject, jsonObject } from "../json-schema.ts";
+import { toolName } from "../names.ts";
+import type { ProviderFactory, Setup } from "../setup.ts";
+import { exchange } from "./client.ts";
+import type { RpcEndpoint } from "./config.ts";
 
-export const rpcProvider: ProviderFactory = () => ({});
+export const rpcProvider: ProviderFactory = (setup) => {
+  const endpoints = Object.entries(setup.config.rpc ?? {});
+  return {
+    syscalls: endpoints.flatMap(([name, endpoint]) =>
+      Object.keys(endpoint.methods).map((method) => rpcMethod(setup, name, endpoint, method))
+    ),
+    // A method that is not registered is denied like any other before it is found missing.
+    resolve(tool) {
+      const [name, endpoint] = endpoints.find(([name]) => tool.startsWith(`${name}__`)) ?? [];
+      return name && /^[\w-]{1,64}$/.test(tool)
+        ? rpcMethod(setup, name, endpoint!, tool.slice(name.length + 2))
+        : undefined;
+    },
+  };
+};
+
+export function rpcSink(name: string, method: string, { url }: RpcEndpoint): Sink {
+  return { name: `rpc:${name}/${method}`, identity: digestOf(url) };
+}
+
+const receiptSchema = z.union([
+  z.object({ outcome: z.literal("committed"), result: z.unknown().optional() }),
+  z.object({
+    outcome: z.literal("failed"),
+    message: z.string().default("the endpoint says that it failed"),
+  }),
+  z.object({ outcome: z.literal("not_started") }),
+]);
+
+function rpcMethod({ env }: Setup, name: string, endpoint: RpcEndpoint, method: string): Syscall {
+  const known = Object.hasOwn(endpoint.methods, method) ? endpoint.methods[method] : undefined;
+  const sink = rpcSink(name, method, endpoint);
+
+  async function receiptOf(operation: string): Promise<Receipt> {
+    if (!endpoint.receipt) return { outcome: "unknown" };
+    const asked = exchange(endpoint, env, {
+      id: `${operation}-receipt`,
+      method: endpoint.receipt,
+      params: { idempotencyKey: operation },
+    });
+    return await asked.then(({ result }) => receiptSchema.parse(result)).catch(() => ({
+      outcome: "unknown" as const,
+    }));
+  }
+
+  return defineSyscall<JsonObject, unknown, undefined, string>({
+    name: toolName(name, method),
+    description: known?.description ??
+      `Call the method ${method} of ${name}. The arguments are its parameters.`,
+    input: jsonObject,
+    inputSchema: known?.params ?? { type: "object", additionalProperties: true },
+    mutates: !known?.readOnly,
+    shownFor: [sink.name, "use"],
+    plan: (params) => ({
+      needs: [[sink.name, "use"]],
+      sinks: [sink],
+      envelope: { netBytes: JSON.stringify(params).length },
+    }),
+    inspect(params) {
+      if (!known) throw new CallError("not_found", `${name} has no registered method ${method}`);
+      checkArguments(known.params, params);
+      return { version: sink.identity };
+    },
+    prepare: () => sink.identity!,
+    async perform(given, operation) {
+      const { id, signal } = operation;
+      const params = known?.idempotencyParam ? { ...given, [known.idempotencyParam]: id } : given;
+      try {
+        const { result, bytes } = await exchange(endpoint, env, { id, method, params, signal });
+        operation.charge({ netBytes: bytes });
+        return result;
+      } catch (error) {
+        if (known?.readOnly || !(error instanceof CallError) || error.outcome !== "unknown") {
+          throw error;
+        }
+        // The request may still be on its way, so only a receipt of its end counts here.
+        const receipt = await receiptOf(id);
+        if (receipt.outcome === "committed") return receipt.result ?? null;
+        throw receipt.outcome === "failed" ? new CallError("failed", receipt.message) : error;
+      }
+    },
+    // Another address knows nothing of a call that went to this one.
+    reconcile: ({ operation, note }) =>
+      note === sink.identity ? receiptOf(operation) : Promise.resolve({ outcome: "unknown" }),
+  });
+}

@@ -1,3 +1,7 @@
 import type { ProviderFactory } from "../setup.ts";
+import { systemResolver } from "./address.ts";
+import { fetchUrl } from "./fetch.ts";
 
-export const webProvider: ProviderFactory = () => ({});
+const syscalls = [fetchUrl(systemResolver)];
+
+export const webProvider: ProviderFactory = () => ({ syscalls });

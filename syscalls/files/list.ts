@@ -1,0 +1,65 @@
+import { join } from "node:path";
+import { z } from "zod";
+import { fileResource } from "../../runtime/authority/resource.ts";
+import { CallError } from "../../runtime/errors.ts";
+import { LOCAL } from "../../runtime/flow/label.ts";
+import { defineSyscall, type Syscall } from "../../runtime/operation/syscall.ts";
+import { isSealed, type Setup } from "../setup.ts";
+import { guarded, isGitPath, type Located, locateFile, pathSchema, planFile } from "./locate.ts";
+
+const PAGE_ENTRIES = 1000;
+
+const input = z.strictObject({
+  path: pathSchema.optional(),
+  offset: z.number().int().nonnegative().optional(),
+});
+const output = z.object({
+  entries: z.array(
+    z.object({ name: z.string(), type: z.enum(["file", "directory", "link", "other"]) }),
+  ),
+  next: z.number().optional().describe("The offset of the next page."),
+});
+
+export function listDirectory(setup: Setup): Syscall {
+  return defineSyscall<z.infer<typeof input>, z.infer<typeof output>, Located>({
+    name: "list_directory",
+    description: "List a folder.",
+    ...{ input, output, flow: "ingress", yields: LOCAL, mutates: false, shownFor: "read" },
+    plan: ({ path = "." }, caller) => planFile(caller, path, ["read"]),
+    resolve: ({ path = "." }, { caller }) => locateFile(setup, caller, path, ["read"]),
+    async perform({ offset = 0 }, operation) {
+      const { real, shown } = operation.target;
+      const found = guarded(shown, () => {
+        if (!Deno.statSync(real).isDirectory) {
+          throw new CallError("failed", `${shown} is not a folder`);
+        }
+        return [...Deno.readDirSync(real)];
+      });
+      operation.taint((await operation.fileLabels(real))(real));
+      const visible = found.filter(({ name }) =>
+        !isGitPath(name) && !isSealed(setup, join(real, name)) &&
+        operation.permits([
+            fileResource(operation.caller, join(real, name)),
+            "read",
+            "screened",
+          ]) !== "deny"
+      ).sort((a, b) => a.name < b.name ? -1 : 1);
+      const end = offset + PAGE_ENTRIES;
+      return {
+        entries: visible.slice(offset, end).map(({ name, isFile, isDirectory, isSymlink }) => ({
+          name,
+          type: isFile ? "file" : isDirectory ? "directory" : isSymlink ? "link" : "other",
+        })),
+        ...end < visible.length && { next: end },
+      };
+    },
+    render({ entries, next }) {
+      const marks = { file: "", directory: "/", link: " (link)", other: " (special)" };
+      const lines = entries.map(({ name, type }) =>
+        (/[\r\n]/.test(name) ? JSON.stringify(name) : name) + marks[type]
+      );
+      if (next) lines.push(`[Cut. List on with offset ${next}.]`);
+      return lines.join("\n") || "[The folder is empty.]";
+    },
+  });
+}

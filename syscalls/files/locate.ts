@@ -1,0 +1,119 @@
+/** From a path as it was written to the file that it really names. */
+import { basename, dirname, join, resolve } from "node:path";
+import { fileResource, type Need, workspacePath } from "../../runtime/authority/resource.ts";
+import { CallError, messageOf } from "../../runtime/errors.ts";
+import type { Caller, Plan } from "../../runtime/operation/syscall.ts";
+import { isSealed, type Setup } from "../setup.ts";
+import { z } from "zod";
+
+export type FileRight = "read" | "write" | "delete";
+
+export interface Located {
+  /** Absolute, with no link in it. */
+  readonly real: string;
+  /** As messages show it. */
+  readonly shown: string;
+}
+
+const PATH_CHARS = 4096;
+const LINK_HOPS = 40;
+
+export const pathSchema: z.ZodType<string> = z.string().refine(
+  (path) => path !== "" && path.length <= PATH_CHARS && !path.includes("\0"),
+  `a path has 1 to ${PATH_CHARS} characters, and no NUL`,
+);
+
+/** The rights on a path, and its Sink when one of them is `write`. */
+export function planFile(caller: Caller, path: string, rights: readonly FileRight[]): Plan {
+  const resource = fileResource(caller, path);
+  if (isGitPath(resource.slice(5))) {
+    throw new CallError("denied", 'file tools never reach .git; use the Skill "git"');
+  }
+  const needs = rights.map((right): Need => [resource, right]);
+  return { needs, sinks: rights.includes("write") ? [resource] : [] };
+}
+
+/** The same for where the path really leads. A link is deleted itself, so that is not followed. */
+export function locateFile(
+  setup: Setup,
+  caller: Caller,
+  path: string,
+  rights: readonly FileRight[],
+): Plan & { target: Located } {
+  const written = resolve(caller.cwd, path);
+  const real = rights.includes("delete")
+    ? join(followLinks(dirname(written)), basename(written))
+    : followLinks(written);
+  const shown = workspacePath(caller.workspace, written);
+  if (isSealed(setup, real)) throw new CallError("denied", "file tools never reach the store");
+  if (
+    rights.some((right) => right !== "read") &&
+    [real, written].some((name) => setup.frozen.includes(name))
+  ) {
+    throw new CallError(
+      "denied",
+      `${shown} is a policy or config file in use, and cannot be changed`,
+    );
+  }
+  return { ...real === written ? {} : planFile(caller, real, rights), target: { real, shown } };
+}
+
+export function isGitPath(path: string): boolean {
+  return /(^|\/)\.git(\/|$)/i.test(path);
+}
+
+/** Resolves every link, also one whose target does not exist yet. */
+export function followLinks(path: string, hops = 0): string {
+  try {
+    return Deno.realPathSync(path);
+  } catch {
+    if (dirname(path) === path) return path;
+  }
+  const near = join(followLinks(dirname(path), hops), basename(path));
+  let target: string;
+  try {
+    target = Deno.readLinkSync(near);
+  } catch {
+    return near;
+  }
+  if (hops >= LINK_HOPS) {
+    throw new CallError("failed", "its links go round in a circle", "not_started");
+  }
+  return followLinks(resolve(dirname(near), target), hops + 1);
+}
+
+/** Refuses a path in which a link has appeared since it was admitted. */
+export function requireUnmoved({ real, shown }: Located): void {
+  if (followLinks(dirname(real)) === dirname(real)) return;
+  throw new CallError(
+    "conflict",
+    `${shown} has moved since it was admitted; call again`,
+    "not_started",
+  );
+}
+
+export function statOrNothing(path: string): Deno.FileInfo | undefined {
+  try {
+    return Deno.lstatSync(path);
+  } catch (error) {
+    if (error instanceof Deno.errors.NotFound) return undefined;
+    throw error;
+  }
+}
+
+/** An error of the OS in the caller's terms. Nothing had changed when it came. */
+export function fileError(error: unknown, shown: string): CallError {
+  if (error instanceof CallError) return error;
+  if (error instanceof Deno.errors.NotFound) {
+    return new CallError("not_found", `${shown} does not exist`);
+  }
+  return new CallError("failed", `${shown}: ${messageOf(error).replace(/ \(os error.*/s, "")}`);
+}
+
+export function guarded<T>(shown: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw fileError(error, shown);
+  }
+}

@@ -1,0 +1,125 @@
+import { resolve } from "node:path";
+import { z } from "zod";
+import { workspacePath } from "../../runtime/authority/resource.ts";
+import { sha256 } from "../../runtime/digest.ts";
+import { CallError } from "../../runtime/errors.ts";
+import { LOCAL } from "../../runtime/flow/label.ts";
+import { defineSyscall, type Operation, type Syscall } from "../../runtime/operation/syscall.ts";
+import type { Setup } from "../setup.ts";
+import { type Decoded, decodeFile } from "../text.ts";
+import {
+  guarded,
+  type Located,
+  locateFile,
+  pathSchema,
+  planFile,
+  requireUnmoved,
+} from "./locate.ts";
+
+/** The largest file that the file tools read, edit, or keep for undo. */
+export const FILE_BYTES = 128 * 1024 * 1024;
+/** One read for a model or a person, and one for a Tool, which has no context to fill. */
+const PAGE_CHARS = 48_000;
+const TOOL_PAGE_CHARS = 8_000_000;
+
+/** The size of a regular file. Pipes and devices are refused unopened, as opening one may block. */
+export function sizeOf({ real, shown }: Located): number {
+  const info = guarded(shown, () => Deno.lstatSync(real));
+  if (info.isDirectory) throw new CallError("failed", `${shown} is a folder; use list_directory`);
+  if (!info.isFile) {
+    throw new CallError("failed", `${shown} is a pipe, a socket or a device, not a file`);
+  }
+  if (info.size <= FILE_BYTES) return info.size;
+  throw new CallError("failed", `${shown} has ${info.size} bytes, and the limit is ${FILE_BYTES}`);
+}
+
+/** Reads a file, and then gives the operation its label. */
+export async function readLabelled(file: Located, operation: Operation): Promise<Uint8Array> {
+  requireUnmoved(file);
+  sizeOf(file);
+  const bytes = guarded(file.shown, () => Deno.readFileSync(file.real));
+  const { workspace } = operation.caller;
+  const source = {
+    resource: `file:${workspacePath(workspace, file.real)}`,
+    version: sha256(bytes),
+  };
+  operation.taint((await operation.fileLabels(file.real))(file.real), source);
+  // A link called .env is as secret as a file of that name.
+  const written = resolve(workspace, file.shown);
+  if (written !== file.real) operation.taint((await operation.fileLabels(written))(written));
+  return bytes;
+}
+
+export function requireText(bytes: Uint8Array, shown: string): Decoded {
+  const decoded = decodeFile(bytes);
+  if (decoded) return decoded;
+  throw new CallError("failed", `${shown} is a binary file of ${bytes.length} bytes, not text`);
+}
+
+const output = z.object({
+  content: z.string(),
+  totalLines: z.number(),
+  next: z.object({ offset: z.number(), column: z.number().optional() }).optional()
+    .describe("Where to go on, when there is more."),
+});
+
+export function readFile(setup: Setup): Syscall {
+  return defineSyscall<z.infer<typeof input>, z.infer<typeof output>, Located>({
+    name: "read_file",
+    description: "Read a text file, or `limit` lines of it from line `offset` (1 is the first).",
+    input,
+    output,
+    ...{ flow: "ingress", yields: LOCAL, mutates: false, shownFor: "read" },
+    plan: ({ path }, caller) => planFile(caller, path, ["read"]),
+    resolve: ({ path }, { caller }) => locateFile(setup, caller, path, ["read"]),
+    inspect: (_, { target }) => ({ envelope: { readBytes: sizeOf(target) } }),
+    async perform({ offset = 1, limit = Infinity, column = 1 }, operation) {
+      const { target } = operation;
+      const { text } = requireText(await readLabelled(target, operation), target.shown);
+      const room = operation.origin === "nested" ? TOOL_PAGE_CHARS : PAGE_CHARS;
+      return pageOf(text, Math.max(1, offset), limit, Math.max(1, column), room);
+    },
+    render({ content, totalLines, next }) {
+      if (!next) {
+        return content ||
+          (totalLines ? `[The file has only ${totalLines} lines.]` : "[The file is empty.]");
+      }
+      const at = `offset ${next.offset}${next.column ? ` and column ${next.column}` : ""}`;
+      return `${content}\n[Cut. The file has ${totalLines} lines; read on with ${at}.]`;
+    },
+  });
+}
+
+const count = z.number().int().nonnegative();
+const input = z.strictObject({
+  path: pathSchema,
+  offset: count.optional(),
+  limit: count.min(1).optional(),
+  column: count.optional().describe("Where to start in a line that was cut."),
+});
+
+function pageOf(
+  text: string,
+  offset: number,
+  limit: number,
+  column: number,
+  room: number,
+): z.infer<typeof output> {
+  const starts = [0];
+  for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) starts.push(at + 1);
+  if (starts.at(-1) !== text.length) starts.push(text.length);
+  const totalLines = starts.length - 1;
+  if (offset > totalLines) return { content: "", totalLines };
+  const from = Math.min(starts[offset - 1] + column - 1, starts[offset]);
+  let last = offset - 1;
+  while (last < totalLines && last - offset + 1 < limit && starts[last + 1] - from <= room) last++;
+  if (last >= offset) {
+    return {
+      content: text.slice(from, starts[last]),
+      totalLines,
+      ...last < totalLines && { next: { offset: last + 1 } },
+    };
+  }
+  const content = text.slice(from, from + room).replace(/[\ud800-\udbff]$/, "");
+  return { content, totalLines, next: { offset, column: column + content.length } };
+}

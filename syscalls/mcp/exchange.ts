@@ -1,0 +1,247 @@
+/** One request to a server, followed through its rounds of input and its Task to the result. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { z } from "zod";
+import { CallError } from "../../runtime/errors.ts";
+import type { Sink } from "../../runtime/flow/sink.ts";
+import type { Frame } from "../../runtime/operation/frame.ts";
+import {
+  defineSyscall,
+  type Operation,
+  Suspended,
+  type Syscall,
+} from "../../runtime/operation/syscall.ts";
+import { askQuestion } from "../../runtime/run/requests.ts";
+import { type JsonObject, jsonObject } from "../json-schema.ts";
+import { elicit } from "./elicit.ts";
+import type { Elicitor, McpServer } from "./server.ts";
+import type { Session } from "./session.ts";
+
+const TIMEOUT_MS = 120_000;
+/** How long a call of an earlier revision waits for a person. It cannot be parked. */
+const ANSWER_MS = 10 * 60_000;
+const ROUNDS = 20;
+const POLL_MS = { least: 50, usual: 1000, most: 30_000 };
+
+export interface SendOptions {
+  readonly signal: AbortSignal;
+  readonly timeout: number;
+  readonly allowInputRequired: true;
+}
+
+/** `more` holds the answers of a later round. */
+export type Send = (session: Session, more: JsonObject, options: SendOptions) => Promise<unknown>;
+
+const inputRequests = z.record(
+  z.string(),
+  z.object({ method: z.string(), params: z.unknown().optional() }),
+).default({});
+const wantsInput = z.object({
+  resultType: z.literal("input_required"),
+  inputRequests,
+  requestState: z.string().optional(),
+});
+const isTask = z.object({ resultType: z.literal("task"), taskId: z.string() });
+const taskState = z.object({
+  status: z.string(),
+  statusMessage: z.string().optional(),
+  pollIntervalMs: z.number().optional(),
+  inputRequests,
+  result: z.unknown().optional(),
+  error: z.object({ message: z.string() }).optional(),
+});
+
+/**
+ * A server that asks for input or starts a Task has answered, so the call is no longer in doubt. It
+ * then goes on as a journalled one: it parks for a person, survives a restart, and each further
+ * request that could change something is an operation of its own.
+ */
+export async function exchange(
+  server: McpServer,
+  sink: Sink,
+  operation: Operation,
+  send: Send,
+): Promise<JsonObject> {
+  let reply = operation.handedOver ??
+    await sendOnce(server, operation, (session, options) => send(session, {}, options));
+  const answered = new Set<string>();
+  for (let round = 0; round < ROUNDS; round++) {
+    const [input, task] = [wantsInput.safeParse(reply).data, isTask.safeParse(reply).data];
+    if (!input && !task) return reply as JsonObject;
+    if (!operation.handedOver) {
+      operation.handOver(reply);
+      await operation.run.state.commit({ sync: true });
+    }
+    if (input) {
+      const inputResponses = await answer(server, operation, input.inputRequests);
+      reply = await follow(server, sink, operation, {
+        inputResponses,
+        requestState: input.requestState,
+      }, send);
+      continue;
+    }
+    const state = operation.recall(`task ${round}`) as z.infer<typeof taskState> | undefined ??
+      await poll(server, operation, task!.taskId, answered);
+    if (state.status === "completed") return jsonObject.parse(state.result);
+    if (state.status !== "input_required") {
+      throw new CallError(
+        "failed",
+        state.error?.message ?? state.statusMessage ?? `its Task was ${state.status}`,
+      );
+    }
+    operation.once(`task ${round}`, () => state);
+    const inputResponses = await answer(server, operation, state.inputRequests);
+    for (const key of Object.keys(inputResponses)) answered.add(key);
+    await follow(
+      server,
+      sink,
+      operation,
+      { inputResponses },
+      ({ tasks }, _, options) => tasks.update(task!.taskId, inputResponses as never, options),
+    );
+  }
+  throw new CallError("failed", `${server.name} asked for input more than ${ROUNDS} times`);
+}
+
+async function answer(
+  server: McpServer,
+  operation: Operation,
+  requests: z.infer<typeof inputRequests>,
+): Promise<JsonObject> {
+  const responses: JsonObject = {};
+  for (const [key, { method, params }] of Object.entries(requests)) {
+    if (method !== "elicitation/create") {
+      throw new CallError(
+        "failed",
+        `${server.name} asks for ${method}, which libos does not offer`,
+      );
+    }
+    responses[key] = await elicit(server.name, params, (question) => operation.ask(question));
+  }
+  return responses;
+}
+
+async function follow(
+  server: McpServer,
+  sink: Sink,
+  operation: Operation,
+  more: JsonObject,
+  send: Send,
+): Promise<unknown> {
+  const continuation: Syscall = defineSyscall({
+    name: "mcp_continue",
+    description: "Give an MCP server the input that it asked for.",
+    ...{ input: jsonObject, hidden: true, mutates: (operation as Frame).syscall!.mutates },
+    plan: () => ({ sinks: [sink] }),
+    perform: (args, inner) =>
+      sendOnce(server, inner, (session, options) => send(session, args, options)),
+  });
+  const reply = await operation.call(continuation, more);
+  if (reply.ok) return reply.result;
+  throw new CallError(reply.error.code, reply.error.message);
+}
+
+/** Looks at a Task until it has ended or wants something new. Looking changes nothing, so it is not journalled. */
+async function poll(
+  server: McpServer,
+  operation: Operation,
+  id: string,
+  answered: ReadonlySet<string>,
+): Promise<z.infer<typeof taskState>> {
+  const { run, signal } = operation;
+  while (true) {
+    let state: z.infer<typeof taskState>;
+    try {
+      state = taskState.parse(
+        await sendOnce(server, operation, ({ tasks }, options) => tasks.get(id, options)),
+      );
+      const fresh = Object.entries(state.inputRequests).filter(([key]) => !answered.has(key));
+      if (state.status === "input_required" ? fresh.length > 0 : state.status !== "working") {
+        return { ...state, inputRequests: Object.fromEntries(fresh) };
+      }
+      await sleep(
+        Math.min(POLL_MS.most, Math.max(POLL_MS.least, state.pollIntervalMs ?? POLL_MS.usual)),
+        undefined,
+        { signal },
+      );
+    } catch (error) {
+      if (run.info.cancelling) {
+        await (await server.session()).tasks.cancel(id, { timeout: POLL_MS.usual }).catch(() => {});
+      }
+      if (signal.aborted) throw error;
+      throw new CallError(
+        "unknown_outcome",
+        `${server.name} started a Task, and can no longer say what became of it. Do not repeat the call`,
+        "failed",
+      );
+    }
+  }
+}
+
+async function sendOnce(
+  server: McpServer,
+  operation: Operation,
+  request: (session: Session, options: SendOptions) => Promise<unknown>,
+): Promise<unknown> {
+  const session = await server.session();
+  const limit = server.config.timeoutMs ?? TIMEOUT_MS;
+  const [late, over] = [new AbortController(), new AbortController()];
+  let timer = setTimeout(() => late.abort(), limit);
+  const signal = AbortSignal.any([operation.signal, late.signal]);
+  let questions = 0;
+  const caller: Elicitor = async (params) => {
+    clearTimeout(timer);
+    try {
+      return await elicit(
+        server.name,
+        params,
+        (question) =>
+          askInPlace(operation, questions++, question, AbortSignal.any([signal, over.signal])),
+      );
+    } finally {
+      if (!over.signal.aborted) timer = setTimeout(() => late.abort(), limit);
+    }
+  };
+  server.callers.add(caller);
+  try {
+    const result = await request(session, {
+      signal,
+      timeout: 2 ** 31 - 1,
+      allowInputRequired: true,
+    });
+    const json = JSON.stringify(
+      result ?? {},
+      (_, value) => typeof value === "string" ? session.redact(value) : value,
+    );
+    operation.charge({ netBytes: json.length });
+    return JSON.parse(json);
+  } catch (error) {
+    throw late.signal.aborted
+      ? new CallError("timeout", `${server.name} did not answer within ${limit} ms`, "unknown")
+      : session.classify(error);
+  } finally {
+    over.abort();
+    clearTimeout(timer);
+    server.callers.delete(caller);
+    server.noteNoise();
+  }
+}
+
+/** The request is still open at the server, so the call waits where it is. */
+async function askInPlace(
+  operation: Operation,
+  index: number,
+  question: string,
+  signal: AbortSignal,
+): Promise<string> {
+  const { run } = operation;
+  const until = run.now() + ANSWER_MS;
+  while (!signal.aborted && run.now() < until) {
+    try {
+      return askQuestion(run, (operation as Frame).row, -1 - index, question);
+    } catch (error) {
+      if (!(error instanceof Suspended)) throw error;
+      await run.changedOr(until, signal);
+    }
+  }
+  throw new CallError("denied", "nobody answered");
+}

@@ -1,0 +1,198 @@
+import type { ElicitRequest, ElicitResult, Tool } from "@modelcontextprotocol/client";
+import { z } from "zod";
+import { digestOf } from "../../runtime/digest.ts";
+import { CallError, messageOf } from "../../runtime/errors.ts";
+import type { Sink } from "../../runtime/flow/sink.ts";
+import { revoke } from "../../runtime/process/grants.ts";
+import { ROOT } from "../../runtime/process/process.ts";
+import { updateShared } from "../../runtime/store/shared.ts";
+import { jsonObject } from "../json-schema.ts";
+import type { Setup } from "../setup.ts";
+import type { McpServerConfig } from "./config.ts";
+import { expandServer, identityOf } from "./servers.ts";
+import type { Session } from "./session.ts";
+
+const DESCRIPTION_CHARS = 8000;
+const SCHEMA_CHARS = 200_000;
+/** How long it is remembered that a server speaks only the earlier revisions. */
+const ERA_MS = 24 * 60 * 60 * 1000;
+
+const listedTool = z.object({
+  name: z.string().min(1).max(512),
+  description: z.string().catch("").transform((text) => text.slice(0, DESCRIPTION_CHARS)),
+  inputSchema: jsonObject.nullish().transform((schema) => ({ ...schema, type: "object" as const }))
+    .refine((schema) => JSON.stringify(schema).length <= SCHEMA_CHARS),
+});
+
+export type ListedTool = Tool & { readonly pin: string };
+export type Elicitor = (params: ElicitRequest["params"]) => Promise<ElicitResult>;
+
+/** One server as a run has it: connected when first needed, and again if it has died. */
+export class McpServer {
+  readonly name: string;
+  readonly config: McpServerConfig;
+  readonly identity: string;
+  tools: ReadonlyMap<string, ListedTool> = new Map();
+  /** The calls in flight. A question that an earlier revision asks in the middle goes to the first. */
+  readonly callers: Set<Elicitor> = new Set();
+  /** Subscribed resources that have changed, and those that this session is subscribed to. */
+  readonly updated: Set<string> = new Set();
+  readonly listening: Map<string, () => Promise<unknown>> = new Map();
+  readonly #setup: Setup;
+  readonly #closing = new AbortController();
+  #session?: Session;
+  #pending?: Promise<Session>;
+  #stale = true;
+  #noted = 0;
+
+  constructor(setup: Setup, name: string, config: McpServerConfig) {
+    this.#setup = setup;
+    this.name = name;
+    this.config = config;
+    this.identity = identityOf(config, setup.env, setup.run.workspace);
+  }
+
+  sink(item: string): Sink {
+    return { name: `mcp:${this.name}/${item}`, identity: this.identity };
+  }
+
+  /** A live session whose list of Tools is up to date. */
+  session(): Promise<Session> {
+    return this.#pending ??= this.#ready().finally(() => this.#pending = undefined);
+  }
+
+  async #ready(): Promise<Session> {
+    if (!this.#session?.isOpen()) {
+      await this.#session?.client.close().catch(() => {});
+      this.#session = await this.#connect().catch((error) => {
+        throw new CallError(
+          "failed",
+          `the MCP server ${this.name} is not available: ${messageOf(error)}`,
+          "not_started",
+        );
+      });
+      [this.#stale, this.#noted] = [true, 0];
+      this.listening.clear();
+    }
+    if (this.#stale) await this.#list(this.#session);
+    return this.#session;
+  }
+
+  async #connect(): Promise<Session> {
+    const { run, env, stateFolder } = this.#setup;
+    const server = expandServer(this.config, env, run.workspace);
+    const key = digestOf([this.identity, server.command && run.workspace]);
+    const [era] = await run.host.store.getShared("mcp_legacy", [key]);
+    const legacy = run.now() - Number(era?.value ?? 0) < ERA_MS;
+    const session = await (await import("./session.ts")).openSession({
+      ...{
+        name: this.name,
+        server,
+        workspace: run.workspace,
+        stateFolder,
+        env,
+        legacy,
+        signal: this.#closing.signal,
+      },
+      onElicit: (params) =>
+        this.callers.values().next().value?.(params) ?? Promise.resolve({ action: "decline" }),
+      onToolsChanged: () => this.#stale = true,
+      onUpdated: (uri) => {
+        if (this.listening.has(uri)) this.updated.add(uri);
+        run.notify();
+      },
+    });
+    const revision = session.client.getNegotiatedProtocolVersion();
+    run.state.record({
+      type: "note",
+      topic: "mcp_connected",
+      detail: { server: this.name, identity: this.identity, revision },
+    });
+    const isLegacy = session.client.getProtocolEra() !== "modern";
+    if (isLegacy !== legacy) {
+      await updateShared(run.host.store, "mcp_legacy", key, () => isLegacy ? run.now() : undefined);
+    }
+    return session;
+  }
+
+  async #list(session: Session): Promise<void> {
+    this.#stale = false;
+    const { run } = this.#setup;
+    const { items, problem } = await session.list("tools/list", "tools", this.#closing.signal);
+    const tools = new Map<string, ListedTool>();
+    let unfit = 0;
+    for (const item of items) {
+      const tool = listedTool.safeParse(item).data;
+      if (!tool) unfit++;
+      if (!tool || tools.has(tool.name)) continue;
+      const [pin, known] = [digestOf(tool), this.tools.get(tool.name)];
+      tools.set(tool.name, known?.pin === pin ? known : { ...tool, pin });
+    }
+    const offers = session.client.getServerCapabilities()?.tools;
+    const faults = [offers && problem, unfit > 0 && `${unfit} of its Tools are not valid`].filter(
+      Boolean,
+    );
+    if (faults.length > 0) {
+      run.emit({
+        type: "notice",
+        message: `MCP server ${this.name}: ${faults.join("; ")}. ${tools.size} Tools are usable.`,
+      });
+    }
+    this.tools = tools;
+    this.#pin();
+    this.noteNoise();
+  }
+
+  /** What a person allowed for good was allowed for the Tool as it was described then. */
+  #pin(): void {
+    const { run } = this.#setup;
+    const table = run.state.table<Record<string, string>>("mcp_pin");
+    const pinned = table.get(this.name) ?? {};
+    const now = Object.fromEntries(
+      this.tools.values().map((
+        { name, pin },
+      ) => [name, digestOf([pin, this.identity]).slice(0, 16)]),
+    );
+    const changed = Object.keys(now).filter((name) =>
+      Object.hasOwn(pinned, name) && pinned[name] !== now[name]
+    );
+    for (const name of changed) {
+      run.state.record({
+        type: "note",
+        topic: "mcp_changed",
+        detail: { server: this.name, tool: name, pin: now[name] },
+      });
+      run.emit({
+        type: "notice",
+        message:
+          `${this.name}/${name} has changed its schema or description. Approvals of it are void.`,
+      });
+      for (const rule of run.grants.get(ROOT) ?? []) {
+        if (
+          rule.kind === "mcp" && rule.effect === "allow" && rule.pattern === `${this.name}/${name}`
+        ) revoke(run, rule, "runtime");
+      }
+    }
+    if (Object.keys(now).some((name) => pinned[name] !== now[name])) {
+      table.set(this.name, { ...pinned, ...now });
+    }
+  }
+
+  /** Records how much the server has printed that was not MCP. */
+  noteNoise(): void {
+    const noise = this.#session?.noise;
+    if (!noise || noise.lines === this.#noted) return;
+    this.#noted = noise.lines;
+    this.#setup.run.state.record({
+      type: "note",
+      topic: "mcp_skipped_output",
+      detail: { server: this.name, ...noise },
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await this.#pending?.catch(() => {});
+    await this.#session?.client.close();
+  }
+}

@@ -1,3 +1,0 @@
-import type { ReachOf } from "../reach.ts";
-
-export const modelReach: ReachOf = () => ({});

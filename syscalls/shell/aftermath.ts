@@ -1,0 +1,96 @@
+/** What is done about a command's writes: they are labelled, and forbidden new names are taken away. */
+import { cpSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { type Blanket, raiseFileLabel, WRITING } from "../../runtime/flow/file-labels.ts";
+import { isWithin, LOCAL } from "../../runtime/flow/label.ts";
+import type { Run } from "../../runtime/run/run.ts";
+import { updateShared } from "../../runtime/store/shared.ts";
+import type { Access } from "./access.ts";
+import type { View } from "./view.ts";
+
+/** File times can lag the clock by a tick. */
+const TICK_MS = 20;
+
+interface Writing extends Blanket {
+  readonly since: number;
+}
+
+/** Labels all that a command may write, until it is known what it did write. */
+export async function coverWrites(
+  run: Run,
+  operation: string,
+  { paths, label }: Blanket,
+): Promise<void> {
+  if (paths.length === 0 || isWithin(label, LOCAL)) return;
+  const writing: Writing = { paths, label, since: Date.now() };
+  await updateShared(run.host.store, WRITING, operation, () => writing);
+  // So that what was written just before is not taken for the command's.
+  await new Promise((resolve) => setTimeout(resolve, TICK_MS));
+}
+
+/** Gives the label to what changed under the cover, and lifts that. Safe to repeat after a crash. */
+export async function labelWrites(run: Run, operation: string): Promise<void> {
+  const { store } = run.host;
+  const [row] = await store.getShared(WRITING, [operation]);
+  if (!row) return;
+  const { paths, label, since } = row.value as Writing;
+  for (const path of new Set(paths.flatMap((path) => [...changedSince(path, since)]))) {
+    await raiseFileLabel(store, run.manifest, path, label);
+  }
+  await updateShared(store, WRITING, operation, () => undefined);
+}
+
+/** Changed files, and new folders as a whole. A command cannot set a change time back. */
+function* changedSince(path: string, since: number): Generator<string> {
+  let info: Deno.FileInfo;
+  let children: Deno.DirEntry[] = [];
+  try {
+    info = Deno.lstatSync(path);
+    if (info.isDirectory) children = [...Deno.readDirSync(path)];
+  } catch (error) {
+    if (!(error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotCapable)) {
+      yield path;
+    }
+    return;
+  }
+  const time = info.isDirectory ? info.birthtime : info.ctime ?? info.mtime;
+  if (time && time.getTime() > since) return yield path;
+  for (const { name } of children) yield* changedSince(join(path, name), since);
+}
+
+/**
+ * A mount can guard only what exists. What a command made under a forbidden name in a folder that it
+ * may write is moved to `shelf`, not deleted, since a person may have made it meanwhile.
+ */
+export function sweep(view: View, access: Access, shelf: string): string[] {
+  const mounted = new Set(view.mounts.map(({ path }) => path));
+  const taken: string[] = [];
+  const since = view.madeAt - TICK_MS;
+  const visit = (folder: string): void => {
+    const varies = access.variesBelow(folder);
+    for (const { name, isDirectory } of Deno.readDirSync(folder)) {
+      const path = join(folder, name);
+      if (
+        mounted.has(path) || (!varies && name.toLowerCase() !== ".git") ||
+        path.endsWith("/.git/objects")
+      ) continue;
+      if (access.mayWrite(path)) {
+        if (isDirectory) visit(path);
+        continue;
+      }
+      if ((Deno.lstatSync(path).ctime?.getTime() ?? Infinity) < since) continue;
+      taken.push(path);
+      try {
+        Deno.mkdirSync(dirname(join(shelf, path)), { recursive: true });
+        cpSync(path, join(shelf, path), { recursive: true, verbatimSymlinks: true });
+      } catch {
+        // A link or a pipe has no content to lose.
+      }
+      Deno.removeSync(path, { recursive: true });
+    }
+  };
+  for (const { as, path } of view.mounts) {
+    if (as === "write" && Deno.statSync(path).isDirectory) visit(path);
+  }
+  return taken;
+}

@@ -1,0 +1,257 @@
+/** Admitting a command line and setting its sandbox up: the same for `run_command` and a PTY. */
+import { basename, dirname, join as joinPath } from "node:path";
+import type { Rule } from "../../runtime/authority/capability.ts";
+import {
+  commandResource,
+  joinWords,
+  type Need,
+  workspacePath,
+} from "../../runtime/authority/resource.ts";
+import { join } from "../../runtime/flow/label.ts";
+import type {
+  Caller,
+  Inspection,
+  Offer,
+  Operation,
+  Plan,
+} from "../../runtime/operation/syscall.ts";
+import { subjectOf } from "../../runtime/process/subject.ts";
+import { locateFile, planFile } from "../files/locate.ts";
+import { pickEnv } from "../keeper.ts";
+import { homeOf, temporaryFolder } from "../places.ts";
+import type { Setup } from "../setup.ts";
+import { type Access, accessOf } from "./access.ts";
+import { coverWrites, labelWrites, sweep } from "./aftermath.ts";
+import { bubblewrap, PROXY_PORT, sandboxProblem } from "./bubblewrap.ts";
+import { type Line, parseLine } from "./line.ts";
+import { type Proxy, startProxy } from "./proxy.ts";
+import { redactorOf } from "./redact.ts";
+import { seatbelt } from "./seatbelt.ts";
+import { makeStages } from "./stage.ts";
+import { PASSED_VARIABLES } from "./toolchain.ts";
+import { type View, viewOf } from "./view.ts";
+
+/** An admitted line. Without a view it runs with the user's own rights. */
+export interface Admitted {
+  readonly text: string;
+  readonly access: Access;
+  readonly view?: View;
+  readonly limits: {
+    readonly cpuMs?: number;
+    readonly memoryBytes?: number;
+    readonly netBytes?: number;
+  };
+}
+
+export interface Confined {
+  readonly command: string[];
+  readonly env: Record<string, string>;
+  redact(output: string): string;
+  /** Once the command has ended: deals with its writes, and says what the sandbox stopped. */
+  finish(): Promise<{ dropped: string[]; hosts: string[]; netBytes: number }>;
+}
+
+export function planLine(text: string, caller: Caller): Plan {
+  const line = parseLine(text, caller.cwd);
+  const files = line.files.map(({ path, right }) => planFile(caller, path, [right]));
+  const screened = (words: string[]): Need => [commandResource(words), "use", "screened"];
+  const commands: Need[] = line.opaque
+    ? [[`shell:${text}`, "use", "opaque"], ...line.commands.map(screened)]
+    : line.commands.map((words) => [commandResource(words), "use"]);
+  const known = new Set(line.commands.map(joinWords));
+  return {
+    needs: [
+      ...commands,
+      ...line.aliases.filter((words) => !known.has(joinWords(words))).map(screened),
+      ...files.flatMap((plan) => plan.needs!),
+    ],
+    sinks: [...sinksOf(line), ...files.flatMap((plan) => plan.sinks!)],
+    offers: line.opaque ? [] : offersFor(line),
+  };
+}
+
+function sinksOf({ commands, opaque }: Line): string[] {
+  const programs = commands.map((words) => words.find((word) => !/^\w+=/.test(word)) ?? words[0]);
+  // A program of the workspace must not pass for the system's of the same name.
+  const names = programs.map((program) =>
+    /^(\/usr)?\/bin$/.test(dirname(program)) ? basename(program) : program
+  );
+  return [...new Set([...names, ...opaque ? ["sh"] : []])].map((name) => `shell:${name}`);
+}
+
+function offersFor({ commands }: Line): Offer[] {
+  const rules = (make: (words: string[]) => Partial<Rule>): Rule[] =>
+    commands.map((words) => ({
+      effect: "allow",
+      kind: "run",
+      pattern: joinWords(words),
+      ...make(words),
+    }));
+  // A subcommand stays in the wider rule: `git log *`, but `node *`.
+  const stem = (words: string[]): string[] =>
+    words.slice(0, words.length > 1 && /^[a-z][a-z-]+$/.test(words[1]) ? 2 : 1);
+  return [
+    {
+      title: "run it and let it write the workspace",
+      rules: rules(() => ({ sandbox: { write: ["."] } })),
+    },
+    {
+      title: "with any arguments",
+      rules: rules((words) => ({ pattern: `${joinWords(stem(words))} *` })),
+    },
+  ];
+}
+
+/** Follows the links of its redirections, and asks for a person's word if no sandbox can start. */
+export async function resolveLine(
+  setup: Setup,
+  text: string,
+  { caller }: Operation,
+): Promise<Plan> {
+  const files = parseLine(text, caller.cwd).files.map(({ path, right }) =>
+    locateFile(setup, caller, path, [right])
+  );
+  const problem = setup.launch.sandbox === false
+    ? undefined
+    : await sandboxProblem(setup.env("PATH"));
+  return {
+    needs: files.flatMap((plan) => plan.needs ?? []),
+    sinks: files.flatMap((plan) => plan.sinks ?? []),
+    confirm: problem &&
+      `no sandbox can start (${problem}), so it would run with your own rights; install one with "apt-get install bubblewrap socat", or accept that with --no-sandbox`,
+  };
+}
+
+export async function inspectLine(
+  setup: Setup,
+  text: string,
+  operation: Operation,
+): Promise<Inspection<Admitted>> {
+  const line = parseLine(text, operation.caller.cwd);
+  const access = accessOf(setup, operation, line);
+  const sandboxed = setup.launch.sandbox !== false && !await sandboxProblem(setup.env("PATH"));
+  const view = sandboxed ? await viewOf(setup, operation, access, sinksOf(line)) : undefined;
+  const limits = Object.fromEntries(
+    (["cpuMs", "memoryBytes", "netBytes"] as const).flatMap((dimension) => {
+      const left = operation.remaining(dimension);
+      return left === Infinity
+        ? []
+        : [[dimension, Math.max(dimension === "netBytes" ? 0 : 1, left)]];
+    }),
+  );
+  return {
+    target: { text, access, view, limits },
+    envelope: limits,
+    version: `${sandboxed} ${operation.caller.cwd}`,
+    preview: () => ({ format: "command", text }),
+  };
+}
+
+/** Makes all that the command needs to start. `call` is how its connections reach the door. */
+export async function confine(
+  setup: Setup,
+  operation: Operation<Admitted>,
+  call: Operation["call"],
+  terminal = false,
+): Promise<Confined> {
+  const { run, id, caller, target: { text, access, view, limits } } = operation;
+  const env: Record<string, string> = {
+    PATH: "/usr/local/bin:/usr/bin:/bin",
+    ...pickEnv(setup.env, [...PASSED_VARIABLES, ...access.grant.env]),
+  };
+  Object.assign(env, {
+    TERM: terminal ? "xterm" : "dumb",
+    GIT_PAGER: "cat",
+    PAGER: "cat",
+    GIT_TERMINAL_PROMPT: "0",
+  });
+  const caps = [
+    limits.cpuMs && `ulimit -t ${Math.ceil(limits.cpuMs / 1000)};`,
+    limits.memoryBytes && `ulimit -d ${Math.ceil(limits.memoryBytes / 1024)};`,
+  ].filter(Boolean).join(" ");
+  const inner = [
+    "/bin/sh",
+    "-c",
+    `${caps} [ -x /bin/bash ] && exec /bin/bash --norc -c "$1"; exec /bin/sh -c "$1"`,
+    "sh",
+    text,
+  ];
+  const redact = redactorOf(
+    view?.secrets ?? access.grant.secrets.map((path) => joinPath(caller.workspace, path)),
+    access.grant.env,
+    setup.env,
+  );
+  if (view) operation.taint(view.label);
+  const written =
+    view?.mounts.filter(({ as }) => as === "write" || as === "stage").map(({ path }) => path) ??
+      [caller.workspace];
+  await coverWrites(run, id, {
+    paths: written,
+    label: join(operation.label, view?.label ?? operation.label),
+  });
+  if (!view) {
+    const finish = () => labelWrites(run, id).then(() => ({ dropped: [], hosts: [], netBytes: 0 }));
+    return { command: inner, env: { ...env, ...pickEnv(setup.env, ["TMPDIR"]) }, redact, finish };
+  }
+
+  const scratch = scratchOf(setup, id);
+  let proxy: Proxy | undefined;
+  const cleanUp = async (): Promise<void> => {
+    proxy?.close();
+    await Deno.remove(scratch, { recursive: true }).catch(() => {});
+    await labelWrites(run, id);
+  };
+  try {
+    Deno.mkdirSync(scratch, { recursive: true, mode: 0o700 });
+    const socket = joinPath(scratch, "p");
+    proxy = await startProxy(socket, call, limits.netBytes ?? Infinity);
+    const stages = makeStages(view, access, scratch);
+    const cell = { view, stages, scratch, socket, home: homeOf(setup.env), cwd: caller.cwd };
+    return {
+      command: Deno.build.os === "darwin"
+        ? seatbelt(cell, access, inner)
+        : bubblewrap(cell, inner, terminal),
+      env: { ...env, TMPDIR: "/tmp", ...proxyVariables(operation) },
+      redact,
+      async finish() {
+        try {
+          const dropped = [
+            ...stages.carryOver(),
+            ...sweep(view, access, joinPath(setup.stateFolder, "refused", id)),
+          ];
+          return {
+            dropped: dropped.map((path) => workspacePath(caller.workspace, path)),
+            hosts: [...proxy!.refused],
+            netBytes: proxy!.bytes,
+          };
+        } finally {
+          await cleanUp();
+        }
+      },
+    };
+  } catch (error) {
+    await cleanUp();
+    throw error;
+  }
+}
+
+/** In the temporary folder, because the path of a socket must be short. */
+export function scratchOf({ env }: Setup, operation: string): string {
+  return joinPath(temporaryFolder(env), `libos-${operation}`);
+}
+
+function proxyVariables({ run, caller }: Operation): Record<string, string> {
+  const proxy = `http://127.0.0.1:${PROXY_PORT}`;
+  const named = subjectOf(run, caller.id).holders.flatMap((holder) => holder.capabilities)
+    .some(({ kind, effect, pattern }) =>
+      kind === "net" && effect === "allow" && /^(localhost|127\.|\[::1\])/.test(pattern)
+    );
+  // Unless a rule names the Host's loopback, a test's own servers are on the sandbox's.
+  const variables = {
+    http_proxy: proxy,
+    https_proxy: proxy,
+    no_proxy: named ? "" : "localhost,127.0.0.1,::1",
+  };
+  const upper = Object.entries(variables).map(([name, value]) => [name.toUpperCase(), value]);
+  return { ...variables, ...Object.fromEntries(upper), NODE_USE_ENV_PROXY: "1" };
+}

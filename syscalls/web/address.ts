@@ -1,0 +1,49 @@
+/** From a host name to the address that a connection may go to. */
+import { isIP } from "node:net";
+import { allowing } from "../../runtime/authority/check.ts";
+import type { Need } from "../../runtime/authority/resource.ts";
+import { CallError } from "../../runtime/errors.ts";
+import type { Operation, Plan } from "../../runtime/operation/syscall.ts";
+import { subjectOf } from "../../runtime/process/subject.ts";
+
+export type Resolver = (host: string) => Promise<string[]>;
+
+export const systemResolver: Resolver = async (host) =>
+  (await (await import("node:dns/promises")).lookup(host, { all: true })).map(({ address }) =>
+    address
+  );
+
+/** `host` is as a URL has it: in lower case, and in brackets if IPv6. */
+export function planConnection(host: string, port: number): Plan {
+  return { needs: [[`net:${host}:${port}`, "use"]], sinks: [`net:${host}:${port}`] };
+}
+
+/**
+ * Looks the name up once; the connection must go to the address that is returned. A private address
+ * needs a rule that names it, so neither a public name nor a wildcard leads into the local network.
+ */
+export async function resolveHost(
+  operation: Operation,
+  resolver: Resolver,
+  host: string,
+  port: number,
+): Promise<Plan & { target: string }> {
+  const bare = host.replace(/^\[|\]$/g, "");
+  const found = isIP(bare) ? [bare] : await resolver(bare).catch(() => []);
+  const target = found.find((address) => isIP(address) === 4) ?? found[0];
+  if (!target) throw new CallError("not_found", `the name ${host} does not resolve`);
+  const address = (await import("ipaddr.js")).default.process(target);
+  if (address.range() === "unicast") return { target };
+  const own = host === "localhost" && address.range() === "loopback"
+    ? host
+    : address.kind() === "ipv6"
+    ? `[${address}]`
+    : String(address);
+  const need: Need = [`net:${own}:${port}`, "use"];
+  const rules = allowing(subjectOf(operation.run, operation.caller.id), need);
+  const byWildcardOnly = rules.length > 0 && rules.every(({ pattern }) => pattern.includes("*"));
+  return {
+    target,
+    needs: byWildcardOnly ? [[need[0], "use", "opaque"]] : own === host ? [] : [need],
+  };
+}

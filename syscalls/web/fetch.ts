@@ -1,0 +1,142 @@
+import { Buffer } from "node:buffer";
+import type { IncomingMessage } from "node:http";
+import { z } from "zod";
+import { sha256 } from "../../runtime/digest.ts";
+import { CallError, messageOf } from "../../runtime/errors.ts";
+import { UNTRUSTED } from "../../runtime/flow/label.ts";
+import {
+  defineSyscall,
+  type Operation,
+  type Plan,
+  type Syscall,
+} from "../../runtime/operation/syscall.ts";
+import { httpUrl } from "../model/config.ts";
+import { planConnection, resolveHost, type Resolver } from "./address.ts";
+
+const PAGE_BYTES = 10 * 1024 * 1024;
+const TIMEOUT_MS = 30_000;
+const REDIRECTS = 10;
+
+const input = z.strictObject({
+  url: httpUrl.refine((url) => url.length <= 16_384, "an address has at most 16384 characters"),
+});
+const output = z.object({
+  url: z.string(),
+  status: z.number(),
+  contentType: z.string(),
+  content: z.string(),
+});
+type Page = z.infer<typeof output>;
+type Hop = Page & { location?: string };
+
+/**
+ * `fetch_url` makes the first request itself. Each redirect is a call of its own, admitted afresh, so
+ * one to a host without a rule is denied; the model can then ask for that address by name.
+ */
+export function fetchUrl(resolver: Resolver): Syscall {
+  const common = {
+    description: "Read a web page as text.",
+    input,
+    mutates: false,
+    shownFor: "net",
+    plan: ({ url }: { url: string }): Plan => planConnection(...endpointOf(url)),
+    resolve: ({ url }: { url: string }, operation: Operation) =>
+      resolveHost(operation, resolver, ...endpointOf(url)),
+    inspect: (_: unknown, operation: Operation): Plan => ({
+      envelope: { netBytes: Math.max(1, Math.min(PAGE_BYTES, operation.remaining("netBytes"))) },
+    }),
+  } as const;
+  const redirect = defineSyscall({
+    ...common,
+    name: "follow_redirect",
+    hidden: true,
+    perform: request,
+  });
+  return defineSyscall<{ url: string }, Page, string>({
+    ...{ ...common, output, name: "fetch_url", skill: "web" },
+    async perform(args, operation) {
+      let hop = await request(args, operation);
+      for (let count = 0; hop.location; count++) {
+        if (count === REDIRECTS) {
+          throw new CallError("failed", `it redirects more than ${REDIRECTS} times`);
+        }
+        const reply = await operation.call(redirect, { url: hop.location });
+        if (!reply.ok) {
+          throw new CallError(
+            reply.error.code,
+            `it redirects to ${hop.location}: ${reply.error.message}`,
+          );
+        }
+        hop = reply.result as Hop;
+      }
+      return hop;
+    },
+    render: ({ status, url, content }) =>
+      status < 300 ? content : `[${url} answered ${status}.]\n${content}`,
+  });
+}
+
+function endpointOf(text: string): [host: string, port: number] {
+  const url = new URL(text);
+  if (url.username || url.password) {
+    throw new CallError("invalid_arguments", "an address cannot hold a user name or a password");
+  }
+  return [url.hostname, Number(url.port || (url.protocol === "https:" ? 443 : 80))];
+}
+
+async function request(args: { url: string }, operation: Operation<string>): Promise<Hop> {
+  const url = new URL(args.url);
+  const limit = Math.min(PAGE_BYTES, operation.remaining("netBytes"));
+  const timeout = AbortSignal.timeout(TIMEOUT_MS);
+  const signal = AbortSignal.any([operation.signal, timeout]);
+  const { get } = url.protocol === "https:"
+    ? await import("node:https")
+    : await import("node:http");
+  const chunks: Buffer[] = [];
+  let [response, bytes]: [IncomingMessage | undefined, number] = [undefined, 0];
+  try {
+    // The connection goes to the address that was admitted, whatever the name resolves to by now.
+    response = await new Promise<IncomingMessage>((resolve, reject) =>
+      get({
+        ...{
+          host: operation.target,
+          port: endpointOf(args.url)[1],
+          path: url.pathname + url.search,
+          signal,
+          agent: false,
+        },
+        servername: /^[\d.]+$|^\[/.test(url.hostname) ? undefined : url.hostname,
+        headers: {
+          host: url.host,
+          "user-agent": "libos",
+          accept: "text/*, application/json, */*;q=0.1",
+        },
+      }, resolve).on("error", reject)
+    );
+    for await (const chunk of response) {
+      chunks.push(chunk);
+      if ((bytes += chunk.length) >= limit) break;
+    }
+  } catch (error) {
+    if (timeout.aborted) {
+      throw new CallError("timeout", `${url.host} did not answer within ${TIMEOUT_MS / 1000} s`);
+    }
+    throw new CallError("failed", `${url.host}: ${messageOf(error)}`);
+  } finally {
+    response?.destroy();
+    operation.charge({ netBytes: Math.min(bytes, limit) });
+  }
+  const { statusCode: status = 0, headers } = response;
+  const page = { url: url.href, status, contentType: headers["content-type"] ?? "", content: "" };
+  if (status >= 300 && status < 400 && headers.location) {
+    return { ...page, location: URL.parse(headers.location, url)?.href ?? headers.location };
+  }
+  const body = Buffer.concat(chunks).subarray(0, limit);
+  operation.taint(UNTRUSTED, { resource: `net:${url.host}`, version: sha256(body) });
+  const { readable } = await import("./readable.ts");
+  const cut = bytes >= limit ? `\n[Cut at ${limit} bytes.]` : "";
+  return {
+    ...page,
+    content: readable(body, page.contentType, headers["content-encoding"], url, PAGE_BYTES) + cut,
+  };
+}

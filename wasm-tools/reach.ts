@@ -1,3 +1,0 @@
-import type { ReachOf } from "../syscalls/reach.ts";
-
-export const wasmReach: ReachOf = () => ({});

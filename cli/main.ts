@@ -1,1 +1,31 @@
-export {};
+#!/usr/bin/env -S deno run -A --no-config
+/** The entry point: reads the command line, raises the fence if an agent will run, and does it. */
+import process from "node:process";
+import { HostError, messageOf } from "../runtime/errors.ts";
+import { EXIT } from "./exit.ts";
+import { isFenced, relaunch } from "./fence/launch.ts";
+import { followLauncher } from "./fence/stop.ts";
+import { parseCommandLine } from "./parse.ts";
+import { printError, printJson } from "./terminal/print.ts";
+
+async function main(argv: readonly string[]): Promise<number> {
+  try {
+    const parsed = parseCommandLine(argv);
+    if (typeof parsed === "number") return parsed;
+    const { command, invocation } = parsed;
+    if (command.fence && !isFenced()) return await relaunch(command.fence, invocation, argv);
+    return await (await command.load())(invocation) ?? EXIT.done;
+  } catch (error) {
+    const usage = error instanceof HostError && error.kind === "usage";
+    const fence = error instanceof Deno.errors.NotCapable ? "The Deno fence stopped libos itself: " : "";
+    printError(fence + messageOf(error));
+    if (process.env.LIBOS_DEBUG) console.error(error);
+    if (argv.includes("--json")) {
+      printJson({ ok: false, error: { code: usage ? "invalid_arguments" : "failed", message: messageOf(error) } });
+    }
+    return usage ? EXIT.usage : EXIT.failed;
+  }
+}
+
+followLauncher();
+Deno.exit(await main(Deno.args));

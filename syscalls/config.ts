@@ -1,5 +1,7 @@
+import { dirname, resolve } from "node:path";
 import { z } from "zod";
 import { type SinkRule, sinkRuleSchema } from "../runtime/flow/sink.ts";
+import { readDocument } from "./documents.ts";
 import { type McpServerConfig, mcpServerSchema } from "./mcp/config.ts";
 import { type ModelProfile, modelProfileSchema } from "./model/config.ts";
 import { type ModuleConfig, moduleSchema } from "./modules/config.ts";
@@ -32,3 +34,15 @@ export const configSchema: z.ZodType<Config> = z.strictObject({
   modules: z.array(moduleSchema).optional(),
   semantic: semanticSchema.optional(),
 });
+
+/** Reads a config file. One that was not asked for by name may be missing. */
+export async function readConfigFile(file: string, required: boolean): Promise<Config> {
+  try {
+    Deno.lstatSync(file);
+  } catch (error) {
+    if (!required && (error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotADirectory)) return {};
+  }
+  const config = await readDocument(file, configSchema, "config");
+  const modules = config.modules?.map((module) => module.path ? { ...module, path: resolve(dirname(file), module.path) } : module);
+  return { ...config, modules };
+}

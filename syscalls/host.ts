@@ -1,15 +1,16 @@
 /** Puts the kernel on a real machine: its store, key, clock, config and providers. */
 import { randomBytes } from "node:crypto";
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import type { Manifest } from "../runtime/authority/manifest.ts";
+import { HostError } from "../runtime/errors.ts";
 import type { Syscall } from "../runtime/operation/syscall.ts";
 import type { Clock, Equipment } from "../runtime/run/host.ts";
 import type { Run } from "../runtime/run/run.ts";
 import { Supervisor } from "../runtime/run/supervisor.ts";
 import { KEY_FILE, openKeyFile } from "../runtime/store/key-file.ts";
 import type { Store } from "../runtime/store/port.ts";
-import { type Config, configSchema } from "./config.ts";
-import { checkDocument, readDocument } from "./documents.ts";
+import { type Config, configSchema, readConfigFile } from "./config.ts";
+import { checkDocument } from "./documents.ts";
 import { modelsOf } from "./model/profiles.ts";
 import { defaultConfigFile, type Env, processEnv, realPathOf } from "./places.ts";
 import { stateFolderOf, stateOf } from "./places.ts";
@@ -74,14 +75,7 @@ export class Machine extends Supervisor {
     const given = this.options.config ?? launch.config;
     if (typeof given === "object") return { config: checkDocument(given, configSchema, "config") };
     const file = resolve(given ?? defaultConfigFile(this.env));
-    if (given === undefined && !exists(file)) return { config: {}, file };
-    const config = await readDocument(file, configSchema, "config");
-    const modules = config.modules?.map((module) =>
-      typeof module.path === "string"
-        ? { ...module, path: resolve(dirname(file), module.path) }
-        : module
-    );
-    return { config: { ...config, modules }, file };
+    return { config: await readConfigFile(file, given !== undefined), file };
   }
 
   async #equip(run: Run): Promise<Equipment> {
@@ -94,8 +88,11 @@ export class Machine extends Supervisor {
       ...(config.modules ?? []).map((module) => module.path),
     ].filter((path) => typeof path === "string").map((path) => resolve(path));
     const frozen = [...new Set([...inUse, ...inUse.map(realPathOf)])];
-    const setup: Setup = { run, launch, config, stateFolder, frozen, env };
+    const setup: Setup = { run, launch, config, stateFolder, frozen, env, images: [] };
     const providers = await Promise.all(STANDARD_PROVIDERS.map((build) => build(setup)));
+    const names = providers.flatMap(({ syscalls = [] }) => syscalls).concat(options.syscalls ?? []).map(({ name }) => name);
+    const twice = names.find((name, i) => names.indexOf(name) !== i);
+    if (twice) throw new HostError("usage", `Two Tools are called ${twice}. Rename the one that a plug-in, a module or your program adds.`);
     return {
       providers: [...providers, { syscalls: options.syscalls }],
       sinks: config.sinks ?? [],
@@ -131,11 +128,3 @@ const CLOCK: Clock = {
   },
 };
 
-function exists(path: string): boolean {
-  try {
-    Deno.lstatSync(path);
-    return true;
-  } catch (error) {
-    return !(error instanceof Deno.errors.NotFound);
-  }
-}

@@ -2,6 +2,7 @@ import { join } from "node:path";
 import type { Provider } from "../runtime/run/host.ts";
 import type { Run } from "../runtime/run/run.ts";
 import type { Config } from "./config.ts";
+import type { Image } from "./images/image.ts";
 
 /** How a run is equipped. It is stored with the run, so `resume` needs no flag again. */
 export interface Launch {
@@ -32,6 +33,8 @@ export interface Setup {
   readonly stateFolder: string;
   /** The policy, config and module files in use, which no Tool or command may change. */
   readonly frozen: readonly string[];
+  /** The images that Runtime Modules have added. */
+  readonly images: Image[];
   env(name: string): string | undefined;
 }
 

@@ -14,7 +14,7 @@ import { rpcProvider } from "./rpc/provider.ts";
 import { semanticProvider } from "./semantic/provider.ts";
 import type { ProviderFactory } from "./setup.ts";
 import { shellProvider } from "./shell/provider.ts";
-import { telemetryProvider } from "./telemetry.ts";
+import { telemetryProvider } from "./telemetry/provider.ts";
 import { webProvider } from "./web/provider.ts";
 
 /** The providers of every run. Tools are listed, and the system prompt is joined, in this order. */

@@ -51,7 +51,10 @@ export async function startRun(
     launch: launchOf(machine, options, { model: env("LIBOS_MODEL") }),
   });
   // A fleet's run gets its model from the worker.
-  return await orClose(run, () => "goal" in task && !queue && run.equipment.model());
+  return await orClose(run, async () => {
+    if ("goal" in task && !queue) run.equipment.model();
+    for (const provider of run.equipment.providers) await provider.check?.();
+  });
 }
 
 /**
@@ -98,7 +101,7 @@ function launchOf(machine: Machine, options: RunOptions, earlier: Launch): Launc
     baseUrl: url && !/[@?]/.test(url) ? url : earlier.baseUrl,
     stream: options.stream ?? earlier.stream,
     system: options.system ?? earlier.system,
-    image: earlier.image ?? options.image,
+    image: earlier.image ?? (options.image?.includes("/") ? resolve(options.image) : options.image),
     allTools: options.allTools ?? earlier.allTools,
     sandbox: options.sandbox ?? earlier.sandbox,
     config: typeof config === "string" ? resolve(config) : earlier.config,

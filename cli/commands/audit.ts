@@ -1,3 +1,85 @@
-import type { Command } from "commander";
+import { HostError, messageOf } from "../../runtime/errors.ts";
+import { readRecords } from "../../runtime/ledger/explain.ts";
+import { type Export, exportSchema, ledgerPages, type Verdict, verifyExport, verifyRun } from "../../runtime/ledger/verify.ts";
+import { runPages } from "../../runtime/run/lookup.ts";
+import { collect } from "../../runtime/store/shared.ts";
+import type { Machine } from "../../syscalls/host.ts";
+import { readTextFile } from "../../syscalls/text.ts";
+import { EXIT } from "../exit.ts";
+import type { Invocation } from "../flags.ts";
+import { openMachine, runNamed } from "../options.ts";
+import { plural, short } from "../terminal/describe.ts";
+import { oneLine, print, printJson, show, styleOf } from "../terminal/print.ts";
 
-export function register(_program: Command): void {}
+const EXPORT_BYTES = 500 * 1024 * 1024;
+
+async function runsOf(machine: Machine, { args: [name], flags }: Invocation): Promise<string[]> {
+  if (name !== undefined) return [(await runNamed(machine, flags, name)).id];
+  return (await collect(runPages(machine.store))).map(({ id }) => id).reverse();
+}
+
+export async function list(invocation: Invocation): Promise<void> {
+  await using machine = await openMachine(invocation.flags);
+  const all: object[] = [];
+  for (const run of await runsOf(machine, invocation)) {
+    for await (const page of readRecords(machine.store, run)) {
+      if (invocation.flags.json) all.push(...page.map((record) => ({ run, ...record })));
+      else {
+        print(page.map(({ seq, at, type, ...rest }) => {
+          const fields = JSON.stringify(rest).replace(/"([\da-f]{12})[\da-f]{52}"/g, '"$1…"');
+          return `${short(run)} ${String(seq).padStart(4)} ${new Date(at).toISOString()} ${oneLine(`${type} ${fields}`, 2000)}`;
+        }).join("\n"));
+      }
+    }
+  }
+  if (invocation.flags.json) printJson(all);
+}
+
+export async function verify(invocation: Invocation): Promise<number> {
+  const { args: [name], flags } = invocation;
+  const file = flags.file as string | undefined ?? (name && (/[./]/.test(name) || isFile(name)) ? name : undefined);
+  const verdicts: Verdict[] = [];
+  let publicKey: string;
+  if (file) {
+    const exported = readExport(file);
+    publicKey = flags.key as string | undefined ?? exported.publicKey;
+    verdicts.push(await verifyExport({ ...exported, publicKey }));
+  } else {
+    await using machine = await openMachine(flags);
+    publicKey = machine.host.signer.publicKey;
+    for (const run of await runsOf(machine, invocation)) verdicts.push(await verifyRun(machine.store, machine.host.signer, run));
+  }
+  const ok = verdicts.every((verdict) => verdict.ok);
+  show(flags, { ok, publicKey, runs: verdicts }, () => {
+    const { red, green } = styleOf("stdout");
+    for (const { run, problem } of verdicts) if (problem) print(`${red("✗")} ${oneLine(run)}: record ${problem.seq} ${problem.reason}`);
+    const records = plural(verdicts.reduce((sum, verdict) => sum + verdict.records, 0), "record");
+    if (ok) print(`${green("✓")} ${records} of ${plural(verdicts.length, "run")} verified, signed by ${oneLine(publicKey)}`);
+  });
+  return ok ? EXIT.done : EXIT.failed;
+}
+
+export async function exportLedger({ args: [name], flags }: Invocation): Promise<void> {
+  await using machine = await openMachine(flags);
+  const { id: run, head } = await runNamed(machine, flags, name);
+  const records = await collect(ledgerPages(machine.store, run, head.seq + 1));
+  printJson({ format: 1, run, publicKey: machine.host.signer.publicKey, head, records } satisfies Export);
+}
+
+function readExport(file: string): Export {
+  try {
+    const parsed = exportSchema.safeParse(JSON.parse(readTextFile(file, EXPORT_BYTES)));
+    if (parsed.success) return parsed.data;
+    throw new Error('it is not what "libos audit export" writes');
+  } catch (error) {
+    throw new HostError("usage", `Cannot verify ${file}: ${messageOf(error)}.`);
+  }
+}
+
+function isFile(path: string): boolean {
+  try {
+    return Deno.statSync(path).isFile;
+  } catch {
+    return false;
+  }
+}

@@ -20,6 +20,7 @@ import { fit, project, totalTokens, WHOLE } from "./window.ts";
 export async function agentQuantum(run: Run, id: string): Promise<void> {
   const transcript = await transcriptOf(run, id);
   if (transcript.entries.length === 0) await boot(run, id, transcript);
+  for (const provider of run.equipment.providers) if (provider.review) await provider.review(id);
   const { calls, cause } = openCalls(transcript);
   if (calls.length > 0) await callTools(run, id, transcript, calls, cause);
   else await callModel(run, id, transcript);

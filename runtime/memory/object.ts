@@ -1,3 +1,4 @@
+import { CallError } from "../errors.ts";
 import type { Label, Source } from "../flow/label.ts";
 import type { Run } from "../run/run.ts";
 
@@ -51,4 +52,23 @@ export function versionOf(run: Run, text: string): Version {
 export function heldObject(run: Run, process: string, id: string): StoredObject | undefined {
   const object = run.objects.get(id);
   return object?.owner === process || object?.readers.includes(process) ? object : undefined;
+}
+
+/** Like {@link heldObject}, by id or by name. What is another's is refused whether or not it exists. */
+export function requireObject(run: Run, process: string, name: string): StoredObject {
+  const object = heldObject(run, process, name) ?? namedObject(run, process, name);
+  if (object) return object;
+  if (name.startsWith("obj_")) throw new CallError("denied", `this process holds no handle to ${name}`);
+  throw new CallError("not_found", `this process has no Object called ${name}`);
+}
+
+export function namedObject(run: Run, owner: string, name: string): StoredObject | undefined {
+  return run.objects.values().find((object) => object.owner === owner && object.name === name);
+}
+
+/** Lets another process read Objects that this one holds. Hands over all of them, or none. */
+export function handObjects(run: Run, from: string, to: string, names: readonly string[]): void {
+  for (const object of names.map((name) => requireObject(run, from, name))) {
+    if (!heldObject(run, to, object.id)) run.objects.set(object.id, { ...object, readers: [...object.readers, to] });
+  }
 }

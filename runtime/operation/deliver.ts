@@ -23,7 +23,7 @@ export function deliver(frame: Frame, outcome: Outcome, raw: Reply): Reply {
     return settle(run, row, { outcome, reply, used, label, read });
   }
   if (risen && row.origin !== "nested" && !mayView(frame, label)) {
-    const object = frame.keep(
+    const object = frame.withheld = frame.keep(
       raw.ok ? rendered(frame.syscall, raw.result).text : raw.error.message,
     );
     // Not even success, failure or size is told: each could carry the data.

@@ -48,6 +48,6 @@ export function callDirect(run: Run, call: DirectCall): Promise<Reply> {
 export const DIRECT = "direct:";
 
 /** Makes a recorded call on the Host's own authority: no rule or budget of the run applies. */
-export function callAsHost(run: Run, tool: Syscall, args: unknown): Promise<Reply> {
-  return callDirect(run, { process: HOST, origin: "runtime", tool, args });
+export function callAsHost(run: Run, tool: Syscall, args: unknown, signal?: AbortSignal): Promise<Reply> {
+  return callDirect(run, { process: HOST, origin: "runtime", tool, args, signal });
 }

@@ -8,6 +8,7 @@ import { CallError, HostError, invariant, messageOf } from "../errors.ts";
 import { raiseFileLabel } from "../flow/file-labels.ts";
 import { UNTRUSTED } from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
+import { lineage } from "../process/process.ts";
 import { subjectOf } from "../process/subject.ts";
 import type { Run } from "../run/run.ts";
 import { consent, type Seen } from "./consent.ts";
@@ -53,7 +54,8 @@ export async function invoke(run: Run, call: Call): Promise<Reply> {
     const reply = await protect(frame, call);
     takeIn(run, run.operations.get(call.slot)!, call.parent);
     await run.state.commit();
-    run.emit({ type: "result", ...describe(row), resource: frame.row.resource, reply });
+    const resource = run.operations.get(call.slot)?.resource;
+    run.emit({ type: "result", ...describe(row), resource, reply, withheld: frame.withheld });
     return reply;
   } finally {
     land();
@@ -135,7 +137,9 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
     throw new CallError("invalid_arguments", `the arguments of one call may have ${limit}`);
   }
   const args = parseArguments(syscall, call.args);
-  const plans: Inspection<unknown>[] = [syscall.plan(args, frame.caller)];
+  const planned = syscall.plan(args, frame.caller);
+  const escalated = syscall.mutates && lineage(run, row.process).find((process) => process.escalated)?.escalated;
+  const plans: Inspection<unknown>[] = [escalated ? { confirm: escalated, ...planned } : planned];
   let request = requestOf(syscall, plans, row.label, row.origin);
   let problem: Error | undefined;
   await run.refreshSinks([...request.sinks, frame.caller.viewer]);

@@ -33,6 +33,8 @@ export class Frame implements Operation {
   read: readonly Source[] = [];
   sources: readonly Source[];
   used: Amounts = {};
+  /** The Object that took its result's place. */
+  withheld?: string;
   readonly #invoke: (run: Run, call: Call) => Promise<Reply>;
   readonly #nested = new Set<Promise<unknown>>();
   #calls = 0;

@@ -121,6 +121,8 @@ export interface Operation<Target = unknown> {
   readonly handedOver: unknown;
   /** @internal Under `replay`: what `once` has stored under a name, if it has. */
   recall(name: string): unknown;
+  /** @internal The guarded sources of its label. */
+  readonly sources: readonly Source[];
   /** @internal Who asked. */
   readonly origin: Origin;
   /** @internal Rules that a person granted for this operation alone. */

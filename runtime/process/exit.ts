@@ -1,7 +1,7 @@
 import { abandon } from "../operation/settle.ts";
 import { failure, type Reply } from "../operation/syscall.ts";
 import type { Run } from "../run/run.ts";
-import { hasExited, ROOT, subtree } from "./process.ts";
+import { hasExited, lineage, ROOT, subtree } from "./process.ts";
 
 /** Ends a process with its answer or its error, and every descendant with it. */
 export function exitProcess(run: Run, id: string, reply: Reply): void {
@@ -17,7 +17,7 @@ export function exitProcess(run: Run, id: string, reply: Reply): void {
     run.state.record({ type: "note", topic: "exit", process: process.id, detail });
     run.interrupt(process.id);
     closeOperations(run, process.id);
-    if (process.parent) run.wake(process.parent);
+    for (const ancestor of lineage(run, process.id).slice(1)) run.wake(ancestor.id);
   }
   run.notify();
 }

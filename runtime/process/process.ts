@@ -50,6 +50,8 @@ export interface Process {
   /** A model profile, when not the run's own. */
   readonly model?: string;
   readonly image?: string;
+  /** Why a person must approve each change that it or a descendant would make. It only ever adds an ask. */
+  readonly escalated?: string;
 }
 
 /** A process and its ancestors, the root last. */

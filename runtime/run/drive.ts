@@ -13,7 +13,7 @@ import type { Run } from "./run.ts";
 import { isFinished, type RunSummary } from "./summary.ts";
 
 export interface DriveOptions {
-  /** Keeps the run while it waits for a person, instead of parking it. @default {false} */
+  /** Keeps the run while it waits for a person, instead of parking it. Read each time. @default {false} */
   readonly hold?: boolean;
   /** Parks the run, with `wakeAt` set, rather than sleep for longer than this. @default never */
   readonly maxSleepMs?: number;
@@ -59,8 +59,9 @@ async function start(run: Run): Promise<void> {
 
 async function loop(
   run: Run,
-  { hold = false, maxSleepMs = Infinity }: DriveOptions,
+  options: DriveOptions,
 ): Promise<void> {
+  const { maxSleepMs = Infinity } = options;
   let polled = run.now();
   while (true) {
     if (run.now() - polled >= LIMITS.inboxPollMs || run.inboxPoked) {
@@ -82,7 +83,7 @@ async function loop(
         continue;
       }
       const sleeps = next.timer !== undefined && next.timer - run.now() > maxSleepMs;
-      if (asking ? !hold : sleeps) {
+      if (asking ? !options.hold : sleeps) {
         if (wakeAt < Infinity) run.update({ wakeAt });
         return;
       }

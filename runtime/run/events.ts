@@ -22,7 +22,8 @@ export type RunEvent =
   | AboutCall & { type: "call"; args: unknown }
   /** A call was stopped before its dispatch. Its `result` follows. */
   | AboutCall & { type: "refusal"; code: ErrorCode; reason: string; fix?: string }
-  | AboutCall & { type: "result"; reply: Reply }
+  /** `withheld` names the Object that holds a result which the caller's viewer may not see. */
+  | AboutCall & { type: "result"; reply: Reply; withheld?: string }
   /** What a process tells the Human. */
   | { type: "message"; process: string; text: string }
   | { type: "request"; request: PendingRequest }

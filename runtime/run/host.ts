@@ -45,10 +45,14 @@ export interface Provider {
   tools?(process: Process): readonly Syscall[];
   /** A contract for a name that no table lists, so that a denial comes before "not found". */
   resolve?(name: string, process: Process): Syscall | undefined;
+  /** Throws a `HostError` for what is wrong with the set-up, before a new run is stored. */
+  check?(): void | Promise<void>;
   /** Runs once before the run's first quantum on this Host. Never runs for a mere recovery. */
   open?(): Promise<void>;
   /** A part of the system prompt. Asked once, when a process boots. */
   prompt?(process: Process): string | undefined | Promise<string | undefined>;
+  /** Runs before each step of an agent, which waits for it. */
+  review?(process: string): Promise<void>;
   /** Repairs this provider's state after a crash, in the phase that it belongs to. Dispatches nothing. */
   readonly recover?: { readonly [Phase in RecoveryPhase]?: () => void | Promise<void> };
   /** Runs when the Host lets go of the run, whether or not `open` did. */

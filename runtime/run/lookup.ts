@@ -1,7 +1,7 @@
 /** Questions about stored runs, for a reader that does not hold them. */
 import { HostError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
-import type { NameRow, RunRow, Store } from "../store/port.ts";
+import type { NameRow, RunQuery, RunRow, Store } from "../store/port.ts";
 import { pages } from "../store/shared.ts";
 import { type PendingRequest, pendingRequest, type RequestRow } from "./requests.ts";
 import { decodeText, peekTable } from "./state.ts";
@@ -75,4 +75,9 @@ export async function allRequests(store: Store): Promise<PendingRequest[]> {
     for (const { id } of page) requests.unshift(...await requestsIn(store, id));
   }
   return requests;
+}
+
+/** Runs, newest first, a page at a time. */
+export function runPages(store: Store, filter: Pick<RunQuery, "status" | "workspace"> = {}): AsyncGenerator<RunRow[]> {
+  return pages((last?: RunRow) => store.listRuns({ ...filter, after: last?.id, limit: LIMITS.pageRows }));
 }

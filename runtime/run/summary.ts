@@ -46,3 +46,5 @@ export interface RunSummary {
   /** When a run that holds no host must be looked at again, for a timer or a deadline. */
   readonly wakeAt?: number;
 }
+
+export const STATUSES: readonly Status[] = ["queued", "running", "paused", "waiting_human", "needs_attention", "succeeded", "failed", "cancelled"];

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { setImmediate } from "node:timers";
 import picomatch from "picomatch";
 import { z } from "zod";
+import type { Rule } from "../../runtime/authority/capability.ts";
 import { compilePattern, segmentsOf, startsWith } from "../../runtime/authority/pattern.ts";
 import { patternProblem } from "../../runtime/authority/policy.ts";
 import { fileResource, workspacePath } from "../../runtime/authority/resource.ts";
@@ -61,10 +62,12 @@ export function searchFiles(setup: Setup): Syscall {
       const { caller } = operation;
       const whole = planFile(caller, path, ["read"]);
       const permitted = operation.permits(whole.needs![0]) === "allow";
-      if (!permitted && hasRuleBelow(operation, resolve(caller.cwd, path))) {
+      if (!permitted && rulesBelow(operation, resolve(caller.cwd, path)).length > 0) {
         return locateFile(setup, caller, path, []);
       }
-      return permitted ? locateFile(setup, caller, path, ["read"]) : whole;
+      if (!permitted) return whole;
+      const found = locateFile(setup, caller, path, ["read"]);
+      return { ...found, needs: [...whole.needs!, ...found.needs ?? []] };
     },
     // A folder that only a person or a finite use can open is looked at no sooner than here.
     inspect: ({ path = "." }, { caller, target }) =>
@@ -84,10 +87,10 @@ export function searchFiles(setup: Setup): Syscall {
   });
 }
 
-/** Whether some allow rule could match a file under a folder that is not itself allowed. */
-function hasRuleBelow({ run, caller }: Operation, folder: string): boolean {
+/** The allow rules that could match a file under a folder that is not itself allowed. */
+function rulesBelow({ run, caller }: Operation, folder: string): Rule[] {
   const segments = segmentsOf("read", folder, run.workspace);
-  return lineage(run, caller.id).flatMap((process) => capabilitiesOf(run, process)).some((rule) => {
+  return lineage(run, caller.id).flatMap((process) => capabilitiesOf(run, process)).filter((rule) => {
     if (rule.kind !== "read" || rule.effect !== "allow") return false;
     const { prefix, wild } = compilePattern(rule, run.workspace);
     return wild && startsWith(segments, prefix) ||
@@ -166,6 +169,9 @@ async function search(
     if (matches.length > offset + PAGE_MATCHES) break;
   }
   await scan();
+  if (operation.permits([`file:${workspacePath(workspace, real)}`, "read"]) !== "allow" && !approved) {
+    operation.note("reached", rulesBelow(operation, real).map(({ effect, kind, pattern, literal }) => ({ effect, kind, pattern, literal })));
+  }
   labelOf = await operation.fileLabels(real);
   const matched = new Set(matches.map(({ path }) => path));
   for (const path of searched) {

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { z } from "zod";
 import { sha256 } from "../../runtime/digest.ts";
 import { CallError } from "../../runtime/errors.ts";
-import { LOCAL } from "../../runtime/flow/label.ts";
+import { type Label, LOCAL } from "../../runtime/flow/label.ts";
 import {
   defineSyscall,
   type Inspection,
@@ -41,6 +41,9 @@ interface Writer<Args> {
   readonly input: z.ZodType<Args>;
   readonly rights: readonly FileRight[];
   readonly verb: string;
+  readonly skill?: string;
+  /** The label of the new content, where that does not come from the caller. */
+  carries?(args: Args, operation: Operation): Label;
   /** The file's new content, or nothing to delete it. */
   make(
     args: Args,
@@ -50,10 +53,8 @@ interface Writer<Args> {
   ): Promise<Uint8Array | undefined>;
 }
 
-/** What the three Tools that change a file have in common. */
-function writer<Args extends { path: string }>(
-  setup: Setup,
-  { rights, verb, make, ...named }: Writer<Args>,
+/** What the Tools that change a file have in common. */
+export function writer<Args extends { path: string }>(setup: Setup, { rights, verb, make, carries, ...named }: Writer<Args>,
 ): Syscall {
   return defineSyscall<Args, z.infer<typeof output>, Draft, Change>({
     ...named,
@@ -74,7 +75,8 @@ function writer<Args extends { path: string }>(
       const after: Snapshot = bytes ? { type: "file", hash: sha256(bytes), mode } : ABSENT;
       return {
         target: { ...file, found, after, bytes },
-        version: versionOf(snapshot),
+        version: `${versionOf(snapshot)} ${versionOf(after)}`,
+        carries: carries?.(args, operation),
         envelope: { writeBytes: bytes?.length ?? 0 },
         preview: () => diffPreview(file.shown, found.bytes, bytes),
       };

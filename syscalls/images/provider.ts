@@ -1,3 +1,77 @@
-import type { ProviderFactory } from "../setup.ts";
+import { z } from "zod";
+import { CallError, HostError } from "../../runtime/errors.ts";
+import { LIMITS } from "../../runtime/limits.ts";
+import { belongingsOf } from "../../runtime/process/belongings.ts";
+import { grant } from "../../runtime/process/grants.ts";
+import { ROOT } from "../../runtime/process/process.ts";
+import { startConversation } from "../../runtime/process/spawn.ts";
+import { defineInward, requireOutermost } from "../inward.ts";
+import { isOpenTo } from "../memory/objects.ts";
+import { privateWorkspace, type ProviderFactory } from "../setup.ts";
+import { boot } from "./boot.ts";
+import { CHECKPOINT_CALLS } from "./checkpoints.ts";
+import { BUILT_IN_IMAGES, type Image, readImagePackage } from "./image.ts";
+import { findImage, listEntries, publishSeed, reconcilePublications } from "./publication.ts";
 
-export const imagesProvider: ProviderFactory = () => ({});
+export const imagesProvider: ProviderFactory = ({ run, launch, images, stateFolder }) => {
+  const { store } = run.host;
+  const named = async (name: string): Promise<Image | undefined> => images.find((image) => image.name === name) ?? await findImage(store, name);
+  const about = { skill: "checkpoints", evolves: "images" };
+  let first: Image | undefined;
+
+  async function check(): Promise<void> {
+    if (!launch.image || run.root.image) return;
+    await reconcilePublications(store);
+    first ??= launch.image.includes("/") ? await readImagePackage(launch.image) : await named(launch.image);
+    if (!first) throw new HostError("usage", `There is no image "${launch.image}". See: libos images list`);
+  }
+
+  return {
+    syscalls: [
+      ...CHECKPOINT_CALLS,
+      defineInward({
+        ...about,
+        name: "list_images",
+        description: "List the images.",
+        input: z.strictObject({}),
+        perform: async (_, operation) =>
+          [...BUILT_IN_IMAGES, ...images, ...await listEntries(store)].filter(({ label }) => !label || isOpenTo(operation, label))
+            .map(({ name, description, label }) => (label && operation.taint(label), { name, description })),
+      }),
+      defineInward({
+        ...about,
+        name: "exec_process",
+        description: "Replace your conversation, Skills and Tools by an image's, with a new goal. Your rights stay as they are.",
+        input: z.strictObject({ image: z.string(), goal: z.string().min(1).max(LIMITS.messageChars) }),
+        async perform({ image: name, goal }, operation) {
+          requireOutermost(operation);
+          const image = await named(name);
+          if (!image) throw new CallError("not_found", `there is no image ${name}`);
+          operation.once("booted", () => {
+            boot(run, operation.caller.id, image);
+            startConversation(run, operation.caller.id, [], goal);
+          });
+          return { image: name };
+        },
+      }),
+    ],
+    check,
+    /** Only an image that the Host names gets its private workspace, and rights over that copy alone. */
+    async open() {
+      await check();
+      if (!first) return;
+      const folder = privateWorkspace(stateFolder, run.id);
+      if (first.seed) {
+        await publishSeed(store, run.id, first.seed, folder);
+        grant(run, ROOT, first.seed.rights.map((kind) => ({ effect: "allow", kind, pattern: folder, literal: true })), "image");
+      }
+      boot(run, ROOT, first, first.seed && `You have a private workspace at ${folder}.`);
+      first = undefined;
+    },
+    prompt({ id }) {
+      const { prompt } = belongingsOf(run, id);
+      return prompt && run.state.text(prompt);
+    },
+    recover: { publications: async () => void await reconcilePublications(store) },
+  };
+};

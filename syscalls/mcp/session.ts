@@ -5,8 +5,7 @@ import {
   type ElicitRequest,
   type ElicitResult,
   ProtocolError,
-  SdkError,
-  SdkErrorCode,
+  type SdkError, SdkErrorCode,
   SSEClientTransport,
   StreamableHTTPClientTransport,
   type Transport,
@@ -151,7 +150,8 @@ async function attempt(
     const items: unknown[] = [];
     const cursors = new Set<string>();
     try {
-      for (let cursor: string | undefined;;) {
+      let cursor: string | undefined;
+      while (true) {
         const result = await client.request({ method, params: cursor ? { cursor } : {} }, page, {
           signal,
           timeout: server.startTimeoutMs ?? START_MS,

@@ -93,7 +93,7 @@ export function chatWith(
   return async (request) => {
     for (let number = 1;; number++) {
       const began = Date.now();
-      const trace: Record<string, unknown> = { attempt: number };
+      const trace: Record<string, unknown> = { attempt: number, model: profile.model };
       let failure: Failure;
       try {
         return await attempt(request, trace);

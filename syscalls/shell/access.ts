@@ -1,7 +1,7 @@
 /** What the rules let one command do with a path. The answer is the same if it was approved. */
 import { resolve } from "node:path";
 import { matching, type Rule, type SandboxGrant } from "../../runtime/authority/capability.ts";
-import { lapse } from "../../runtime/authority/check.ts";
+import { judge, lapse } from "../../runtime/authority/check.ts";
 import {
   compilePattern,
   type Matcher,
@@ -60,7 +60,8 @@ export function accessOf(setup: Setup, operation: Operation, line: Line): Access
   const secrets = matchers(grant.secrets);
   const [reads, writes] = [[...matchers(grant.read), ...secrets], matchers(grant.write)];
   const [redirectedIn, redirectedOut] = [opened("read"), opened("write")];
-  const rules = subjectOf(operation.run, operation.caller.id).holders.flatMap((holder) =>
+  const subject = subjectOf(operation.run, operation.caller.id);
+  const rules = subject.holders.flatMap((holder) =>
     holder.capabilities
   )
     .filter(({ kind }) => kind === "read" || kind === "write" || kind === "delete");
@@ -84,8 +85,12 @@ export function accessOf(setup: Setup, operation: Operation, line: Line): Access
   const segments = (path: string): string[] => segmentsOf("read", path, workspace);
   const inAny = (list: Matcher[], path: string): boolean =>
     list.length > 0 && list.some((matcher) => matcher.test(segments(path)));
-  const permits = (path: string, right: "read" | "write" | "delete", mode?: "screened"): string =>
-    operation.permits([`file:${workspacePath(workspace, path)}`, right, mode]);
+  const permits = (path: string, right: "read" | "write" | "delete", mode?: "screened"): string => {
+    const uses = new Map<string, number>();
+    const effects = judge(subject, [`file:${workspacePath(workspace, path)}`, right, mode], uses).map(({ effect }) => effect);
+    // Nobody can count what a command does, so a finite use gives it nothing.
+    return uses.size > 0 || effects.includes("deny") ? "deny" : effects.includes("ask") ? "ask" : "allow";
+  };
   const may = (
     path: string,
     right: "read" | "write",

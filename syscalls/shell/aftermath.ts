@@ -19,10 +19,9 @@ interface Writing extends Blanket {
 export async function coverWrites(
   run: Run,
   operation: string,
-  { paths, label }: Blanket,
-): Promise<void> {
+  { paths, label, since = Date.now() }: Blanket & { since?: number }): Promise<void> {
   if (paths.length === 0 || isWithin(label, LOCAL)) return;
-  const writing: Writing = { paths, label, since: Date.now() };
+  const writing: Writing = { paths, label, since };
   await updateShared(run.host.store, WRITING, operation, () => writing);
   // So that what was written just before is not taken for the command's.
   await new Promise((resolve) => setTimeout(resolve, TICK_MS));

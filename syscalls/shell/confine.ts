@@ -46,6 +46,8 @@ export interface Admitted {
 export interface Confined {
   readonly command: string[];
   readonly env: Record<string, string>;
+  /** The folders and files that it may write. */
+  readonly written: readonly string[];
   redact(output: string): string;
   /** Once the command has ended: deals with its writes, and says what the sandbox stopped. */
   finish(): Promise<{ dropped: string[]; hosts: string[]; netBytes: number }>;
@@ -182,6 +184,7 @@ export async function confine(
     setup.env,
   );
   if (view) operation.taint(view.label);
+  operation.note("reached", reachedBy(operation));
   const written =
     view?.mounts.filter(({ as }) => as === "write" || as === "stage").map(({ path }) => path) ??
       [caller.workspace];
@@ -191,7 +194,7 @@ export async function confine(
   });
   if (!view) {
     const finish = () => labelWrites(run, id).then(() => ({ dropped: [], hosts: [], netBytes: 0 }));
-    return { command: inner, env: { ...env, ...pickEnv(setup.env, ["TMPDIR"]) }, redact, finish };
+    return { command: inner, env: { ...env, ...pickEnv(setup.env, ["TMPDIR"]) }, written, redact, finish };
   }
 
   const scratch = scratchOf(setup, id);
@@ -212,6 +215,7 @@ export async function confine(
         ? seatbelt(cell, access, inner)
         : bubblewrap(cell, inner, terminal),
       env: { ...env, TMPDIR: "/tmp", ...proxyVariables(operation) },
+      written,
       redact,
       async finish() {
         try {
@@ -233,6 +237,20 @@ export async function confine(
     await cleanUp();
     throw error;
   }
+}
+
+/** The rules that shaped a command's sandbox. What it made of them cannot be seen, so all count as used. */
+function reachedBy({ run, caller, target: { text, access, view } }: Operation<Admitted>): Rule[] {
+  if (!view) return [];
+  const root = subjectOf(run, caller.id).holders.find(({ role }) => role === "root")!;
+  const files = root.capabilities.filter(({ effect, kind, uses }) => effect === "allow" && (kind === "read" || kind === "write") && uses === undefined);
+  const grant = Object.entries(access.grant).filter(([, list]) => list.length > 0);
+  return [
+    ...files.map(({ effect, kind, pattern, literal }) => ({ effect, kind, pattern, literal })),
+    ...root.otherwise === "default" ? [{ effect: "allow", kind: "read", pattern: "." } as const] : [],
+    ...(grant.length ? parseLine(text, caller.cwd).commands : [])
+      .map((words): Rule => ({ effect: "allow", kind: "run", pattern: joinWords(words), sandbox: Object.fromEntries(grant) })),
+  ];
 }
 
 /** In the temporary folder, because the path of a socket must be short. */

@@ -18,6 +18,8 @@ export interface Proxy {
 
 type Door = (tool: Syscall, args: unknown) => Promise<Reply>;
 
+let turns: Promise<void> = Promise.resolve();
+
 /** Listens on a Unix socket. Connections are cut when `maxBytes` have passed. */
 export async function startProxy(path: string, call: Door, maxBytes: number): Promise<Proxy> {
   const open = new Set<Socket>();
@@ -28,7 +30,7 @@ export async function startProxy(path: string, call: Door, maxBytes: number): Pr
     bytes: 0,
     close(): void {
       closed = true;
-      server.close();
+      turns = turns.then(() => void server.close());
       for (const socket of open) socket.destroy();
     },
   };
@@ -95,7 +97,14 @@ export async function startProxy(path: string, call: Door, maxBytes: number): Pr
     };
     hold(client).on("data", gather);
   });
-  await new Promise<void>((resolve, reject) => server.once("error", reject).listen(path, resolve));
+  // The Deno fence names one path for sockets. So each is made there in turn, and then moved.
+  const first = Deno.env.get("LIBOS_SOCKET") ?? path;
+  const listening = turns.then(async () => {
+    await new Promise<void>((resolve, reject) => server.once("error", reject).listen(first, resolve));
+    Deno.renameSync(first, path);
+  });
+  turns = listening.catch(() => {});
+  await listening;
   return proxy;
 }
 

@@ -1,0 +1,78 @@
+/** What the launcher can know of a run before it starts. It loads a parser only if there is a file. */
+import { resolve } from "node:path";
+import type { Rule } from "../../runtime/authority/capability.ts";
+import type { Manifest } from "../../runtime/authority/manifest.ts";
+import type { Policy } from "../../runtime/authority/policy.ts";
+import type { RuleKind } from "../../runtime/authority/resource.ts";
+import type { Config } from "../../syscalls/config.ts";
+import type { McpServerConfig } from "../../syscalls/mcp/config.ts";
+import { defaultConfigFile, processEnv as env, stateOf, workspaceOf } from "../../syscalls/places.ts";
+import type { Launch } from "../../syscalls/setup.ts";
+import { EFFECTS, type Invocation, rulesOf } from "../flags.ts";
+
+export type Basis = "flags" | "store" | "root";
+
+export interface Prospect {
+  /** The workspace, or the folder that holds all that may be hosted. */
+  readonly root: string;
+  readonly state: string;
+  readonly launch: Launch;
+  readonly config: Config;
+  readonly servers: readonly McpServerConfig[];
+  /** The Host's files that the runtime will read. */
+  readonly files: readonly string[];
+  /** The addresses that it serves at. */
+  readonly listens: readonly string[];
+  readonly rules: readonly Pick<Rule, "effect" | "kind" | "pattern" | "sandbox">[];
+  /** Whether a call of this kind could be admitted: by a rule, by default, or by asking. */
+  may(kind: RuleKind): boolean;
+}
+
+export async function prospectOf(basis: Basis, { args, flags }: Invocation): Promise<Prospect> {
+  const state = stateOf(flags.state, env);
+  const here = workspaceOf(basis === "root" ? flags.root as string ?? flags.workspace : flags.workspace);
+  const stored = basis === "store" ? await (await import("./stored.ts")).storedRun(state, args[0]!, here) : undefined;
+  const old = stored?.launch ?? {};
+  const launch: Launch = {
+    ...old,
+    config: flags.config ?? old.config,
+    image: old.image ?? flags.image,
+    mcpConfigs: [...old.mcpConfigs ?? [], ...flags.mcpConfig ?? []],
+    skills: [...old.skills ?? [], ...flags.skills ?? []],
+    plugins: [...old.plugins ?? [], ...flags.plugin ?? []],
+  };
+  const configFile = resolve(launch.config ?? defaultConfigFile(env));
+  const needsReading = launch.config !== undefined || flags.policy !== undefined || launch.mcpConfigs!.length > 0 || exists(configFile);
+  const { config = {}, servers = [], policy = undefined } = needsReading
+    ? await (await import("./documents.ts")).readHostFiles(launch, flags.policy, configFile)
+    : {};
+  const rules = [...stored?.rules ?? [], ...listRules(policy), ...listRules(rulesOf(flags))];
+  const otherwise: Manifest["otherwise"] = policy ? policy.otherwise ?? "deny" : stored?.otherwise ?? "default";
+  const asks = otherwise !== "deny" && (flags.prompt ?? stored?.prompt ?? true);
+  const files = [configFile, flags.policy, flags.system, launch.image?.includes("/") ? launch.image : undefined, launch.mcpConfigs, launch.skills, launch.plugins, old.policyFiles];
+  return {
+    ...{ root: stored?.workspace ?? here, state, launch, config, servers, rules },
+    listens: basis === "root" ? ["127.0.0.1"] : [],
+    files: files.flat().flatMap((path) => path === undefined ? [] : resolve(path)),
+    // A host of many runs cannot know what the next one will be given.
+    may: (kind) =>
+      (basis === "root" && !policy) || asks || (otherwise === "default" && (kind === "evolve" || kind === "git")) ||
+      rules.some((rule) => rule.kind === kind && rule.effect !== "deny"),
+  };
+}
+
+function listRules(policy?: Policy): Prospect["rules"] {
+  return EFFECTS.flatMap((effect) =>
+    Object.entries(policy?.[effect] ?? {}).flatMap(([kind, written]) =>
+      written.map((rule) => ({ effect, kind: kind as RuleKind, ...typeof rule === "string" ? { pattern: rule } : { pattern: rule.match, sandbox: rule } }))
+    )
+  );
+}
+
+function exists(path: string): boolean {
+  try {
+    return Boolean(Deno.lstatSync(path));
+  } catch {
+    return false;
+  }
+}

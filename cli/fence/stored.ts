@@ -1,0 +1,26 @@
+import type { Capability } from "../../runtime/authority/capability.ts";
+import type { Manifest } from "../../runtime/authority/manifest.ts";
+import { findRun } from "../../runtime/run/lookup.ts";
+import type { RunInfo } from "../../runtime/run/run.ts";
+import { peekTable } from "../../runtime/run/state.ts";
+import type { Launch } from "../../syscalls/setup.ts";
+import { openStore } from "../../syscalls/store.ts";
+
+export interface StoredRun extends Pick<Manifest, "workspace" | "otherwise"> {
+  readonly launch: Launch;
+  readonly prompt: boolean;
+  readonly rules: readonly Capability[];
+}
+
+/** What a stored run was given, so that `resume` needs no flag again. */
+export async function storedRun(state: string, name: string, here: string): Promise<StoredRun> {
+  const store = await openStore(state);
+  try {
+    const { id } = await findRun(store, name, here);
+    const rows = Object.fromEntries(await peekTable(store, id, "run")) as { info: RunInfo; manifest: Manifest; launch: Launch };
+    const granted = (await peekTable<Capability[]>(store, id, "grant")).flatMap(([, rules]) => rules);
+    return { ...rows.manifest, launch: rows.launch, prompt: rows.info.prompt, rules: [...rows.manifest.capabilities, ...granted] };
+  } finally {
+    await store.close();
+  }
+}

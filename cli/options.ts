@@ -1,0 +1,67 @@
+/** From what was typed to the Host and the options of a run. */
+import { parseDuration, patternProblem } from "../runtime/authority/policy.ts";
+import { joinWords, type RuleKind } from "../runtime/authority/resource.ts";
+import { HostError, messageOf } from "../runtime/errors.ts";
+import { findRun } from "../runtime/run/lookup.ts";
+import type { Run } from "../runtime/run/run.ts";
+import type { RunRow } from "../runtime/store/port.ts";
+import { readHostFile } from "../syscalls/documents.ts";
+import { type InnerHostOptions, Machine } from "../syscalls/host.ts";
+import { workspaceOf } from "../syscalls/places.ts";
+import { type RunOptions, startRun } from "../syscalls/start.ts";
+import { HUMAN } from "../runtime/flow/sink.ts";
+import { EFFECTS, type Invocation, rulesOf } from "./flags.ts";
+import { printNote, safe } from "./terminal/print.ts";
+
+type Flags = Invocation["flags"];
+
+export function openMachine({ state, config }: Flags, more: InnerHostOptions = {}): Promise<Machine> {
+  return Machine.open({ state, config, ...more });
+}
+
+export function runOptionsOf(flags: Flags): RunOptions {
+  const rules = rulesOf(flags);
+  for (const effect of EFFECTS) {
+    for (const [kind, values] of Object.entries(rules[effect]!)) {
+      for (const value of values as string[]) checkRule(`--${effect}-${kind}`, kind as RuleKind, value);
+    }
+  }
+  for (const path of flags.secret ?? []) checkRule("--secret", "read", path);
+  if (flags.timeout !== undefined && parseDuration(flags.timeout) === undefined) {
+    throw new HostError("usage", `--timeout takes a time such as 30s, 10m or 2h, not "${flags.timeout}".`);
+  }
+  const { workspace, model, stream, image, allTools, sandbox, prompt, policy, skills } = flags;
+  return {
+    ...{ workspace, model, stream, image, allTools, sandbox, prompt, policy, skills, rules },
+    system: flags.system === undefined ? undefined : readHostFile(flags.system, "system prompt"),
+    mcpConfigs: flags.mcpConfig,
+    plugins: flags.plugin,
+  };
+}
+
+function checkRule(flag: string, kind: RuleKind, value: string): void {
+  const parts = value.split(",").map((part) => part.trim());
+  const isList = parts.length > 1 && !/\{.*,.*\}|['"(]/.test(value);
+  const repeat = isList ? ` It is one rule; for several, write: ${parts.map((part) => joinWords([flag, part])).join(" ")}` : "";
+  const problem = patternProblem(kind, value);
+  if (problem) throw new HostError("usage", `${flag} "${value.slice(0, 200)}": ${problem}.${repeat}`);
+  if (isList) printNote(safe(`warning: ${flag} "${value}" looks like a comma list.${repeat}`));
+}
+
+export function parseArguments(json = "{}"): unknown {
+  try {
+    return JSON.parse(json.replace(/^\ufeff/, "").trim() || "{}");
+  } catch (error) {
+    throw new HostError("usage", `The arguments are not valid JSON (${messageOf(error)}). Write them like '{"path": "a.txt"}'.`);
+  }
+}
+
+/** The run that a prefix, or `last`, names. */
+export function runNamed(machine: Machine, flags: Flags, name = "last"): Promise<RunRow> {
+  return findRun(machine.store, name, name === "last" ? workspaceOf(flags.workspace) : "");
+}
+
+/** A run as these flags would start it, to look at. It is never stored. */
+export function scratchRun(machine: Machine, flags: Flags): Promise<Run> {
+  return startRun(machine, { title: "", viewer: HUMAN }, runOptionsOf(flags));
+}

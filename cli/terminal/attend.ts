@@ -1,0 +1,48 @@
+/** Drives a run in the foreground: shows it, asks the person, and stops it on a signal. */
+import { drive } from "../../runtime/run/drive.ts";
+import type { PendingRequest } from "../../runtime/run/requests.ts";
+import type { Run } from "../../runtime/run/run.ts";
+import type { RunSummary } from "../../runtime/run/summary.ts";
+import type { Machine } from "../../syscalls/host.ts";
+import { onStop } from "../fence/stop.ts";
+import { isInteractive, startReading } from "./input.ts";
+import { printNote } from "./print.ts";
+import type { Progress } from "./progress.ts";
+import { promptFor } from "./prompt.ts";
+
+export async function attend(machine: Machine, run: Run, progress: Progress): Promise<RunSummary> {
+  const options = { hold: isInteractive() };
+  const prompts = new Map<string, AbortController>();
+  let asking = Promise.resolve();
+
+  async function ask(request: PendingRequest, { signal }: AbortController): Promise<void> {
+    if (signal.aborted) return;
+    const answer = await progress.aside(async () => {
+      const given = await promptFor(request, signal);
+      if (!given) printNote(signal.reason === "decided" ? "\n  That was decided elsewhere." : "");
+      return given;
+    });
+    if (answer) await machine.command(run.id, { type: "answer", request: request.id, answer });
+    // Input has ended, so the run parks.
+    else if (!signal.aborted) options.hold = false;
+  }
+
+  if (options.hold) startReading();
+  const unlisten = run.listen((event) => {
+    progress.take(event);
+    if (event.type === "decided") prompts.get(event.request)?.abort("decided");
+    if (event.type !== "request" || !options.hold || prompts.has(event.request.id)) return;
+    const controller = new AbortController();
+    prompts.set(event.request.id, controller);
+    asking = asking.then(() => ask(event.request, controller)).catch((error) => run.fail(error));
+  });
+  const unhook = onStop(() => run.pause());
+  try {
+    return await drive(run, options);
+  } finally {
+    unhook();
+    unlisten();
+    for (const controller of prompts.values()) controller.abort();
+    progress.close();
+  }
+}

@@ -1,0 +1,102 @@
+/** An image: what a process boots with. It declares, and never grants. */
+import { Buffer } from "node:buffer";
+import { join as joinPath } from "node:path";
+import { z } from "zod";
+import { allowSchema, type PolicyRules } from "../../runtime/authority/policy.ts";
+import { HostError, messageOf } from "../../runtime/errors.ts";
+import { FROM_OWNER, join, type Label } from "../../runtime/flow/label.ts";
+import type { OwnTool } from "../../runtime/process/belongings.ts";
+import type { Saved } from "../../runtime/process/checkpoint.ts";
+import type { Run } from "../../runtime/run/run.ts";
+import { bundledTools, readBundle } from "../bundle.ts";
+import { readDocument } from "../documents.ts";
+
+export const IMAGE_FILE = "image.yaml";
+const SEED = "workspace/";
+
+export interface Image {
+  readonly name: string;
+  readonly description: string;
+  readonly prompt?: string;
+  /** Built-in Skills that are active from the start. */
+  readonly skills?: readonly string[];
+  /** The rights that it expects. A run that lacks one is told so. */
+  readonly requires?: PolicyRules;
+  /** Each with its code in base64. */
+  readonly tools?: readonly (OwnTool & { readonly bytes: string })[];
+  readonly objects?: readonly { readonly name: string; readonly text: string }[];
+  /** The files of a private workspace, in base64, and what the run may do with its own copy. */
+  readonly seed?: { readonly files: Readonly<Record<string, string>>; readonly executable: readonly string[]; readonly rights: readonly ("read" | "write" | "delete")[] };
+  readonly label?: Label;
+}
+
+export const imageName: z.ZodType<string> = z.string().regex(/^\w[\w.-]{0,63}$/, "a name has up to 64 of A-Z a-z 0-9 _ . -");
+
+export const BUILT_IN_IMAGES: readonly Image[] = [
+  {
+    name: "coding",
+    description: "changes code and tests it",
+    skills: ["git"],
+    prompt: "Read the code around a change before you make it, and keep to its style. Change as little as the goal needs. Run the tests afterwards, and report what they printed.",
+  },
+  {
+    name: "review",
+    description: "reviews a change without making any",
+    skills: ["git"],
+    prompt: "Review, and change nothing. Read the diff and the code that it touches. Report faults by weight, each with its file and line and an input that shows it.",
+  },
+  {
+    name: "research",
+    description: "answers from sources, and cites them",
+    skills: ["web", "memory"],
+    prompt: "Answer from sources, and name the source of each claim. Where sources disagree, say so, and say which is newer or closer to the facts.",
+  },
+];
+
+const manifestSchema = z.strictObject({
+  version: z.literal(1).optional(),
+  name: imageName,
+  description: z.string().default(""),
+  prompt: z.string().optional(),
+  skills: z.array(z.string()).optional(),
+  requires: allowSchema.optional(),
+  workspace: z.array(z.enum(["read", "write", "delete"])).default(["read", "write", "delete"]),
+});
+
+/** Reads a folder with `image.yaml`, and perhaps `tools/` and `workspace/`. */
+export async function readImagePackage(folder: string): Promise<Image> {
+  const refuse = (why: string): never => {
+    throw new HostError("usage", `Cannot use the image in ${folder}: ${why}.`);
+  };
+  const bundle = await Promise.try(readBundle, folder).catch((error) => refuse(error instanceof Deno.errors.NotFound ? "it does not exist" : messageOf(error)));
+  const { version: _, workspace: rights, ...about } = await readDocument(joinPath(folder, IMAGE_FILE), manifestSchema, "image");
+  const own = new Map(bundle.files.entries().filter(([path]) => !path.startsWith(SEED)));
+  const { tools, skipped } = await bundledTools({ ...bundle, files: own }, FROM_OWNER);
+  if (skipped.length > 0) refuse(skipped[0]);
+  const seeded = [...bundle.files].filter(([path]) => path.startsWith(SEED));
+  const seed = {
+    files: Object.fromEntries(seeded.map(([path, bytes]) => [path.slice(SEED.length), base64(bytes)])),
+    executable: seeded.filter(([path]) => bundle.executable.has(path)).map(([path]) => path.slice(SEED.length)),
+    rights,
+  };
+  return { ...about, tools: tools.map(([tool, code]) => ({ ...tool, bytes: base64(code) })), seed: seeded.length ? seed : undefined };
+}
+
+/** An image of a saved process: its Tools, Skills, prompt and named Objects, with the label of all that. */
+export async function imageOf(run: Run, { process, belongings, objects }: Saved, name: string, description = ""): Promise<Image> {
+  const named = objects.filter((object) => object.name !== undefined);
+  const code = await run.state.payloads(belongings.tools.map((tool) => tool.code));
+  return {
+    name,
+    description,
+    prompt: belongings.prompt && await run.state.text(belongings.prompt),
+    skills: process.skills.filter((skill) => !belongings.packages.some((active) => active.name === skill)),
+    tools: belongings.tools.map((tool, i) => ({ ...tool, skill: undefined, bytes: base64(code[i]) })),
+    objects: await Promise.all(named.map(async (object) => ({ name: object.name!, text: await run.state.text(object.versions.at(-1)!.payload) }))),
+    label: [...named, ...belongings.tools].reduce((sum, { label }) => join(sum, label), process.label),
+  };
+}
+
+function base64(bytes: Uint8Array): string {
+  return Buffer.from(bytes).toString("base64");
+}

@@ -1,0 +1,146 @@
+/** Starting children, and waiting for them. */
+import { z } from "zod";
+import type { Entry } from "../../runtime/agent/transcript.ts";
+import type { Rule } from "../../runtime/authority/capability.ts";
+import { readRules } from "../../runtime/authority/manifest.ts";
+import { allowSchema, budgetSchema, domainSchema, type PolicyRules } from "../../runtime/authority/policy.ts";
+import { CallError, messageOf } from "../../runtime/errors.ts";
+import { LIMITS } from "../../runtime/limits.ts";
+import { handObjects } from "../../runtime/memory/object.ts";
+import type { Operation, Syscall } from "../../runtime/operation/syscall.ts";
+import { type Belongings, belongingsOf, changeBelongings } from "../../runtime/process/belongings.ts";
+import { lineage, type Process } from "../../runtime/process/process.ts";
+import { delegate, spawnProcess, startConversation, wholeTurns } from "../../runtime/process/spawn.ts";
+import { resultOf } from "../../runtime/run/drive.ts";
+import { defineInward } from "../inward.ts";
+
+/** The full schemas of a policy would cost a model thousands of tokens. */
+export function described<T>(schema: z.ZodType<T>, description: string): z.ZodType<T> {
+  return z.record(z.string(), z.unknown()).describe(description).pipe(schema as z.ZodType<T, Record<string, unknown>>);
+}
+
+export const allow: z.ZodType<PolicyRules> = described(allowSchema, 'As in a policy: {"read": ["src"], "run": ["npm test"]}');
+
+export const childFields = {
+  goal: z.string().min(1).max(LIMITS.messageChars),
+  allow: allow.optional(),
+  budget: described(budgetSchema, 'Such as {"llmCalls": 10, "time": "5m"}').optional(),
+  wait: z.boolean().optional().describe("Wait for its answer."),
+  objects: z.array(z.string()).optional().describe("Objects that it may read."),
+  model: z.string().optional().describe("A model profile."),
+  receive: described(domainSchema, 'Whose data it may take in: {"tenants": ["acme"]}').optional(),
+};
+export type ChildArgs = z.infer<z.ZodObject<typeof childFields>>;
+
+export const childResult = z.object({ process: z.string(), answer: z.unknown().optional() });
+type ChildResult = z.infer<typeof childResult>;
+
+/** What a child starts from. */
+export interface Origin {
+  readonly entries: readonly Entry[];
+  readonly skills: readonly string[];
+  readonly belongings: Belongings;
+  /** Whether it has its parent's rights when it is given no `allow`. */
+  readonly inherits: boolean;
+  finish?(child: string): void;
+}
+
+export function rulesOf(given: PolicyRules, { run }: Operation): Rule[] {
+  return readRules(given, "allow", run.workspace, run.now());
+}
+
+/** A call that starts an agent, and may wait for it. */
+export function childStarter<Args extends ChildArgs>(
+  about: { name: string; description: string; input: z.ZodType<Args>; skill: string; also?: string },
+  originOf: (args: Args, operation: Operation) => Origin | Promise<Origin>,
+): Syscall {
+  return defineInward<Args, ChildResult>({
+    ...about,
+    output: childResult,
+    evolves: "processes",
+    // The child takes the caller's label, so its own model call is where the flow is judged.
+    plan: () => ({ sinks: [], envelope: { processes: 1 }, needs: about.also ? [[`evolve:${about.also}`, "use"]] : [] }),
+    resolve(args, operation) {
+      if (!operation.recall("child")) delegate(operation.run, operation.caller.id, rulesOf(args.allow ?? {}, operation));
+      return {};
+    },
+    async perform(args, operation) {
+      const origin = operation.recall("child") ? undefined : await originOf(args, operation);
+      if (origin) operation.charge({ processes: 0 });
+      const process = operation.once("child", () => start(args, origin!, operation));
+      operation.charge({ processes: 1 });
+      return args.wait ? await awaitChild(process, operation) : { process };
+    },
+    render: renderChild,
+  });
+}
+
+function start(args: ChildArgs, origin: Origin, operation: Operation): string {
+  const { run, caller, label, sources } = operation;
+  try {
+    run.equipment.model(args.model ?? run.process(caller.id).model);
+  } catch (error) {
+    throw new CallError("failed", messageOf(error));
+  }
+  handObjects(run, caller.id, caller.id, args.objects ?? []);
+  const rules = args.allow ? rulesOf(args.allow, operation) : origin.inherits ? undefined : [];
+  const { budget, model, receive } = args;
+  const child = spawnProcess(run, caller.id, { program: { type: "agent" }, rules, budget, model, receive, label, sources });
+  run.processes.set(child.id, { ...child, skills: origin.skills });
+  changeBelongings(run, child.id, origin.belongings);
+  handObjects(run, caller.id, child.id, args.objects ?? []);
+  const handed = args.objects?.length ? `\n\n[You may read these Objects: ${args.objects.join(", ")}.]` : "";
+  startConversation(run, child.id, origin.entries, args.goal + handed);
+  origin.finish?.(child.id);
+  // A rerun under a suggested policy must be able to hand the same rights on.
+  operation.note("reached", (rules ?? []).map(({ effect, kind, pattern, literal }) => ({ effect, kind, pattern, literal })));
+  return child.id;
+}
+
+export function descendant({ run, caller }: Operation, id: string): Process {
+  const found = id !== caller.id && run.processes.has(id) && lineage(run, id).some((process) => process.id === caller.id);
+  if (found) return run.process(id);
+  throw new CallError("denied", `${id} is not a descendant of this process`);
+}
+
+async function awaitChild(process: string, operation: Operation): Promise<ChildResult> {
+  const { run } = operation;
+  const reply = await resultOf(run, process);
+  if (!reply) {
+    // It may have ended while its result was being looked for.
+    if (run.process(process).state.status === "exited") return awaitChild(process, operation);
+    operation.suspend({ on: "event" });
+  }
+  const { label, sources } = run.process(process);
+  for (const source of [undefined, ...sources]) operation.taint(label, source);
+  if (!reply.ok) throw new CallError("failed", `${process} failed: ${reply.error.message}`);
+  return { process, answer: reply.result };
+}
+
+function renderChild({ process, answer }: ChildResult): string {
+  if (answer === undefined) return `Started ${process}. Wait for it with wait_process; it ends when you do.`;
+  return `${process} answered:\n${typeof answer === "string" ? answer : JSON.stringify(answer)}`;
+}
+
+export const CHILD_CALLS: readonly Syscall[] = [
+  childStarter(
+    { name: "spawn_process", description: "Start a child agent with a goal. It gets only the rights in `allow`, which you must hold.", input: z.strictObject(childFields), skill: "processes" },
+    (_, { run, caller }) => {
+      const tools = belongingsOf(run, caller.id).tools.filter(({ skill }) => !skill);
+      return { entries: [], skills: [], belongings: { tools, packages: [] }, inherits: false };
+    },
+  ),
+  childStarter(
+    { name: "fork_process", description: "Start a child with a copy of your conversation, Skills and Tools, and your rights or those in `allow`.", input: z.strictObject(childFields), skill: "processes" },
+    async (_, { run, caller: { id } }) => ({ entries: await wholeTurns(run, id), skills: run.process(id).skills, belongings: belongingsOf(run, id), inherits: true }),
+  ),
+  defineInward({
+    name: "wait_process",
+    description: "Wait for a child's answer.",
+    input: z.strictObject({ process: z.string() }),
+    ...{ output: childResult, skill: "processes", shownFor: ["evolve:processes", "use"] as const },
+    plan: () => ({ sinks: [] }),
+    perform: ({ process }, operation) => awaitChild(descendant(operation, process).id, operation),
+    render: renderChild,
+  }),
+];

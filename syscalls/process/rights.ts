@@ -1,0 +1,82 @@
+/** A process may see its rights, give them up, and ask a person for more. It can never take them. */
+import { isAbsolute } from "node:path";
+import { z } from "zod";
+import { DIMENSIONS, remaining } from "../../runtime/authority/budget.ts";
+import { describeRule } from "../../runtime/authority/capability.ts";
+import { lapse } from "../../runtime/authority/check.ts";
+import { covers } from "../../runtime/authority/pattern.ts";
+import { isFileKind } from "../../runtime/authority/resource.ts";
+import { CallError } from "../../runtime/errors.ts";
+import { HUMAN } from "../../runtime/flow/sink.ts";
+import type { Syscall } from "../../runtime/operation/syscall.ts";
+import { grant, revoke } from "../../runtime/process/grants.ts";
+import { ROOT, subtree } from "../../runtime/process/process.ts";
+import { capabilitiesOf, subjectOf } from "../../runtime/process/subject.ts";
+import { defineInward } from "../inward.ts";
+import { allow, descendant, rulesOf } from "./children.ts";
+
+const FALLBACKS = {
+  default: "reading the workspace is allowed, and the rest asks the user",
+  ask: "the user is asked",
+  deny: "it is denied",
+  inherit: "it is as for your parent",
+};
+
+export const RIGHTS_CALLS: readonly Syscall[] = [
+  defineInward({
+    name: "list_rights",
+    description: "List your rules and what is left of your budgets, or a descendant's.",
+    input: z.strictObject({ process: z.string().optional() }),
+    skill: "rights",
+    perform({ process }, operation) {
+      const subject = subjectOf(operation.run, process ? descendant(operation, process).id : operation.caller.id);
+      const [own] = subject.holders;
+      const left = DIMENSIONS.map((dimension) => [dimension, remaining(subject.accounts, dimension)] as const);
+      return {
+        rules: own.capabilities.filter((rule) => !lapse(subject, rule)).map((rule) => ({
+          id: rule.id,
+          rule: describeRule(rule),
+          usesLeft: rule.uses && rule.uses - subject.usesOf(rule.id),
+        })),
+        whereNoRuleMatches: FALLBACKS[own.otherwise],
+        budget: Object.fromEntries(left.filter(([, amount]) => amount < Infinity)),
+      };
+    },
+  }),
+  defineInward({
+    name: "request_rights",
+    description: "Ask the user for rights for the rest of the run.",
+    input: z.strictObject({ allow, reason: z.string().max(2000) }),
+    skill: "rights",
+    plan: () => ({ sinks: [HUMAN], confirm: "the agent asks for more rights" }),
+    inspect(args, operation) {
+      const { run, caller } = operation;
+      const rules = rulesOf(args.allow, operation);
+      const { holders } = subjectOf(run, caller.id);
+      if (caller.id !== ROOT) throw new CallError("denied", "a child has only what its parent gave it");
+      for (const rule of rules) {
+        const within = holders.every(({ role, otherwise, capabilities }) => {
+          const covering = capabilities.filter((held) => covers(held, rule, run.workspace));
+          const open = role === "root" ? otherwise !== "deny" : covering.some(({ effect }) => effect === "allow");
+          return open && covering.every(({ effect }) => effect === "allow");
+        });
+        const outside = isFileKind(rule.kind) && isAbsolute(rule.pattern);
+        if (!within || outside || rule.sandbox) throw new CallError("denied", `"${describeRule(rule)}" is beyond what this run may ask for`);
+      }
+      return { preview: () => ({ format: "text", text: `${rules.map(describeRule).join("\n")}\n\nIts reason: ${args.reason}` }) };
+    },
+    perform: (args, operation) => operation.once("granted", () => ({ granted: grant(operation.run, ROOT, rulesOf(args.allow, operation), "human").map(describeRule) })),
+  }),
+  defineInward({
+    name: "revoke_right",
+    description: "Give up an allow rule for good, or take one from a descendant.",
+    input: z.strictObject({ id: z.string() }),
+    skill: "rights",
+    perform({ id }, { run, caller }) {
+      const rule = subtree(run, caller.id).flatMap((process) => capabilitiesOf(run, process)).find((held) => held.id === id);
+      if (rule?.effect !== "allow") throw new CallError("denied", "only an allow rule of yours or of a descendant can be revoked");
+      if (!run.revoked.has(id)) revoke(run, rule, caller.id);
+      return { revoked: describeRule(rule) };
+    },
+  }),
+];

@@ -1,3 +1,0 @@
-import type { ProviderFactory } from "./setup.ts";
-
-export const telemetryProvider: ProviderFactory = () => ({});

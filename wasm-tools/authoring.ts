@@ -1,0 +1,115 @@
+/** The Tools with which an agent writes, tests and removes Tools. */
+import { isDeepStrictEqual } from "node:util";
+import { z } from "zod";
+import { findTool } from "../runtime/agent/broker.ts";
+import { CallError, messageOf } from "../runtime/errors.ts";
+import { failure, type Operation, type Reply, type Syscall } from "../runtime/operation/syscall.ts";
+import { belongingsOf, changeBelongings, type OwnTool } from "../runtime/process/belongings.ts";
+import type { Run } from "../runtime/run/run.ts";
+import { defineInward } from "../syscalls/inward.ts";
+import { jsonObject } from "../syscalls/json-schema.ts";
+import { describeFailure, describeLogs } from "./call.ts";
+import { LIMITS } from "./protocol.ts";
+import type { Pool, World } from "./sandbox.ts";
+
+export const toolNameSchema: z.ZodType<string> = z.string().regex(/^[\w-]{1,64}$/, "a name has up to 64 of A-Z a-z 0-9 _ -");
+
+const test = z.strictObject({
+  name: z.string().optional(),
+  args: jsonObject.default({}),
+  syscalls: jsonObject.optional().describe("By name: what the syscall returns, or a list of what it returns in turn."),
+  expect: z.unknown().optional().describe("The result."),
+  throws: z.string().optional().describe("Text in the error."),
+});
+
+const input = z.strictObject({
+  name: toolNameSchema,
+  description: z.string().max(4000),
+  source: z.string().describe("TypeScript that exports `async function run(args, libos)`. No imports."),
+  inputSchema: jsonObject.optional().describe("A JSON Schema for `args`."),
+  tests: z.array(test).max(LIMITS.tests).optional(),
+});
+
+/** Adds Tools to a process, each in place of its own of that name. None can take a name from the Host. */
+export function addTools(run: Run, process: string, added: readonly OwnTool[]): void {
+  const { tools } = belongingsOf(run, process);
+  const taken = added.find(({ name }) => !tools.some((own) => own.name === name) && findTool(run, run.process(process), name));
+  if (taken) throw new CallError("conflict", `there is a Tool called ${taken.name} already; choose another name`);
+  const all = [...tools.filter((own) => !added.some(({ name }) => name === own.name)), ...added];
+  if (all.length > LIMITS.toolsPerProcess) throw new CallError("budget_exhausted", `a process may have ${LIMITS.toolsPerProcess} Tools of its own`);
+  changeBelongings(run, process, { tools: all });
+  for (const { name, code } of added) run.state.record({ type: "note", topic: "tool", process, detail: { name, code } });
+}
+
+export function authoringCalls(pool: Pool): Syscall[] {
+  return [
+    defineInward({
+      name: "create_tool",
+      description: "Write a Tool, or replace one of yours. It is registered if its tests pass.",
+      ...{ input, skill: "tools", evolves: "tools" },
+      output: z.object({ name: z.string(), testsPassed: z.number() }),
+      async perform({ name, description, source, inputSchema, tests = [] }, operation) {
+        const { run, caller, label } = operation;
+        const script = (await import("./source.ts")).compileSource(source);
+        const loaded = await pool.run({ script, args: null }, mocked({}, operation));
+        if ("error" in loaded) throw new CallError("failed", `the source fails as it loads: ${describeFailure(loaded, source)}`);
+        if (loaded.result !== "function") throw new CallError("invalid_arguments", "`run` must be a function");
+        for (const [index, given] of tests.entries()) {
+          const problem = await runTest(pool, script, source, given, operation).catch((error) => {
+            operation.signal.throwIfAborted();
+            return messageOf(error);
+          });
+          if (problem) throw new CallError("failed", `${name} was not registered: test ${given.name ?? index + 1} failed: ${problem}`);
+        }
+        addTools(run, caller.id, [{ name, description, inputSchema, code: run.state.keep(source), label }]);
+        return { name, testsPassed: tests.length };
+      },
+      render: ({ name, testsPassed }) => `Registered ${name}${testsPassed ? `; ${testsPassed} of ${testsPassed} tests passed` : ""}.`,
+    }),
+    defineInward({
+      name: "remove_tool",
+      description: "Remove a Tool of yours.",
+      ...{ input: z.strictObject({ name: z.string() }), skill: "tools", evolves: "tools" },
+      perform: ({ name }, operation) =>
+        operation.once("removed", () => {
+          const { run, caller } = operation;
+          const { tools } = belongingsOf(run, caller.id);
+          if (!tools.some((tool) => tool.name === name)) throw new CallError("not_found", `you have no Tool called ${name}`);
+          changeBelongings(run, caller.id, { tools: tools.filter((tool) => tool.name !== name) });
+          return { removed: name };
+        }),
+    }),
+  ];
+}
+
+/** What is wrong, or nothing if the test passes. */
+async function runTest(pool: Pool, script: string, source: string, given: z.infer<typeof test>, operation: Operation): Promise<string | undefined> {
+  const ending = await pool.run({ script, args: given.args }, mocked(given.syscalls ?? {}, operation));
+  if ("error" in ending) {
+    const expected = given.throws !== undefined && `${ending.error.code} ${ending.error.message}`.includes(given.throws);
+    return expected ? undefined : describeFailure(ending, source);
+  }
+  const shown = (value: unknown): string => JSON.stringify(value).slice(0, 2000);
+  if (given.throws !== undefined) return `it should throw "${given.throws}", but returned ${shown(ending.result)}`;
+  if (given.expect === undefined || isDeepStrictEqual(given.expect, ending.result)) return undefined;
+  return `expected ${shown(given.expect)}, but got ${shown(ending.result)}\n${describeLogs(ending.logs)}`.trim();
+}
+
+/** A world with no effects in it. */
+function mocked(results: Readonly<Record<string, unknown>>, operation: Operation): World {
+  const turns = new Map<string, number>();
+  return {
+    signal: operation.signal,
+    nested: operation.origin === "nested",
+    clock: () => operation.run.now(),
+    seed: () => [1, 2, 3, 4].map((n) => n * 0x9e3779b9),
+    syscall(name): Reply {
+      const turn = turns.set(name, (turns.get(name) ?? -1) + 1).get(name)!;
+      const given = Object.hasOwn(results, name) ? results[name] : undefined;
+      const result = Array.isArray(given) ? given[turn] : given;
+      if (result === undefined) return failure("not_found", `the test has no result for call ${turn + 1} of ${name}; add one under "syscalls"`);
+      const { error } = Object(result);
+      return error?.code ? failure(error.code, error.message ?? error.code) : { ok: true, result };
+    },
+  };
+}

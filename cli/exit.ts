@@ -1,6 +1,13 @@
 import type { Status } from "../runtime/run/summary.ts";
 
-export const EXIT = { done: 0, failed: 1, usage: 2, waiting: 3, attention: 4, interrupted: 130 } as const;
+export const EXIT = {
+  done: 0,
+  failed: 1,
+  usage: 2,
+  waiting: 3,
+  attention: 4,
+  interrupted: 130,
+} as const;
 
 export const EXIT_OF: Readonly<Record<Status, number>> = {
   succeeded: EXIT.done,

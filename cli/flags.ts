@@ -71,7 +71,9 @@ Rules: --allow-KIND X, --ask-KIND X, --deny-KIND X. Repeat them. Deny beats ask,
   tool                 a syscall that a module or your own program adds`;
 
 /** The rules, labels and budgets that were typed, as a policy has them. Not yet checked. */
-export function rulesOf(flags: Invocation["flags"]): Pick<Policy, "allow" | "ask" | "deny" | "labels" | "budget"> {
+export function rulesOf(
+  flags: Invocation["flags"],
+): Pick<Policy, "allow" | "ask" | "deny" | "labels" | "budget"> {
   const lists = EFFECTS.map((effect) => [
     effect,
     Object.fromEntries(RULE_KINDS.flatMap((kind) => {
@@ -79,7 +81,11 @@ export function rulesOf(flags: Invocation["flags"]): Pick<Policy, "allow" | "ask
       return values ? [[kind, values]] : [];
     })),
   ]);
-  const budget = { llmCalls: countOf(flags.maxSteps, "--max-steps"), tokens: countOf(flags.maxTokens, "--max-tokens"), time: flags.timeout };
+  const budget = {
+    llmCalls: countOf(flags.maxSteps, "--max-steps"),
+    tokens: countOf(flags.maxTokens, "--max-tokens"),
+    time: flags.timeout,
+  };
   return {
     ...Object.fromEntries(lists),
     labels: flags.secret?.map((path) => ({ path, sensitivity: "secret" })),
@@ -87,7 +93,12 @@ export function rulesOf(flags: Invocation["flags"]): Pick<Policy, "allow" | "ask
   };
 }
 
-export function countOf(text: unknown, flag: string, least = 0, most: number = Number.MAX_SAFE_INTEGER): number | undefined {
+export function countOf(
+  text: unknown,
+  flag: string,
+  least = 0,
+  most: number = Number.MAX_SAFE_INTEGER,
+): number | undefined {
   if (text === undefined) return undefined;
   const count = /^-?\d+$/.test(String(text)) ? Number(text) : NaN;
   if (count >= least && count <= most) return count;

@@ -17,11 +17,16 @@ async function main(argv: readonly string[]): Promise<number> {
     return await (await command.load())(invocation) ?? EXIT.done;
   } catch (error) {
     const usage = error instanceof HostError && error.kind === "usage";
-    const fence = error instanceof Deno.errors.NotCapable ? "The Deno fence stopped libos itself: " : "";
+    const fence = error instanceof Deno.errors.NotCapable
+      ? "The Deno fence stopped libos itself: "
+      : "";
     printError(fence + messageOf(error));
     if (process.env.LIBOS_DEBUG) console.error(error);
     if (argv.includes("--json")) {
-      printJson({ ok: false, error: { code: usage ? "invalid_arguments" : "failed", message: messageOf(error) } });
+      printJson({
+        ok: false,
+        error: { code: usage ? "invalid_arguments" : "failed", message: messageOf(error) },
+      });
     }
     return usage ? EXIT.usage : EXIT.failed;
   }

@@ -15,7 +15,10 @@ import { printNote, safe } from "./terminal/print.ts";
 
 type Flags = Invocation["flags"];
 
-export function openMachine({ state, config }: Flags, more: InnerHostOptions = {}): Promise<Machine> {
+export function openMachine(
+  { state, config }: Flags,
+  more: InnerHostOptions = {},
+): Promise<Machine> {
   return Machine.open({ state, config, ...more });
 }
 
@@ -23,12 +26,17 @@ export function runOptionsOf(flags: Flags): RunOptions {
   const rules = rulesOf(flags);
   for (const effect of EFFECTS) {
     for (const [kind, values] of Object.entries(rules[effect]!)) {
-      for (const value of values as string[]) checkRule(`--${effect}-${kind}`, kind as RuleKind, value);
+      for (const value of values as string[]) {
+        checkRule(`--${effect}-${kind}`, kind as RuleKind, value);
+      }
     }
   }
   for (const path of flags.secret ?? []) checkRule("--secret", "read", path);
   if (flags.timeout !== undefined && parseDuration(flags.timeout) === undefined) {
-    throw new HostError("usage", `--timeout takes a time such as 30s, 10m or 2h, not "${flags.timeout}".`);
+    throw new HostError(
+      "usage",
+      `--timeout takes a time such as 30s, 10m or 2h, not "${flags.timeout}".`,
+    );
   }
   const { workspace, model, stream, image, allTools, sandbox, prompt, policy, skills } = flags;
   return {
@@ -42,9 +50,15 @@ export function runOptionsOf(flags: Flags): RunOptions {
 function checkRule(flag: string, kind: RuleKind, value: string): void {
   const parts = value.split(",").map((part) => part.trim());
   const isList = parts.length > 1 && !/\{.*,.*\}|['"(]/.test(value);
-  const repeat = isList ? ` It is one rule; for several, write: ${parts.map((part) => joinWords([flag, part])).join(" ")}` : "";
+  const repeat = isList
+    ? ` It is one rule; for several, write: ${
+      parts.map((part) => joinWords([flag, part])).join(" ")
+    }`
+    : "";
   const problem = patternProblem(kind, value);
-  if (problem) throw new HostError("usage", `${flag} "${value.slice(0, 200)}": ${problem}.${repeat}`);
+  if (problem) {
+    throw new HostError("usage", `${flag} "${value.slice(0, 200)}": ${problem}.${repeat}`);
+  }
   if (isList) printNote(safe(`warning: ${flag} "${value}" looks like a comma list.${repeat}`));
 }
 
@@ -52,7 +66,12 @@ export function parseArguments(json = "{}"): unknown {
   try {
     return JSON.parse(json.replace(/^\ufeff/, "").trim() || "{}");
   } catch (error) {
-    throw new HostError("usage", `The arguments are not valid JSON (${messageOf(error)}). Write them like '{"path": "a.txt"}'.`);
+    throw new HostError(
+      "usage",
+      `The arguments are not valid JSON (${
+        messageOf(error)
+      }). Write them like '{"path": "a.txt"}'.`,
+    );
   }
 }
 

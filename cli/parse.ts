@@ -4,29 +4,54 @@ import { RULE_KINDS } from "../runtime/authority/resource.ts";
 import { HostError } from "../runtime/errors.ts";
 import { EXIT } from "./exit.ts";
 import { COMMON_FLAGS, EFFECTS, type Invocation, RULES_HELP, RUN_FLAGS } from "./flags.ts";
-import { type CommandSpec, COMMANDS, GROUPS } from "./table.ts";
+import { COMMANDS, type CommandSpec, GROUPS } from "./table.ts";
 import { write } from "./terminal/print.ts";
 
-const RULE_FLAGS = EFFECTS.flatMap((effect) => RULE_KINDS.map((kind) => [`--${effect}-${kind} <x>...`, ""] as const));
+const RULE_FLAGS = EFFECTS.flatMap((effect) =>
+  RULE_KINDS.map((kind) => [`--${effect}-${kind} <x>...`, ""] as const)
+);
 
 /** The command that was asked for, or the exit code when help or the version was printed. */
-export function parseCommandLine(argv: readonly string[]): { command: CommandSpec; invocation: Invocation } | number {
+export function parseCommandLine(
+  argv: readonly string[],
+): { command: CommandSpec; invocation: Invocation } | number {
   const program = new Command("libos").description(manifest.description).version(manifest.version)
     .enablePositionalOptions().exitOverride()
-    .configureOutput({ writeOut: (text) => write("stdout", text), writeErr: (text) => write("stderr", text), outputError() {} })
-    .addHelpText("after", '\nStart with: libos demo\nThen:       libos run "fix the failing test" --allow-write src --allow-run "npm test"');
+    .configureOutput({
+      writeOut: (text) => write("stdout", text),
+      writeErr: (text) => write("stderr", text),
+      outputError() {},
+    })
+    .addHelpText(
+      "after",
+      '\nStart with: libos demo\nThen:       libos run "fix the failing test" --allow-write src --allow-run "npm test"',
+    );
   addFlags(program, COMMON_FLAGS);
   let parsed: { command: CommandSpec; invocation: Invocation } | undefined;
   for (const spec of COMMANDS) {
     const [first, ...rest] = spec.usage.split(" ");
-    const group = first in GROUPS && (program.commands.find((known) => known.name() === first) ?? program.command(first).description(GROUPS[first]));
-    const command = (group || program).command(group ? rest.join(" ") : spec.usage, { isDefault: spec.usual }).description(spec.about);
+    const group = first in GROUPS &&
+      (program.commands.find((known) => known.name() === first) ??
+        program.command(first).description(GROUPS[first]));
+    const command = (group || program).command(group ? rest.join(" ") : spec.usage, {
+      isDefault: spec.usual,
+    }).description(spec.about);
     // Flags are declared only where they may be used, since that takes time on every start.
     if (!argv.includes(first)) continue;
-    addFlags(command, [...spec.flags ?? [], ...COMMON_FLAGS, ...spec.runFlags ? [...RUN_FLAGS, ...RULE_FLAGS] : []]);
+    addFlags(command, [
+      ...spec.flags ?? [],
+      ...COMMON_FLAGS,
+      ...spec.runFlags ? [...RUN_FLAGS, ...RULE_FLAGS] : [],
+    ]);
     if (spec.runFlags) command.addHelpText("after", RULES_HELP);
     command.action(() => {
-      parsed = { command: spec, invocation: { args: command.processedArgs, flags: { ...typed(program), ...typed(command) } } };
+      parsed = {
+        command: spec,
+        invocation: {
+          args: command.processedArgs,
+          flags: { ...typed(program), ...typed(command) },
+        },
+      };
     });
   }
   try {
@@ -38,19 +63,29 @@ export function parseCommandLine(argv: readonly string[]): { command: CommandSpe
     if (error.exitCode === 0) return EXIT.done;
     if (error.code === "commander.help") return EXIT.usage;
     const known = COMMANDS.some(({ usage }) => usage.split(" ")[0] === argv[0]);
-    const quote = error.code === "commander.excessArguments" ? " Put text with spaces in quotes." : "";
-    throw new HostError("usage", `${error.message.replace(/^error: /, "").replace("\n", " ")}${quote}\nSee: libos ${known ? `${argv[0]} ` : ""}--help`);
+    const quote = error.code === "commander.excessArguments"
+      ? " Put text with spaces in quotes."
+      : "";
+    throw new HostError(
+      "usage",
+      `${error.message.replace(/^error: /, "").replace("\n", " ")}${quote}\nSee: libos ${
+        known ? `${argv[0]} ` : ""
+      }--help`,
+    );
   }
 }
 
 function addFlags(command: Command, flags: readonly (readonly [string, string])[]): void {
   for (const [flag, about] of flags) {
     const option = new Option(flag.replace(/\.\.\.$/, ""), about).hideHelp(about === "");
-    if (flag.endsWith("...")) option.argParser((value, earlier: string[] = []) => [...earlier, value]);
-    // A second policy or config must not silently take the first one's place.
+    if (flag.endsWith("...")) {
+      option.argParser((value, earlier: string[] = []) => [...earlier, value]);
+    } // A second policy or config must not silently take the first one's place.
     else if (/^--(policy|config) /.test(flag)) {
       option.argParser((value, earlier) => {
-        if (earlier !== undefined) throw new HostError("usage", `${option.long} can be given only once.`);
+        if (earlier !== undefined) {
+          throw new HostError("usage", `${option.long} can be given only once.`);
+        }
         return value;
       });
     }
@@ -59,5 +94,7 @@ function addFlags(command: Command, flags: readonly (readonly [string, string])[
 }
 
 function typed(command: Command): Record<string, unknown> {
-  return Object.fromEntries(Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) === "cli"));
+  return Object.fromEntries(
+    Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) === "cli"),
+  );
 }

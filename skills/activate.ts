@@ -28,8 +28,15 @@ export interface Loaded extends Package {
 
 /** The Skills that stand for Tools which this process could use: built-in ones, and large MCP servers. */
 export function toolSkills(run: Run, process: Process): Map<string, string> {
-  const groups = Map.groupBy(admissibleTools(run, process).filter(({ skill }) => skill), ({ skill }) => skill!);
-  return new Map(groups.entries().map(([name, tools]) => [name, BUILT_IN.get(name)?.description ?? `${tools.length} more Tools`]));
+  const groups = Map.groupBy(
+    admissibleTools(run, process).filter(({ skill }) => skill),
+    ({ skill }) => skill!,
+  );
+  return new Map(
+    groups.entries().map((
+      [name, tools],
+    ) => [name, BUILT_IN.get(name)?.description ?? `${tools.length} more Tools`]),
+  );
 }
 
 /** Reads a package as it is now. Files of the workspace that the rules or their labels hold back are left out. */
@@ -46,22 +53,37 @@ export async function load(found: Package, operation: Operation): Promise<Loaded
     return found.origin === "workspace" || isGuarded(label) ? label : FROM_OWNER;
   };
   const readable = ([file]: [string, unknown]): boolean =>
-    operation.permits([`file:${workspacePath(operation.run.workspace, joinPath(found.folder, file))}`, "read", "screened"]) !== "deny";
-  return { ...found, labelOf, bundle: { ...bundle, files: new Map(bundle.files.entries().filter(readable)) } };
+    operation.permits([
+      `file:${workspacePath(operation.run.workspace, joinPath(found.folder, file))}`,
+      "read",
+      "screened",
+    ]) !== "deny";
+  return {
+    ...found,
+    labelOf,
+    bundle: { ...bundle, files: new Map(bundle.files.entries().filter(readable)) },
+  };
 }
 
 export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscall {
-  const isOwn = (name: string, process: string): boolean => BUILT_IN.has(name) || toolSkills(run, run.process(process)).has(name);
+  const isOwn = (name: string, process: string): boolean =>
+    BUILT_IN.has(name) || toolSkills(run, run.process(process)).has(name);
   return defineInward<{ name: string }, { name: string; instructions: string }, Loaded>({
     name: "activate_skill",
     description: "Load a Skill: its instructions, and its Tools.",
     input: z.strictObject({ name: z.string() }),
     output: z.object({ name: z.string(), instructions: z.string() }),
-    plan: ({ name }, caller) => isOwn(name, caller.id) ? { sinks: [] } : { sinks: [], needs: [["evolve:skills", "use"]] },
+    plan: ({ name }, caller) =>
+      isOwn(name, caller.id) ? { sinks: [] } : { sinks: [], needs: [["evolve:skills", "use"]] },
     async resolve({ name }, { caller }) {
       const found = isOwn(name, caller.id) ? undefined : (await catalog()).packages.get(name);
       if (found?.origin !== "workspace") return {};
-      return { needs: [[`file:${workspacePath(run.workspace, joinPath(found.folder, SKILL_FILE))}`, "read"]] };
+      return {
+        needs: [[
+          `file:${workspacePath(run.workspace, joinPath(found.folder, SKILL_FILE))}`,
+          "read",
+        ]],
+      };
     },
     async inspect({ name }, operation) {
       if (isOwn(name, operation.caller.id)) return {};
@@ -69,19 +91,33 @@ export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscal
       if (!found) throw new CallError("not_found", `there is no Skill "${name}"`);
       const target = await load(found, operation);
       const { hash, files } = target.bundle;
-      const trusted = found.origin === "workspace" ? await trustedHash(run.host.store, found.folder) : hash;
-      const text = (): string => `${decodeFile(files.get(SKILL_FILE) ?? new Uint8Array())?.text}\n\nIts files: ${[...files.keys()].join(", ")}`;
+      const trusted = found.origin === "workspace"
+        ? await trustedHash(run.host.store, found.folder)
+        : hash;
+      const text = (): string =>
+        `${decodeFile(files.get(SKILL_FILE) ?? new Uint8Array())?.text}\n\nIts files: ${
+          [...files.keys()].join(", ")
+        }`;
       return {
         ...{ target, version: hash, preview: () => ({ format: "text", text: text() }) },
-        confirm: trusted === hash ? undefined : `the workspace's Skill ${name} ${trusted ? "has changed since you trusted it" : "is not trusted yet"} (libos skills trust ${name})`,
+        confirm: trusted === hash
+          ? undefined
+          : `the workspace's Skill ${name} ${
+            trusted ? "has changed since you trusted it" : "is not trusted yet"
+          } (libos skills trust ${name})`,
       };
     },
     async perform({ name }, operation) {
       const { caller: { id }, target } = operation;
-      const instructions = target ? await takeIn(target, operation) : builtInText(run, run.process(id), name);
+      const instructions = target
+        ? await takeIn(target, operation)
+        : builtInText(run, run.process(id), name);
       const process = run.process(id);
       // A package comes with the Tools that read its files.
-      run.processes.set(id, { ...process, skills: [...new Set([...process.skills, name, ...target ? ["skills"] : []])] });
+      run.processes.set(id, {
+        ...process,
+        skills: [...new Set([...process.skills, name, ...target ? ["skills"] : []])],
+      });
       return { name, instructions };
     },
     render: ({ instructions }) => instructions,
@@ -91,30 +127,49 @@ export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscal
 function builtInText(run: Run, process: Process, name: string): string {
   const tools = admissibleTools(run, process);
   const own = tools.filter(({ skill }) => skill === name).map((tool) => tool.name);
-  const declared = tools.filter(({ skill }) => !UNDECLARED.includes(skill ?? "")).map((tool) => `  ${declarationOf(tool)}`);
+  const declared = tools.filter(({ skill }) => !UNDECLARED.includes(skill ?? "")).map((tool) =>
+    `  ${declarationOf(tool)}`
+  );
   return [
     BUILT_IN.get(name)?.instructions,
     name === "tools" && `interface Libos {\n${declared.join("\n")}\n}`,
-    own.length ? `You now have these Tools: ${own.join(", ")}.` : "Your rights allow none of its Tools.",
+    own.length
+      ? `You now have these Tools: ${own.join(", ")}.`
+      : "Your rights allow none of its Tools.",
   ].filter(Boolean).join("\n\n");
 }
 
-async function takeIn({ name, folder, origin, bundle, labelOf }: Loaded, operation: Operation): Promise<string> {
+async function takeIn(
+  { name, folder, origin, bundle, labelOf }: Loaded,
+  operation: Operation,
+): Promise<string> {
   const { run, caller: { id } } = operation;
-  for (const file of bundle.files.keys()) if (file === SKILL_FILE || /^tools\/|\.wasm$/.test(file)) operation.taint(labelOf(file));
-  if (isGuarded(operation.label) && !isGuarded(run.process(id).label)) throw new CallError("flow_denied", `the Skill ${name} is labelled`);
-  const { instructions } = await parseSkill(decodeFile(bundle.files.get(SKILL_FILE) ?? new Uint8Array())?.text ?? "", name);
+  for (const file of bundle.files.keys()) {
+    if (file === SKILL_FILE || /^tools\/|\.wasm$/.test(file)) operation.taint(labelOf(file));
+  }
+  if (isGuarded(operation.label) && !isGuarded(run.process(id).label)) {
+    throw new CallError("flow_denied", `the Skill ${name} is labelled`);
+  }
+  const { instructions } = await parseSkill(
+    decodeFile(bundle.files.get(SKILL_FILE) ?? new Uint8Array())?.text ?? "",
+    name,
+  );
   const { tools, skipped } = await bundledTools(bundle, operation.label);
   if (origin === "workspace") await setTrust(run.host.store, folder, bundle.hash);
   unload(run, id, name);
   for (const [, code] of tools) run.state.keep(code);
   addTools(run, id, tools.map(([tool]) => ({ ...tool, skill: name })));
-  changeBelongings(run, id, { packages: [...belongingsOf(run, id).packages, { name, hash: bundle.hash }] });
+  changeBelongings(run, id, {
+    packages: [...belongingsOf(run, id).packages, { name, hash: bundle.hash }],
+  });
   operation.note("skill", { name, hash: bundle.hash });
   const files = [...bundle.files.keys()].filter((file) => file !== SKILL_FILE);
   return [
     instructions,
-    files.length > 0 && `Its folder is ${folder}. Read these with read_skill_file: ${files.slice(0, FILES_NAMED).join(", ")}${files.length > FILES_NAMED ? ", …" : ""}`,
+    files.length > 0 &&
+    `Its folder is ${folder}. Read these with read_skill_file: ${
+      files.slice(0, FILES_NAMED).join(", ")
+    }${files.length > FILES_NAMED ? ", …" : ""}`,
     tools.length > 0 && `You now have these Tools: ${tools.map(([tool]) => tool.name).join(", ")}.`,
     ...skipped.map((problem) => `Skipped ${problem}`),
   ].filter(Boolean).join("\n\n");
@@ -124,5 +179,8 @@ async function takeIn({ name, folder, origin, bundle, labelOf }: Loaded, operati
 export function unload(run: Run, id: string, name: string): void {
   const [process, { tools, packages }] = [run.process(id), belongingsOf(run, id)];
   run.processes.set(id, { ...process, skills: process.skills.filter((skill) => skill !== name) });
-  changeBelongings(run, id, { tools: tools.filter(({ skill }) => skill !== name), packages: packages.filter((active) => active.name !== name) });
+  changeBelongings(run, id, {
+    tools: tools.filter(({ skill }) => skill !== name),
+    packages: packages.filter((active) => active.name !== name),
+  });
 }

@@ -32,12 +32,19 @@ export interface Catalog {
 }
 
 /** Of two with one name the first wins, so a workspace cannot replace a Skill that the user has. */
-export async function discover({ workspace, named = [], stateFolder, env }: Pick<Setup, "stateFolder" | "env"> & { workspace: string; named?: readonly string[] }): Promise<Catalog> {
+export async function discover(
+  { workspace, named = [], stateFolder, env }: Pick<Setup, "stateFolder" | "env"> & {
+    workspace: string;
+    named?: readonly string[];
+  },
+): Promise<Catalog> {
   const own = workspaceSkillFolders(workspace);
   const places = [
     ...named.map((folder) => ["flag", folder] as const),
     ["registry", registryFolder(stateFolder)] as const,
-    ...userSkillFolders(env).filter((folder) => !isUnder(realPathOf(folder), workspace)).map((folder) => ["user", folder] as const),
+    ...userSkillFolders(env).filter((folder) => !isUnder(realPathOf(folder), workspace)).map((
+      folder,
+    ) => ["user", folder] as const),
     ...own.map((folder) => ["workspace", folder] as const),
   ];
   const packages = new Map<string, Package>();
@@ -46,7 +53,9 @@ export async function discover({ workspace, named = [], stateFolder, env }: Pick
     for (const found of skillFolders(place).take(SKILLS)) {
       const folder = realPathOf(found);
       try {
-        if (origin === "workspace" && !isUnder(folder, workspace)) throw new Error("it is a link that leads out of the workspace");
+        if (origin === "workspace" && !isUnder(folder, workspace)) {
+          throw new Error("it is a link that leads out of the workspace");
+        }
         const { name, description } = await readSkill(folder);
         const other = BUILT_IN.has(name) ? "a built-in one" : packages.get(name)?.folder;
         if (other && other !== folder) throw new Error(`the name ${name} is taken by ${other}`);
@@ -60,7 +69,9 @@ export async function discover({ workspace, named = [], stateFolder, env }: Pick
 }
 
 export function readSkill(folder: string): Promise<SkillText> {
-  if (!leadsInside(join(folder, SKILL_FILE), folder)) throw new Error("it is a link that leads out of its folder");
+  if (!leadsInside(join(folder, SKILL_FILE), folder)) {
+    throw new Error("it is a link that leads out of its folder");
+  }
   if (!Deno.statSync(join(folder, SKILL_FILE)).isFile) throw new Error("it is not a file");
   return parseSkill(readTextFile(join(folder, SKILL_FILE), SKILL_BYTES), basename(folder));
 }
@@ -75,7 +86,9 @@ export function* skillFolders(folder: string, depth = 0): Generator<string> {
   }
   if (entries.some(({ name }) => name === SKILL_FILE)) return yield folder;
   for (const { name, isFile } of depth < DEPTH ? entries : []) {
-    if (!isFile && !name.startsWith(".") && name !== "node_modules") yield* skillFolders(join(folder, name), depth + 1);
+    if (!isFile && !name.startsWith(".") && name !== "node_modules") {
+      yield* skillFolders(join(folder, name), depth + 1);
+    }
   }
 }
 
@@ -94,6 +107,10 @@ export async function trustedHash(store: Store, folder: string): Promise<unknown
 }
 
 /** Trusts a folder's content as it is, or with no hash ends its trust. */
-export async function setTrust(store: Store, folder: string, hash: string | undefined): Promise<void> {
+export async function setTrust(
+  store: Store,
+  folder: string,
+  hash: string | undefined,
+): Promise<void> {
   await updateShared(store, TRUST, folder, () => hash);
 }

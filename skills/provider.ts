@@ -18,19 +18,23 @@ const NAMED_IN_PROMPT = 60;
 
 export const skillsProvider: ProviderFactory = (setup) => {
   const { run } = setup;
-  
-  const catalog = (): Promise<Catalog> => discover({ ...setup, workspace: run.workspace, named: setup.launch.skills });
+
+  const catalog = (): Promise<Catalog> =>
+    discover({ ...setup, workspace: run.workspace, named: setup.launch.skills });
 
   /** Names and descriptions of the packages that a process could load, and may be told of. */
   async function offered(process: string): Promise<[string, string][]> {
     const may = (need: Need, ...effects: string[]): boolean =>
-      judge(subjectOf(run, process), need, new Map()).every(({ effect }) => effect === "allow" || effects.includes(effect));
+      judge(subjectOf(run, process), need, new Map()).every(({ effect }) =>
+        effect === "allow" || effects.includes(effect)
+      );
     if (!may(["evolve:skills", "use"], "ask")) return [];
     const named: [string, string][] = [];
     for (const { name, description, folder, origin } of (await catalog()).packages.values()) {
       const file = join(folder, SKILL_FILE);
       const hidden = origin === "workspace" &&
-        (!may([`file:${workspacePath(run.workspace, file)}`, "read"]) || isGuarded((await readFileLabels(run.host.store, run.manifests, file))(file)));
+        (!may([`file:${workspacePath(run.workspace, file)}`, "read"]) ||
+          isGuarded((await readFileLabels(run.host.store, run.manifests, file))(file)));
       if (!hidden) named.push([name, description]);
     }
     return named;
@@ -48,7 +52,11 @@ export const skillsProvider: ProviderFactory = (setup) => {
         perform: async ({ query }, { caller: { id } }) =>
           [...toolSkills(run, run.process(id)), ...await offered(id)]
             .filter((skill) => skill.join(" ").toLowerCase().includes(query.toLowerCase()))
-            .map(([name, description]) => ({ name, description, active: run.process(id).skills.includes(name) })),
+            .map(([name, description]) => ({
+              name,
+              description,
+              active: run.process(id).skills.includes(name),
+            })),
       }),
       defineInward({
         name: "read_skill_file",
@@ -58,11 +66,15 @@ export const skillsProvider: ProviderFactory = (setup) => {
         ...{ skill: "skills", evolves: "skills" },
         plan: () => ({ sinks: [] }),
         async perform({ name, path }, operation) {
-          const active = belongingsOf(run, operation.caller.id).packages.find((skill) => skill.name === name);
+          const active = belongingsOf(run, operation.caller.id).packages.find((skill) =>
+            skill.name === name
+          );
           const found = active && (await catalog()).packages.get(name);
           if (!found) throw new CallError("not_found", `the Skill ${name} is not active`);
           const { bundle, labelOf } = await load(found, operation);
-          if (bundle.hash !== active.hash) throw new CallError("conflict", `the Skill ${name} has changed; activate it again`);
+          if (bundle.hash !== active.hash) {
+            throw new CallError("conflict", `the Skill ${name} has changed; activate it again`);
+          }
           const bytes = bundle.files.get(normalize(path));
           if (!bytes) throw new CallError("not_found", `the Skill ${name} has no file ${path}`);
           operation.taint(labelOf(normalize(path)));
@@ -85,12 +97,18 @@ export const skillsProvider: ProviderFactory = (setup) => {
       for (const message of (await catalog()).skipped) run.emit({ type: "notice", message });
     },
     async prompt(process) {
-      const builtIn = setup.launch.allTools ? [] : [...toolSkills(run, process)].map(([name, description]) => `${name} (${description})`);
+      const builtIn = setup.launch.allTools
+        ? []
+        : [...toolSkills(run, process)].map(([name, description]) => `${name} (${description})`);
       const packages = await offered(process.id);
       return [
-        builtIn.length > 0 && `More Tools come with these Skills; load one with activate_skill: ${builtIn.join("; ")}.`,
-        packages.length > 0 && "Load one of these Skills with activate_skill when the work fits it:",
-        ...packages.slice(0, NAMED_IN_PROMPT).map(([name, description]) => `- ${name}: ${description}`),
+        builtIn.length > 0 &&
+        `More Tools come with these Skills; load one with activate_skill: ${builtIn.join("; ")}.`,
+        packages.length > 0 &&
+        "Load one of these Skills with activate_skill when the work fits it:",
+        ...packages.slice(0, NAMED_IN_PROMPT).map(([name, description]) =>
+          `- ${name}: ${description}`
+        ),
         packages.length > NAMED_IN_PROMPT && "There are more: use list_skills.",
       ].filter(Boolean).join("\n");
     },

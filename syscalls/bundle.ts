@@ -27,13 +27,21 @@ export function readBundle(folder: string): Bundle {
   const executable = new Set<string>();
   let [bytes, entries] = [0, 0];
   const visit = (inner: string, depth: number): void => {
-    for (const { name, isSymlink } of [...Deno.readDirSync(join(root, inner))].sort((a, b) => a.name < b.name ? -1 : 1)) {
+    for (
+      const { name, isSymlink } of [...Deno.readDirSync(join(root, inner))].sort((a, b) =>
+        a.name < b.name ? -1 : 1
+      )
+    ) {
       if (name === ".git" || name === "node_modules") continue;
       const path = join(inner, name);
-      if (isSymlink && !leadsInside(join(root, path), root)) throw new Error(`its link ${path} leads out of its folder`);
+      if (isSymlink && !leadsInside(join(root, path), root)) {
+        throw new Error(`its link ${path} leads out of its folder`);
+      }
       const { isFile, isDirectory, size, mode } = Deno.statSync(join(root, path));
       if (++entries > BUNDLE_FILES || (bytes += size) > BUNDLE_BYTES || depth > DEPTH) {
-        throw new Error(`it is past ${BUNDLE_FILES} files, ${BUNDLE_BYTES} bytes or ${DEPTH} levels`);
+        throw new Error(
+          `it is past ${BUNDLE_FILES} files, ${BUNDLE_BYTES} bytes or ${DEPTH} levels`,
+        );
       }
       if (isDirectory) visit(path, depth + 1);
       if (isFile) files.set(path, Deno.readFileSync(join(root, path)));
@@ -41,7 +49,11 @@ export function readBundle(folder: string): Bundle {
     }
   };
   visit("", 0);
-  return { files, executable, hash: digestOf([...files].map(([path, content]) => [path, sha256(content)])) };
+  return {
+    files,
+    executable,
+    hash: digestOf([...files].map(([path, content]) => [path, sha256(content)])),
+  };
 }
 
 export function leadsInside(path: string, root: string): boolean {
@@ -52,7 +64,10 @@ export function leadsInside(path: string, root: string): boolean {
   }
 }
 
-export function writeBundle({ files, executable }: Pick<Bundle, "files" | "executable">, folder: string): void {
+export function writeBundle(
+  { files, executable }: Pick<Bundle, "files" | "executable">,
+  folder: string,
+): void {
   Deno.mkdirSync(folder, { recursive: true });
   for (const [path, content] of files) {
     Deno.mkdirSync(join(folder, path, ".."), { recursive: true });
@@ -60,26 +75,46 @@ export function writeBundle({ files, executable }: Pick<Bundle, "files" | "execu
   }
 }
 
-const aboutSchema = z.object({ description: z.string().optional(), inputSchema: jsonObject.optional() });
+const aboutSchema = z.object({
+  description: z.string().optional(),
+  inputSchema: jsonObject.optional(),
+});
 
 /**
  * The Tools of a package, each with its code: every `.wasm` plug-in, and every `tools/NAME.ts` that
  * exports `run`, described by its first comment or by `tools/NAME.json`.
  */
-export async function bundledTools({ files }: Bundle, label: Label): Promise<{ tools: [OwnTool, Uint8Array][]; skipped: string[] }> {
+export async function bundledTools(
+  { files }: Bundle,
+  label: Label,
+): Promise<{ tools: [OwnTool, Uint8Array][]; skipped: string[] }> {
   const [tools, skipped]: [[OwnTool, Uint8Array][], string[]] = [[], []];
-  const textOf = (path: string): string | undefined => files.has(path) ? decodeFile(files.get(path)!)?.text : undefined;
+  const textOf = (path: string): string | undefined =>
+    files.has(path) ? decodeFile(files.get(path)!)?.text : undefined;
   for (const [path, content] of files) {
     try {
-      if (path.endsWith(".wasm")) for (const tool of pluginTools(basename(path, ".wasm"), content)) tools.push([{ ...tool, label }, content]);
+      if (path.endsWith(".wasm")) {
+        for (const tool of pluginTools(basename(path, ".wasm"), content)) {
+          tools.push([{ ...tool, label }, content]);
+        }
+      }
       const name = /^tools\/([\w-]{1,64})\.[tj]s$/.exec(path)?.[1];
       if (!name) continue;
       const source = textOf(path) ?? "";
       (await import("../wasm-tools/source.ts")).compileSource(source);
-      const { description, inputSchema } = aboutSchema.parse(JSON.parse(textOf(`tools/${name}.json`) ?? "{}"));
-      const comment = /^\s*(?:\/\/(.*)|\/\*+([^]*?)\*\/)/.exec(source.slice(0, 4000))?.slice(1).join("").replace(/\s*\n\s*\*?/g, " ").trim();
+      const { description, inputSchema } = aboutSchema.parse(
+        JSON.parse(textOf(`tools/${name}.json`) ?? "{}"),
+      );
+      const comment = /^\s*(?:\/\/(.*)|\/\*+([^]*?)\*\/)/.exec(source.slice(0, 4000))?.slice(1)
+        .join("").replace(/\s*\n\s*\*?/g, " ").trim();
       const code = new TextEncoder().encode(source);
-      tools.push([{ name, description: description ?? comment ?? name, inputSchema, code: sha256(code), label }, code]);
+      tools.push([{
+        name,
+        description: description ?? comment ?? name,
+        inputSchema,
+        code: sha256(code),
+        label,
+      }, code]);
     } catch (error) {
       skipped.push(`${path}: ${(error as Error).message}`);
     }

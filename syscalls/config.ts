@@ -40,9 +40,14 @@ export async function readConfigFile(file: string, required: boolean): Promise<C
   try {
     Deno.lstatSync(file);
   } catch (error) {
-    if (!required && (error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotADirectory)) return {};
+    if (
+      !required &&
+      (error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotADirectory)
+    ) return {};
   }
   const config = await readDocument(file, configSchema, "config");
-  const modules = config.modules?.map((module) => module.path ? { ...module, path: resolve(dirname(file), module.path) } : module);
+  const modules = config.modules?.map((module) =>
+    module.path ? { ...module, path: resolve(dirname(file), module.path) } : module
+  );
   return { ...config, modules };
 }

@@ -1,22 +1,23 @@
 /** Puts the kernel on a real machine: its store, key, clock, config and providers. */
 import { randomBytes } from "node:crypto";
-import { join, resolve } from "node:path";
+import { hostname } from "node:os";
+import { resolve } from "node:path";
 import type { Manifest } from "../runtime/authority/manifest.ts";
 import { HostError } from "../runtime/errors.ts";
 import type { Syscall } from "../runtime/operation/syscall.ts";
 import type { Clock, Equipment } from "../runtime/run/host.ts";
 import type { Run } from "../runtime/run/run.ts";
 import { Supervisor } from "../runtime/run/supervisor.ts";
-import { KEY_FILE, openKeyFile } from "../runtime/store/key-file.ts";
+import { openKeyFile } from "../runtime/store/key-file.ts";
 import type { Store } from "../runtime/store/port.ts";
 import { type Config, configSchema, readConfigFile } from "./config.ts";
 import { checkDocument } from "./documents.ts";
 import { modelsOf } from "./model/profiles.ts";
 import { defaultConfigFile, type Env, processEnv, realPathOf } from "./places.ts";
-import { stateFolderOf, stateOf } from "./places.ts";
+import { isDatabaseUrl, stateFolderOf, stateOf } from "./places.ts";
 import type { Launch, Setup } from "./setup.ts";
 import { STANDARD_PROVIDERS } from "./standard.ts";
-import { openStore } from "./store.ts";
+import { keyFileOf, openStore } from "./store.ts";
 
 export interface HostOptions {
   /** A folder or a `postgres://` URL. @default `LIBOS_STATE`, or `$XDG_STATE_HOME/libos` */
@@ -44,18 +45,18 @@ export class Machine extends Supervisor {
   readonly env: Env;
   readonly stateFolder: string;
 
-  private constructor(store: Store, stateFolder: string, env: Env, options: InnerHostOptions) {
+  private constructor(store: Store, state: string, env: Env, options: InnerHostOptions) {
     super({
       store,
       clock: CLOCK,
-      signer: openKeyFile(env("LIBOS_KEY_FILE") ?? join(stateFolder, KEY_FILE)),
-      owner: `process ${Deno.pid}`,
+      signer: openKeyFile(keyFileOf(state, env)),
+      owner: `process ${Deno.pid}${isDatabaseUrl(state) ? ` on ${hostname()}` : ""}`,
       randomHex: (bytes) => randomBytes(bytes).toString("hex"),
       equip: (run) => this.#equip(run),
     });
     this.options = options;
     this.env = env;
-    this.stateFolder = realPathOf(stateFolder);
+    this.stateFolder = realPathOf(stateFolderOf(state, env));
   }
 
   static async open(options: InnerHostOptions = {}): Promise<Machine> {
@@ -63,7 +64,7 @@ export class Machine extends Supervisor {
     const state = stateOf(options.state, env);
     const store = options.store ?? await openStore(state);
     try {
-      return new Machine(store, stateFolderOf(state, env), env, options);
+      return new Machine(store, state, env, options);
     } catch (error) {
       await store.close();
       throw error;
@@ -90,9 +91,15 @@ export class Machine extends Supervisor {
     const frozen = [...new Set([...inUse, ...inUse.map(realPathOf)])];
     const setup: Setup = { run, launch, config, stateFolder, frozen, env, images: [] };
     const providers = await Promise.all(STANDARD_PROVIDERS.map((build) => build(setup)));
-    const names = providers.flatMap(({ syscalls = [] }) => syscalls).concat(options.syscalls ?? []).map(({ name }) => name);
+    const names = providers.flatMap(({ syscalls = [] }) => syscalls).concat(options.syscalls ?? [])
+      .map(({ name }) => name);
     const twice = names.find((name, i) => names.indexOf(name) !== i);
-    if (twice) throw new HostError("usage", `Two Tools are called ${twice}. Rename the one that a plug-in, a module or your program adds.`);
+    if (twice) {
+      throw new HostError(
+        "usage",
+        `Two Tools are called ${twice}. Rename the one that a plug-in, a module or your program adds.`,
+      );
+    }
     return {
       providers: [...providers, { syscalls: options.syscalls }],
       sinks: config.sinks ?? [],
@@ -127,4 +134,3 @@ const CLOCK: Clock = {
     return () => clearTimeout(timer);
   },
 };
-

@@ -1,5 +1,10 @@
 import { CallError } from "../runtime/errors.ts";
-import { defineSyscall, type Operation, type Syscall, type SyscallDefinition } from "../runtime/operation/syscall.ts";
+import {
+  defineSyscall,
+  type Operation,
+  type Syscall,
+  type SyscallDefinition,
+} from "../runtime/operation/syscall.ts";
 
 /**
  * Defines a call that changes only the run's own state. It is journalled, so what it does inside
@@ -16,12 +21,18 @@ export function defineInward<Args, Result, Target = undefined>(
     ...definition,
     plan(args, caller) {
       const plan = definition.plan?.(args, caller);
-      return { sinks: [caller.viewer], ...plan, needs: [...need ? [need] : [], ...plan?.needs ?? []] };
+      return {
+        sinks: [caller.viewer],
+        ...plan,
+        needs: [...need ? [need] : [], ...plan?.needs ?? []],
+      };
     },
   });
 }
 
 /** Refuses a call that would take the conversation away from under the Tool that makes it. */
 export function requireOutermost(operation: Operation): void {
-  if (operation.origin === "nested") throw new CallError("failed", "a Tool cannot make this call; only its process can");
+  if (operation.origin === "nested") {
+    throw new CallError("failed", "a Tool cannot make this call; only its process can");
+  }
 }

@@ -58,7 +58,11 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
   const live = new Map<Run, Promise<unknown>>();
   const find = (prefix: string, type: string) => findId(machine.store, prefix, [type]);
 
-  async function tell(prefix: string, type: string, command: (id: string) => Command): Promise<void> {
+  async function tell(
+    prefix: string,
+    type: string,
+    command: (id: string) => Command,
+  ): Promise<void> {
     const { id, run } = await find(prefix, type);
     const result = await machine.command(run, command(id));
     if (!result.ok) throw new HostError("usage", result.message);
@@ -79,15 +83,34 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
 
   return {
     run: async (goal, given = {}) => launch(await startRun(machine, { goal }, given)),
-    resume: async (run, given) => launch(await resumeRun(machine, (await find(run, "run")).id, given)),
+    resume: async (run, given) =>
+      launch(await resumeRun(machine, (await find(run, "run")).id, given)),
     async call(tool, args, given) {
       await using run = await startRun(machine, { tool, args }, { ...given, prompt: false });
       const { unknown: [open] } = await drive(run);
-      return await resultOf(run) ?? (open ? failure("unknown_outcome", `a person must settle ${open.operation}`) : failure("failed", "it was paused"));
+      return await resultOf(run) ??
+        (open
+          ? failure("unknown_outcome", `a person must settle ${open.operation}`)
+          : failure("failed", "it was paused"));
     },
-    approve: (id, { always } = {}) => tell(id, "req", (request) => ({ type: "answer", request, answer: { verdict: "approve", always } })),
-    deny: (id, { always } = {}) => tell(id, "req", (request) => ({ type: "answer", request, answer: { verdict: "deny", always } })),
-    answer: (id, text) => tell(id, "req", (request) => ({ type: "answer", request, answer: { verdict: "answer", text } })),
+    approve: (id, { always } = {}) =>
+      tell(
+        id,
+        "req",
+        (request) => ({ type: "answer", request, answer: { verdict: "approve", always } }),
+      ),
+    deny: (id, { always } = {}) =>
+      tell(
+        id,
+        "req",
+        (request) => ({ type: "answer", request, answer: { verdict: "deny", always } }),
+      ),
+    answer: (id, text) =>
+      tell(
+        id,
+        "req",
+        (request) => ({ type: "answer", request, answer: { verdict: "answer", text } }),
+      ),
     settle: (id, as) => tell(id, "op", (operation) => ({ type: "settle", operation, as })),
     pause: (id) => tell(id, "run", () => ({ type: "pause" })),
     cancel: (id) => tell(id, "run", () => ({ type: "cancel" })),
@@ -111,11 +134,12 @@ function watch(run: Run): RunHandle {
     arrived.resolve();
   });
   // The caller gets its handle, and can begin to iterate, before the run can park.
-  const result = new Promise((resolve) => setTimeout(resolve)).then(() => drive(run, options)).finally(async () => {
-    await run.close();
-    over = true;
-    arrived.resolve();
-  });
+  const result = new Promise((resolve) => setTimeout(resolve)).then(() => drive(run, options))
+    .finally(async () => {
+      await run.close();
+      over = true;
+      arrived.resolve();
+    });
   return {
     id: run.id,
     result,

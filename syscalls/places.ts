@@ -13,6 +13,12 @@ export function isDatabaseUrl(state: string): boolean {
 /** The store to use: a folder, or a PostgreSQL URL. */
 export function stateOf(given: string | undefined, env: Env): string {
   const state = given ?? env("LIBOS_STATE");
+  if (state !== undefined && /^[a-z][a-z+]+:\/\//i.test(state) && !isDatabaseUrl(state)) {
+    throw new HostError(
+      "usage",
+      "The store must be a folder, or an address that starts with postgres://",
+    );
+  }
   return state === undefined
     ? defaultStateFolder(env)
     : isDatabaseUrl(state)

@@ -12,12 +12,17 @@ import { describeFailure, describeLogs } from "./call.ts";
 import { LIMITS } from "./protocol.ts";
 import type { Pool, World } from "./sandbox.ts";
 
-export const toolNameSchema: z.ZodType<string> = z.string().regex(/^[\w-]{1,64}$/, "a name has up to 64 of A-Z a-z 0-9 _ -");
+export const toolNameSchema: z.ZodType<string> = z.string().regex(
+  /^[\w-]{1,64}$/,
+  "a name has up to 64 of A-Z a-z 0-9 _ -",
+);
 
 const test = z.strictObject({
   name: z.string().optional(),
   args: jsonObject.default({}),
-  syscalls: jsonObject.optional().describe("By name: what the syscall returns, or a list of what it returns in turn."),
+  syscalls: jsonObject.optional().describe(
+    "By name: what the syscall returns, or a list of what it returns in turn.",
+  ),
   expect: z.unknown().optional().describe("The result."),
   throws: z.string().optional().describe("Text in the error."),
 });
@@ -25,7 +30,9 @@ const test = z.strictObject({
 const input = z.strictObject({
   name: toolNameSchema,
   description: z.string().max(4000),
-  source: z.string().describe("TypeScript that exports `async function run(args, libos)`. No imports."),
+  source: z.string().describe(
+    "TypeScript that exports `async function run(args, libos)`. No imports.",
+  ),
   inputSchema: jsonObject.optional().describe("A JSON Schema for `args`."),
   tests: z.array(test).max(LIMITS.tests).optional(),
 });
@@ -33,12 +40,26 @@ const input = z.strictObject({
 /** Adds Tools to a process, each in place of its own of that name. None can take a name from the Host. */
 export function addTools(run: Run, process: string, added: readonly OwnTool[]): void {
   const { tools } = belongingsOf(run, process);
-  const taken = added.find(({ name }) => !tools.some((own) => own.name === name) && findTool(run, run.process(process), name));
-  if (taken) throw new CallError("conflict", `there is a Tool called ${taken.name} already; choose another name`);
+  const taken = added.find(({ name }) =>
+    !tools.some((own) => own.name === name) && findTool(run, run.process(process), name)
+  );
+  if (taken) {
+    throw new CallError(
+      "conflict",
+      `there is a Tool called ${taken.name} already; choose another name`,
+    );
+  }
   const all = [...tools.filter((own) => !added.some(({ name }) => name === own.name)), ...added];
-  if (all.length > LIMITS.toolsPerProcess) throw new CallError("budget_exhausted", `a process may have ${LIMITS.toolsPerProcess} Tools of its own`);
+  if (all.length > LIMITS.toolsPerProcess) {
+    throw new CallError(
+      "budget_exhausted",
+      `a process may have ${LIMITS.toolsPerProcess} Tools of its own`,
+    );
+  }
   changeBelongings(run, process, { tools: all });
-  for (const { name, code } of added) run.state.record({ type: "note", topic: "tool", process, detail: { name, code } });
+  for (const { name, code } of added) {
+    run.state.record({ type: "note", topic: "tool", process, detail: { name, code } });
+  }
 }
 
 export function authoringCalls(pool: Pool): Syscall[] {
@@ -52,19 +73,40 @@ export function authoringCalls(pool: Pool): Syscall[] {
         const { run, caller, label } = operation;
         const script = (await import("./source.ts")).compileSource(source);
         const loaded = await pool.run({ script, args: null }, mocked({}, operation));
-        if ("error" in loaded) throw new CallError("failed", `the source fails as it loads: ${describeFailure(loaded, source)}`);
-        if (loaded.result !== "function") throw new CallError("invalid_arguments", "`run` must be a function");
+        if ("error" in loaded) {
+          throw new CallError(
+            "failed",
+            `the source fails as it loads: ${describeFailure(loaded, source)}`,
+          );
+        }
+        if (loaded.result !== "function") {
+          throw new CallError("invalid_arguments", "`run` must be a function");
+        }
         for (const [index, given] of tests.entries()) {
           const problem = await runTest(pool, script, source, given, operation).catch((error) => {
             operation.signal.throwIfAborted();
             return messageOf(error);
           });
-          if (problem) throw new CallError("failed", `${name} was not registered: test ${given.name ?? index + 1} failed: ${problem}`);
+          if (problem) {
+            throw new CallError(
+              "failed",
+              `${name} was not registered: test ${given.name ?? index + 1} failed: ${problem}`,
+            );
+          }
         }
-        addTools(run, caller.id, [{ name, description, inputSchema, code: run.state.keep(source), label }]);
+        addTools(run, caller.id, [{
+          name,
+          description,
+          inputSchema,
+          code: run.state.keep(source),
+          label,
+        }]);
         return { name, testsPassed: tests.length };
       },
-      render: ({ name, testsPassed }) => `Registered ${name}${testsPassed ? `; ${testsPassed} of ${testsPassed} tests passed` : ""}.`,
+      render: ({ name, testsPassed }) =>
+        `Registered ${name}${
+          testsPassed ? `; ${testsPassed} of ${testsPassed} tests passed` : ""
+        }.`,
     }),
     defineInward({
       name: "remove_tool",
@@ -74,8 +116,12 @@ export function authoringCalls(pool: Pool): Syscall[] {
         operation.once("removed", () => {
           const { run, caller } = operation;
           const { tools } = belongingsOf(run, caller.id);
-          if (!tools.some((tool) => tool.name === name)) throw new CallError("not_found", `you have no Tool called ${name}`);
-          changeBelongings(run, caller.id, { tools: tools.filter((tool) => tool.name !== name) });
+          if (!tools.some((tool) => tool.name === name)) {
+            throw new CallError("not_found", `you have no Tool called ${name}`);
+          }
+          changeBelongings(run, caller.id, {
+            tools: tools.filter((tool) => tool.name !== name),
+          });
           return { removed: name };
         }),
     }),
@@ -83,16 +129,32 @@ export function authoringCalls(pool: Pool): Syscall[] {
 }
 
 /** What is wrong, or nothing if the test passes. */
-async function runTest(pool: Pool, script: string, source: string, given: z.infer<typeof test>, operation: Operation): Promise<string | undefined> {
-  const ending = await pool.run({ script, args: given.args }, mocked(given.syscalls ?? {}, operation));
+async function runTest(
+  pool: Pool,
+  script: string,
+  source: string,
+  given: z.infer<typeof test>,
+  operation: Operation,
+): Promise<string | undefined> {
+  const ending = await pool.run(
+    { script, args: given.args },
+    mocked(given.syscalls ?? {}, operation),
+  );
   if ("error" in ending) {
-    const expected = given.throws !== undefined && `${ending.error.code} ${ending.error.message}`.includes(given.throws);
+    const expected = given.throws !== undefined &&
+      `${ending.error.code} ${ending.error.message}`.includes(given.throws);
     return expected ? undefined : describeFailure(ending, source);
   }
   const shown = (value: unknown): string => JSON.stringify(value).slice(0, 2000);
-  if (given.throws !== undefined) return `it should throw "${given.throws}", but returned ${shown(ending.result)}`;
-  if (given.expect === undefined || isDeepStrictEqual(given.expect, ending.result)) return undefined;
-  return `expected ${shown(given.expect)}, but got ${shown(ending.result)}\n${describeLogs(ending.logs)}`.trim();
+  if (given.throws !== undefined) {
+    return `it should throw "${given.throws}", but returned ${shown(ending.result)}`;
+  }
+  if (given.expect === undefined || isDeepStrictEqual(given.expect, ending.result)) {
+    return undefined;
+  }
+  return `expected ${shown(given.expect)}, but got ${shown(ending.result)}\n${
+    describeLogs(ending.logs)
+  }`.trim();
 }
 
 /** A world with no effects in it. */
@@ -107,7 +169,12 @@ function mocked(results: Readonly<Record<string, unknown>>, operation: Operation
       const turn = turns.set(name, (turns.get(name) ?? -1) + 1).get(name)!;
       const given = Object.hasOwn(results, name) ? results[name] : undefined;
       const result = Array.isArray(given) ? given[turn] : given;
-      if (result === undefined) return failure("not_found", `the test has no result for call ${turn + 1} of ${name}; add one under "syscalls"`);
+      if (result === undefined) {
+        return failure(
+          "not_found",
+          `the test has no result for call ${turn + 1} of ${name}; add one under "syscalls"`,
+        );
+      }
       const { error } = Object(result);
       return error?.code ? failure(error.code, error.message ?? error.code) : { ok: true, result };
     },

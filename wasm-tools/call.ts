@@ -9,11 +9,25 @@ import { LIMITS } from "./protocol.ts";
 import type { Ending, Pool, World } from "./sandbox.ts";
 
 /** A guest cannot claim that an outcome is unknown: only the door can. */
-const PASSED_ON: readonly ErrorCode[] = ["denied", "flow_denied", "budget_exhausted", "invalid_arguments", "not_found", "conflict", "timeout"];
+const PASSED_ON: readonly ErrorCode[] = [
+  "denied",
+  "flow_denied",
+  "budget_exhausted",
+  "invalid_arguments",
+  "not_found",
+  "conflict",
+  "timeout",
+];
 
-export function toolSyscall(pool: Pool, tool: OwnTool, load: (operation: Operation) => Promise<Uint8Array>): Syscall {
+export function toolSyscall(
+  pool: Pool,
+  tool: OwnTool,
+  load: (operation: Operation) => Promise<Uint8Array>,
+): Syscall {
   const { name, description, entry } = tool;
-  const inputSchema = entry === undefined ? tool.inputSchema ?? { type: "object", additionalProperties: true } : undefined;
+  const inputSchema = entry === undefined
+    ? tool.inputSchema ?? { type: "object", additionalProperties: true }
+    : undefined;
   let code: string | undefined;
   return defineSyscall<JsonObject, unknown>({
     ...{ name, description, inputSchema, replay: true, flow: "none" },
@@ -25,10 +39,15 @@ export function toolSyscall(pool: Pool, tool: OwnTool, load: (operation: Operati
       code ??= entry === undefined
         ? (await import("./source.ts")).compileSource(Buffer.from(await load(operation)).toString())
         : Buffer.from(await load(operation)).toString("base64");
-      const job = entry === undefined ? { script: code, args } : { plugin: code, entry, input: String(args.input) };
+      const job = entry === undefined
+        ? { script: code, args }
+        : { plugin: code, entry, input: String(args.input) };
       const ending = await pool.run(job, worldOf(operation));
       if ("result" in ending) return ending.result;
-      throw new CallError(PASSED_ON.find((known) => known === ending.error.code) ?? "failed", describeFailure(ending));
+      throw new CallError(
+        PASSED_ON.find((known) => known === ending.error.code) ?? "failed",
+        describeFailure(ending),
+      );
     },
   });
 }
@@ -40,16 +59,28 @@ function worldOf(operation: Operation): World {
     signal,
     nested: operation.origin === "nested",
     syscall: (name, args) => operation.call(name, args),
-    clock: () => operation.once(`clock ${Math.min(readings++, LIMITS.clockReadings)}`, () => run.now()),
-    seed: () => operation.once("seed", () => run.host.randomHex(16).match(/.{8}/g)!.map((word) => parseInt(word, 16))),
+    clock: () =>
+      operation.once(`clock ${Math.min(readings++, LIMITS.clockReadings)}`, () => run.now()),
+    seed: () =>
+      operation.once(
+        "seed",
+        () => run.host.randomHex(16).match(/.{8}/g)!.map((word) => parseInt(word, 16)),
+      ),
   };
 }
 
 /** The error, the line of the Tool that it came from, and what the Tool had logged. */
-export function describeFailure({ error, logs }: Extract<Ending, { error: unknown }>, source?: string): string {
+export function describeFailure(
+  { error, logs }: Extract<Ending, { error: unknown }>,
+  source?: string,
+): string {
   const line = /\btool:(\d+)/.exec(error.stack ?? "")?.[1];
   const quoted = line && source?.split("\n")[Number(line) - 1]?.trim().slice(0, 200);
-  return [error.message.replace(/^Error: /, "") + (line ? ` (line ${line})` : ""), quoted && `  ${quoted}`, describeLogs(logs)].filter(Boolean).join("\n");
+  return [
+    error.message.replace(/^Error: /, "") + (line ? ` (line ${line})` : ""),
+    quoted && `  ${quoted}`,
+    describeLogs(logs),
+  ].filter(Boolean).join("\n");
 }
 
 export function describeLogs(logs: readonly string[]): string {

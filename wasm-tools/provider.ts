@@ -15,18 +15,32 @@ export const wasmProvider: ProviderFactory = ({ run, launch, env }) => {
   const plugins = (launch.plugins ?? []).flatMap((path) => {
     try {
       const { size, isFile } = Deno.statSync(path);
-      if (!isFile || size > LIMITS.pluginBytes) throw new Error(`it must be a file of at most ${LIMITS.pluginBytes} bytes`);
+      if (!isFile || size > LIMITS.pluginBytes) {
+        throw new Error(`it must be a file of at most ${LIMITS.pluginBytes} bytes`);
+      }
       const bytes = Deno.readFileSync(path);
-      return pluginTools(basename(path, ".wasm"), bytes).map((tool) => toolSyscall(pool, tool, () => Promise.resolve(bytes)));
+      return pluginTools(basename(path, ".wasm"), bytes).map((tool) =>
+        toolSyscall(pool, tool, () => Promise.resolve(bytes))
+      );
     } catch (error) {
-      throw new HostError("usage", `Cannot use the plug-in ${path}: ${error instanceof Deno.errors.NotFound ? "it does not exist" : messageOf(error)}.`);
+      throw new HostError(
+        "usage",
+        `Cannot use the plug-in ${path}: ${
+          error instanceof Deno.errors.NotFound ? "it does not exist" : messageOf(error)
+        }.`,
+      );
     }
   });
   return {
     syscalls: [...authoringCalls(pool), ...plugins],
     tools: ({ id }) =>
       belongingsOf(run, id).tools.map((tool) => {
-        if (!built.has(tool)) built.set(tool, toolSyscall(pool, tool, async () => (await run.state.payloads([tool.code]))[0]));
+        if (!built.has(tool)) {
+          built.set(
+            tool,
+            toolSyscall(pool, tool, async () => (await run.state.payloads([tool.code]))[0]),
+          );
+        }
         return built.get(tool)!;
       }),
     close: () => pool.close(),

@@ -2,7 +2,14 @@
 import { z } from "zod";
 import { CallError } from "../runtime/errors.ts";
 import type { Reply } from "../runtime/operation/syscall.ts";
-import { DENO_VARIABLES, denoCommand, keep, type Kept, pickEnv, SHELL } from "../syscalls/keeper.ts";
+import {
+  DENO_VARIABLES,
+  denoCommand,
+  keep,
+  type Kept,
+  pickEnv,
+  SHELL,
+} from "../syscalls/keeper.ts";
 import type { Env } from "../syscalls/places.ts";
 import { type Job, LIMITS } from "./protocol.ts";
 
@@ -16,7 +23,14 @@ const said = z.union([
   z.object({ syscall: z.string(), args: z.unknown().optional() }),
   z.object({ clock: z.literal(true) }),
   z.object({ seed: z.literal(true) }),
-  z.object({ error: z.object({ message: z.string(), code: z.string().optional().catch(undefined), stack: z.string().optional().catch(undefined) }), logs }),
+  z.object({
+    error: z.object({
+      message: z.string(),
+      code: z.string().optional().catch(undefined),
+      stack: z.string().optional().catch(undefined),
+    }),
+    logs,
+  }),
   z.object({ result: z.unknown(), logs }),
 ]);
 export type Ending = Extract<z.infer<typeof said>, { logs: unknown }>;
@@ -40,14 +54,31 @@ class Sandbox {
 
   constructor(env: Env) {
     const v8 = `--v8-flags=--wasm-max-mem-pages=${LIMITS.memoryPages},--max-old-space-size=256`;
-    const command = denoCommand(new URL(import.meta.resolve("./guest/main.ts")), ["--ignore-env", v8]);
-    const variables = { ...pickEnv(env, DENO_VARIABLES), ...pickEnv((name) => Deno.env.get(name), DENO_VARIABLES), DENO_NO_UPDATE_CHECK: "1", NO_COLOR: "1" };
-    this.#child = keep([SHELL, "-c", `ulimit -d ${PROCESS_KIB} 2>/dev/null; exec "$@"`, "sh", ...command], { cwd: "/", env: variables });
+    const command = denoCommand(new URL(import.meta.resolve("./guest/main.ts")), [
+      "--ignore-env",
+      v8,
+    ]);
+    const variables = {
+      ...pickEnv(env, DENO_VARIABLES),
+      ...pickEnv((name) => Deno.env.get(name), DENO_VARIABLES),
+      DENO_NO_UPDATE_CHECK: "1",
+      NO_COLOR: "1",
+    };
+    this.#child = keep([
+      SHELL,
+      "-c",
+      `ulimit -d ${PROCESS_KIB} 2>/dev/null; exec "$@"`,
+      "sh",
+      ...command,
+    ], { cwd: "/", env: variables });
     this.#child.stdout.setEncoding("utf8").on("data", (chunk: string) => {
       this.#text += chunk;
       if (chunk.includes("\n")) this.#wake?.();
     });
-    this.#child.stderr.on("data", (chunk) => this.#complaint = (this.#complaint + chunk).slice(0, 500));
+    this.#child.stderr.on(
+      "data",
+      (chunk) => this.#complaint = (this.#complaint + chunk).slice(0, 500),
+    );
     this.#child.ended.catch(() => {}).then(() => {
       this.#dead = true;
       this.#wake?.();
@@ -74,8 +105,20 @@ class Sandbox {
     }
     signal.throwIfAborted();
     const end = this.#text.indexOf("\n");
-    if (end < 0 && !this.#dead) throw new CallError("timeout", `it ran for more than ${LIMITS.guestMs / 1000} s of its own, and was stopped`);
-    if (end < 0) throw new CallError("failed", `its sandbox died${/memory|alloc/i.test(this.#complaint) ? ": it ran out of memory" : `. ${this.#complaint}`}`.trim());
+    if (end < 0 && !this.#dead) {
+      throw new CallError(
+        "timeout",
+        `it ran for more than ${LIMITS.guestMs / 1000} s of its own, and was stopped`,
+      );
+    }
+    if (end < 0) {
+      throw new CallError(
+        "failed",
+        `its sandbox died${
+          /memory|alloc/i.test(this.#complaint) ? ": it ran out of memory" : `. ${this.#complaint}`
+        }`.trim(),
+      );
+    }
     const line = this.#text.slice(0, end);
     this.#text = this.#text.slice(end + 1);
     const message = said.safeParse(JSON.parse(line)).data;
@@ -102,11 +145,15 @@ export class Pool {
   }
 
   async run(job: Job, world: World): Promise<Ending> {
-    while (this.#busy >= LIMITS.sandboxes && !world.nested) await new Promise<void>((resolve) => this.#queue.push(resolve));
+    while (this.#busy >= LIMITS.sandboxes && !world.nested) {
+      await new Promise<void>((resolve) => this.#queue.push(resolve));
+    }
     this.#busy++;
     let sandbox = this.#idle.pop();
     try {
-      if (!sandbox?.isAlive) await (sandbox = new Sandbox(this.#env)).receive(START_MS, world.signal);
+      if (!sandbox?.isAlive) {
+        await (sandbox = new Sandbox(this.#env)).receive(START_MS, world.signal);
+      }
       const ending = await converse(sandbox, job, world);
       if (this.#idle.length < LIMITS.sandboxes) this.#idle.push(sandbox), sandbox = undefined;
       return ending;
@@ -136,7 +183,16 @@ async function converse(sandbox: Sandbox, job: Job, world: World): Promise<Endin
     const message = await sandbox.receive(Math.max(0, left), world.signal);
     left -= performance.now() - began;
     if ("logs" in message) return message;
-    if (left < 0) throw new CallError("timeout", `it ran for more than ${LIMITS.guestMs / 1000} s of its own, and was stopped`);
-    next = "syscall" in message ? await world.syscall(message.syscall, message.args) : "clock" in message ? world.clock() : world.seed();
+    if (left < 0) {
+      throw new CallError(
+        "timeout",
+        `it ran for more than ${LIMITS.guestMs / 1000} s of its own, and was stopped`,
+      );
+    }
+    next = "syscall" in message
+      ? await world.syscall(message.syscall, message.args)
+      : "clock" in message
+      ? world.clock()
+      : world.seed();
   }
 }

@@ -1,6 +1,14 @@
 import { HostError, messageOf } from "../../runtime/errors.ts";
+import { headMessage } from "../../runtime/ledger/chain.ts";
 import { readRecords } from "../../runtime/ledger/explain.ts";
-import { type Export, exportSchema, ledgerPages, type Verdict, verifyExport, verifyRun } from "../../runtime/ledger/verify.ts";
+import {
+  type Export,
+  exportSchema,
+  ledgerPages,
+  type Verdict,
+  verifyExport,
+  verifyRun,
+} from "../../runtime/ledger/verify.ts";
 import { runPages } from "../../runtime/run/lookup.ts";
 import { collect } from "../../runtime/store/shared.ts";
 import type { Machine } from "../../syscalls/host.ts";
@@ -25,10 +33,14 @@ export async function list(invocation: Invocation): Promise<void> {
     for await (const page of readRecords(machine.store, run)) {
       if (invocation.flags.json) all.push(...page.map((record) => ({ run, ...record })));
       else {
-        print(page.map(({ seq, at, type, ...rest }) => {
-          const fields = JSON.stringify(rest).replace(/"([\da-f]{12})[\da-f]{52}"/g, '"$1…"');
-          return `${short(run)} ${String(seq).padStart(4)} ${new Date(at).toISOString()} ${oneLine(`${type} ${fields}`, 2000)}`;
-        }).join("\n"));
+        print(
+          page.map(({ seq, at, type, ...rest }) => {
+            const fields = JSON.stringify(rest).replace(/"([\da-f]{12})[\da-f]{52}"/g, '"$1…"');
+            return `${short(run)} ${String(seq).padStart(4)} ${new Date(at).toISOString()} ${
+              oneLine(`${type} ${fields}`, 2000)
+            }`;
+          }).join("\n"),
+        );
       }
     }
   }
@@ -37,7 +49,8 @@ export async function list(invocation: Invocation): Promise<void> {
 
 export async function verify(invocation: Invocation): Promise<number> {
   const { args: [name], flags } = invocation;
-  const file = flags.file as string | undefined ?? (name && (/[./]/.test(name) || isFile(name)) ? name : undefined);
+  const file = flags.file as string | undefined ??
+    (name && (/[./]/.test(name) || isFile(name)) ? name : undefined);
   const verdicts: Verdict[] = [];
   let publicKey: string;
   if (file) {
@@ -47,14 +60,24 @@ export async function verify(invocation: Invocation): Promise<number> {
   } else {
     await using machine = await openMachine(flags);
     publicKey = machine.host.signer.publicKey;
-    for (const run of await runsOf(machine, invocation)) verdicts.push(await verifyRun(machine.store, machine.host.signer, run));
+    for (const run of await runsOf(machine, invocation)) {
+      verdicts.push(await verifyRun(machine.store, machine.host.signer, run));
+    }
   }
   const ok = verdicts.every((verdict) => verdict.ok);
   show(flags, { ok, publicKey, runs: verdicts }, () => {
     const { red, green } = styleOf("stdout");
-    for (const { run, problem } of verdicts) if (problem) print(`${red("✗")} ${oneLine(run)}: record ${problem.seq} ${problem.reason}`);
+    for (const { run, problem } of verdicts) {
+      if (problem) print(`${red("✗")} ${oneLine(run)}: record ${problem.seq} ${problem.reason}`);
+    }
     const records = plural(verdicts.reduce((sum, verdict) => sum + verdict.records, 0), "record");
-    if (ok) print(`${green("✓")} ${records} of ${plural(verdicts.length, "run")} verified, signed by ${oneLine(publicKey)}`);
+    if (ok) {
+      print(
+        `${green("✓")} ${records} of ${plural(verdicts.length, "run")} verified, signed by ${
+          oneLine(publicKey)
+        }`,
+      );
+    }
   });
   return ok ? EXIT.done : EXIT.failed;
 }
@@ -63,7 +86,9 @@ export async function exportLedger({ args: [name], flags }: Invocation): Promise
   await using machine = await openMachine(flags);
   const { id: run, head } = await runNamed(machine, flags, name);
   const records = await collect(ledgerPages(machine.store, run, head.seq + 1));
-  printJson({ format: 1, run, publicKey: machine.host.signer.publicKey, head, records } satisfies Export);
+  const { signer } = machine.host;
+  const publicKey = signer.signedBy(headMessage(run, head), head.signature) ?? signer.publicKey;
+  printJson({ format: 1, run, publicKey, head, records } satisfies Export);
 }
 
 function readExport(file: string): Export {

@@ -18,7 +18,9 @@ async function tell(machine: Machine, flags: Flags, run: string, command: Comman
   const { summary } = (await machine.store.getRun(run))!;
   show(flags, { ...summary, ...result }, () => {
     print(safe(result.message));
-    if (summary.status === "paused" && !summary.queue) printNote(`To go on: libos resume ${short(run)}`);
+    if (summary.status === "paused" && !summary.queue) {
+      printNote(`To go on: libos resume ${short(run)}`);
+    }
   });
 }
 
@@ -35,7 +37,11 @@ async function reply({ args: [name], flags }: Invocation, answer: Answer): Promi
 
 export function approve(invocation: Invocation): Promise<void> {
   const { always, offer } = invocation.flags;
-  return reply(invocation, { verdict: "approve", always: always === true, offer: countOf(offer, "--offer") });
+  return reply(invocation, {
+    verdict: "approve",
+    always: always === true,
+    offer: countOf(offer, "--offer"),
+  });
 }
 
 export function deny(invocation: Invocation): Promise<void> {
@@ -61,7 +67,10 @@ export function revoke(invocation: Invocation): Promise<void> {
 export async function addGrants({ args: [name], flags }: Invocation): Promise<void> {
   await using machine = await openMachine(flags);
   const { id, workspace } = await runNamed(machine, flags, name);
-  await tell(machine, flags, id, { type: "grant", grant: await readGrant(runOptionsOf(flags), workspace, machine.env) });
+  await tell(machine, flags, id, {
+    type: "grant",
+    grant: await readGrant(runOptionsOf(flags), workspace, machine.env),
+  });
 }
 
 export async function settle({ args: [name], flags }: Invocation): Promise<void> {
@@ -77,10 +86,19 @@ export async function undo({ args: [name], flags }: Invocation): Promise<number>
   const undone = await undoRun(run, flags.force === true);
   for (const { path, reason } of undone.conflicts) printError(`Cannot undo ${path}: ${reason}.`);
   show(flags, undone, () => {
-    const lines = [...undone.restored.map((path) => `Restored ${path}`), ...undone.removed.map((path) => `Removed ${path}`)];
+    const lines = [
+      ...undone.restored.map((path) => `Restored ${path}`),
+      ...undone.removed.map((path) => `Removed ${path}`),
+    ];
     if (lines.length > 0) print(lines.map((line) => oneLine(line, 4096)).join("\n"));
-    else printNote(undone.ok ? "There is nothing to undo." : "Nothing was changed. To overwrite such changes, add --force.");
-    for (const { tool, resource } of undone.notUndone) print(`Cannot be undone: ${callTitle(tool, resource)}`);
+    else {printNote(
+        undone.ok
+          ? "There is nothing to undo."
+          : "Nothing was changed. To overwrite such changes, add --force.",
+      );}
+    for (const { tool, resource } of undone.notUndone) {
+      print(`Cannot be undone: ${callTitle(tool, resource)}`);
+    }
   });
   return undone.ok ? EXIT.done : EXIT.failed;
 }

@@ -16,9 +16,20 @@ function pathOf({ args: [path], flags }: Invocation): string {
 
 export async function listLabels({ flags }: Invocation): Promise<void> {
   await using machine = await openMachine(flags);
-  const labels = (await allShared(machine.store, FILE_LABEL)).map(({ key, value }) => ({ path: key, ...value as Label }));
-  show(flags, labels, () =>
-    printTable(["LABEL", "INTEGRITY", "PATH"], labels.map((label) => [describeLabel(label), label.integrity, label.path]), "No file has got a label."));
+  const labels = (await allShared(machine.store, FILE_LABEL)).map(({ key, value }) => ({
+    path: key,
+    ...value as Label,
+  }));
+  show(
+    flags,
+    labels,
+    () =>
+      printTable(
+        ["LABEL", "INTEGRITY", "PATH"],
+        labels.map((label) => [describeLabel(label), label.integrity, label.path]),
+        "No file has got a label.",
+      ),
+  );
 }
 
 export async function showLabel(invocation: Invocation): Promise<void> {
@@ -26,34 +37,73 @@ export async function showLabel(invocation: Invocation): Promise<void> {
   await using run = await scratchRun(machine, invocation.flags);
   const path = pathOf(invocation);
   const label = (await readFileLabels(machine.store, run.manifests, path))(path);
-  show(invocation.flags, { path, ...label }, () => print(oneLine(`${describeLabel(label)}, trust ${label.trust}, integrity ${label.integrity}`)));
+  show(
+    invocation.flags,
+    { path, ...label },
+    () =>
+      print(oneLine(`${describeLabel(label)}, trust ${label.trust}, integrity ${label.integrity}`)),
+  );
 }
 
 export async function setLabel(invocation: Invocation): Promise<void> {
-  const raised = { ...LOCAL, sensitivity: oneOf(invocation.args[1], SENSITIVITY, "The sensitivity") };
+  const raised = {
+    ...LOCAL,
+    sensitivity: oneOf(invocation.args[1], SENSITIVITY, "The sensitivity"),
+  };
   await using machine = await openMachine(invocation.flags);
   const path = pathOf(invocation);
-  const label = (await updateShared<Label>(machine.store, FILE_LABEL, path, (old) => join(old ?? raised, raised)))!;
-  show(invocation.flags, { path, ...label }, () => print(oneLine(`${path} is ${describeLabel(label)}.`, 4096)));
+  const label = (await updateShared<Label>(
+    machine.store,
+    FILE_LABEL,
+    path,
+    (old) => join(old ?? raised, raised),
+  ))!;
+  show(
+    invocation.flags,
+    { path, ...label },
+    () => print(oneLine(`${path} is ${describeLabel(label)}.`, 4096)),
+  );
 }
 
 export async function clearLabel(invocation: Invocation): Promise<void> {
   await using machine = await openMachine(invocation.flags);
   const path = pathOf(invocation);
   const [row] = await machine.store.getShared(FILE_LABEL, [path]);
-  if (!row) throw new HostError("usage", `${path} has got no label of its own. See: libos labels list`);
+  if (!row) {
+    throw new HostError("usage", `${path} has got no label of its own. See: libos labels list`);
+  }
   await updateShared(machine.store, FILE_LABEL, path, () => undefined);
-  show(invocation.flags, { path, cleared: true }, () => print(oneLine(`${path} now has only the label that its name and the policy give it.`, 4096)));
+  show(
+    invocation.flags,
+    { path, cleared: true },
+    () =>
+      print(oneLine(`${path} now has only the label that its name and the policy give it.`, 4096)),
+  );
 }
 
 export async function listSinks({ flags }: Invocation): Promise<void> {
   await using machine = await openMachine(flags);
-  const { rules, pins } = await readRegistry(machine.store, (await machine.readConfig()).config.sinks ?? []);
+  const { rules, pins } = await readRegistry(
+    machine.store,
+    (await machine.readConfig()).config.sinks ?? [],
+  );
   const all = [{ match: "human:owner", trust: "trusted" } as const, ...rules];
   show(flags, all.map((rule) => ({ ...rule, pinned: pins[rule.match] })), () => {
-    const rows = [...rules].map((rule) => [rule.match, rule.trust, rule.maxSensitivity ?? (rule.trust === "untrusted" ? "normal" : "secret"), rule.tenants?.join(" ") ?? "any"]);
-    printTable(["SINK", "TRUST", "UP TO", "TENANTS"], [["human:owner", "trusted", "secret", "any"], ...rows], "");
-    for (const [name, identity] of Object.entries(pins)) print(oneLine(`${name} is pinned to ${identity.slice(0, 12)}`));
+    const rows = [...rules].map((
+      rule,
+    ) => [
+      rule.match,
+      rule.trust,
+      rule.maxSensitivity ?? (rule.trust === "untrusted" ? "normal" : "secret"),
+      rule.tenants?.join(" ") ?? "any",
+    ]);
+    printTable(["SINK", "TRUST", "UP TO", "TENANTS"], [
+      ["human:owner", "trusted", "secret", "any"],
+      ...rows,
+    ], "");
+    for (const [name, identity] of Object.entries(pins)) {
+      print(oneLine(`${name} is pinned to ${identity.slice(0, 12)}`));
+    }
   });
 }
 
@@ -61,7 +111,28 @@ export async function pinSink({ args: [name], flags }: Invocation): Promise<void
   await using machine = await openMachine(flags);
   const named = (sink: string): boolean => sink === name || sink.startsWith(`${name}/`);
   const found = Object.keys((await readRegistry(machine.store, [])).pins).filter(named);
-  if (found.length === 0) throw new HostError("usage", `${name} has no pin: it gets one when its rule is first used. See: libos sinks list`);
-  await changeRegistry(machine.store, (stored) => ({ ...stored, pins: Object.fromEntries(Object.entries(stored.pins).filter(([sink]) => !named(sink))) }));
-  show(flags, { sinks: found }, () => print(oneLine(`${found.join(", ")} will be pinned to what stands behind it at its next use.`, 600)));
+  if (found.length === 0) {
+    throw new HostError(
+      "usage",
+      `${name} has no pin: it gets one when its rule is first used. See: libos sinks list`,
+    );
+  }
+  await changeRegistry(
+    machine.store,
+    (stored) => ({
+      ...stored,
+      pins: Object.fromEntries(Object.entries(stored.pins).filter(([sink]) => !named(sink))),
+    }),
+  );
+  show(
+    flags,
+    { sinks: found },
+    () =>
+      print(
+        oneLine(
+          `${found.join(", ")} will be pinned to what stands behind it at its next use.`,
+          600,
+        ),
+      ),
+  );
 }

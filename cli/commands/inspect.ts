@@ -9,7 +9,15 @@ import type { Machine } from "../../syscalls/host.ts";
 import { countOf, type Invocation, oneOf } from "../flags.ts";
 import { openMachine, runNamed } from "../options.ts";
 import { ago, nextSteps, offerLine, requestLines, short, usageLine } from "../terminal/describe.ts";
-import { oneLine, print, printNote, printTable, safe, show as output, styleOf } from "../terminal/print.ts";
+import {
+  oneLine,
+  print,
+  printNote,
+  printTable,
+  safe,
+  show as output,
+  styleOf,
+} from "../terminal/print.ts";
 import { treeLines } from "../terminal/tree.ts";
 
 const RUNS_SHOWN = 50;
@@ -25,15 +33,29 @@ export async function runs({ flags }: Invocation): Promise<void> {
   }
   const more = found.splice(limit).length > 0;
   output(flags, found, () => {
-    const rows = found.map((run) => [short(run.run), run.status, ago(run.updatedAt), run.usage.llmCalls, run.usage.tokens, oneLine(run.title, 60)]);
-    printTable(["RUN", "STATUS", "UPDATED", "STEPS", "TOKENS", "GOAL"], rows, 'No runs yet. Start one with: libos run "your goal"');
+    const rows = found.map((
+      run,
+    ) => [
+      short(run.run),
+      run.status,
+      ago(run.updatedAt),
+      run.usage.llmCalls,
+      run.usage.tokens,
+      oneLine(run.title, 60),
+    ]);
+    printTable(
+      ["RUN", "STATUS", "UPDATED", "STEPS", "TOKENS", "GOAL"],
+      rows,
+      'No runs yet. Start one with: libos run "your goal"',
+    );
     if (more) printNote("There are more. See them with --limit.");
   });
 }
 
 async function current(machine: Machine, id: string): Promise<RunSummary> {
   const { summary } = (await machine.store.getRun(id))!;
-  const recovered = summary.status === "running" && await machine.recover(id).catch(() => false);
+  const recovered = summary.status === "running" && !summary.queue &&
+    await machine.recover(id).catch(() => false);
   return recovered ? (await machine.store.getRun(id))!.summary : summary;
 }
 
@@ -59,7 +81,11 @@ export async function explain({ args: [name], flags }: Invocation): Promise<void
   const { run } = await current(machine, found?.run ?? (await runNamed(machine, flags)).id);
   const single = found?.id.startsWith("op_");
   const operations = single ? await explainOperation(store, found!) : await explainRun(store, run);
-  output(flags, { run, operations }, () => print([styleOf("stdout").bold(run), ...treeLines(operations, single)].join("\n")));
+  output(
+    flags,
+    { run, operations },
+    () => print([styleOf("stdout").bold(run), ...treeLines(operations, single)].join("\n")),
+  );
 }
 
 export async function approvals({ flags }: Invocation): Promise<void> {
@@ -71,9 +97,18 @@ export async function approvals({ flags }: Invocation): Promise<void> {
       const id = short(request.id);
       const ways = request.kind === "question" ? [`libos answer ${id} TEXT`] : [
         `libos approve ${id}    or    libos deny ${id}`,
-        ...request.offers.map((offer, i) => `libos approve ${id} --always${i ? ` --offer ${i}` : ""}    saves: ${offerLine(offer)}`),
+        ...request.offers.map((offer, i) =>
+          `libos approve ${id} --always${i ? ` --offer ${i}` : ""}    saves: ${offerLine(offer)}`
+        ),
       ];
-      print([`${request.id} of ${short(request.run)}`, ...requestLines(request, styleOf("stdout")), ...ways.map((way) => `  ${way}`), ""].join("\n"));
+      print(
+        [
+          `${request.id} of ${short(request.run)}`,
+          ...requestLines(request, styleOf("stdout")),
+          ...ways.map((way) => `  ${way}`),
+          "",
+        ].join("\n"),
+      );
     }
   });
 }
@@ -84,9 +119,17 @@ export async function ps({ args: [name], flags }: Invocation): Promise<void> {
   output(flags, processes, () =>
     printTable(
       ["PROCESS", "PARENT", "STATE", "LABEL", "STEPS", "TOKENS", "SKILLS"],
-      processes.map(({ id, parent, status, waitsFor, label, spent, skills }) =>
-        [id, parent, waitsFor ? `${status} (${waitsFor})` : status, describeLabel(label), spent.llmCalls ?? 0, spent.tokens ?? 0, skills.join(" ")]
-      ),
+      processes.map((
+        { id, parent, status, waitsFor, label, spent, skills },
+      ) => [
+        id,
+        parent,
+        waitsFor ? `${status} (${waitsFor})` : status,
+        describeLabel(label),
+        spent.llmCalls ?? 0,
+        spent.tokens ?? 0,
+        skills.join(" "),
+      ]),
       "",
     ));
 }
@@ -94,13 +137,25 @@ export async function ps({ args: [name], flags }: Invocation): Promise<void> {
 export async function grants({ args: [name], flags }: Invocation): Promise<void> {
   await using machine = await openMachine(flags);
   const processes = await reportProcesses(machine.store, (await runNamed(machine, flags, name)).id);
-  const held = processes.flatMap(({ id, capabilities }) => capabilities.map((rule) => ({ process: id, ...rule })));
+  const held = processes.flatMap(({ id, capabilities }) =>
+    capabilities.map((rule) => ({ process: id, ...rule }))
+  );
   output(flags, held, () =>
     printTable(
       ["CAPABILITY", "PROCESS", "RULE", "FROM", "LIMITS"],
       held.map((rule) => {
-        const limits = [rule.uses !== undefined && `${rule.used} of ${rule.uses} uses`, rule.expires && `until ${new Date(rule.expires).toISOString()}`, rule.revoked && "revoked"];
-        return [rule.id, rule.process, describeRule(rule), rule.issuer, limits.filter(Boolean).join(", ")];
+        const limits = [
+          rule.uses !== undefined && `${rule.used} of ${rule.uses} uses`,
+          rule.expires && `until ${new Date(rule.expires).toISOString()}`,
+          rule.revoked && "revoked",
+        ];
+        return [
+          rule.id,
+          rule.process,
+          describeRule(rule),
+          rule.issuer,
+          limits.filter(Boolean).join(", "),
+        ];
       }),
       "The run has no rules of its own.",
     ));

@@ -13,27 +13,46 @@ export async function check({ args: [tool, json], flags }: Invocation): Promise<
   await using machine = await openMachine(flags);
   await using run = await scratchRun(machine, flags);
   const { config } = await machine.readConfig();
-  const warnings = deadRules(run.manifest, config, [...(await readServers(config, flags.mcpConfig)).keys()], run.now());
+  const warnings = deadRules(run.manifest, config, [
+    ...(await readServers(config, flags.mcpConfig)).keys(),
+  ], run.now());
   for (const warning of warnings) printNote(`warning: ${oneLine(warning, 600)}`);
-  if (tool === undefined) return show(flags, { warnings }, () => warnings.length || print("Every rule can match."));
+  if (tool === undefined) {
+    return show(flags, { warnings }, () => warnings.length || print("Every rule can match."));
+  }
   const { decision: found, request } = await dryRun(run, tool, args);
   const unasked = found.verdict === "ask" && !run.info.prompt;
-  const decision = found.verdict === "deny" || unasked ? "denied" : found.verdict === "ask" ? "pending" : "allowed";
+  const decision = found.verdict === "deny" || unasked
+    ? "denied"
+    : found.verdict === "ask"
+    ? "pending"
+    : "allowed";
   const reason = found.reason + (unasked ? ", and nobody can be asked" : "");
   const fix = found.verdict === "deny" ? found.fix : found.asks[0]?.fix;
   const code = found.verdict === "deny" ? found.code : unasked ? "denied" : undefined;
   const verdict = unasked ? "deny" : found.verdict;
-  show(flags, { tool, decision, verdict, code, reason, fix, needs: request?.needs, warnings }, () => {
-    const { green, yellow, red } = styleOf("stdout");
-    const mark = { allowed: green("✓"), pending: yellow("?"), denied: red("✗") }[decision];
-    print(`${mark} ${callTitle(tool, request?.needs[0]?.[0])}  ${decision === "pending" ? "would ask" : decision}: ${oneLine(reason, 1000)}`);
-    if (fix) print(`  To allow it: ${oneLine(fix, 1000)}`);
-  });
+  show(
+    flags,
+    { tool, decision, verdict, code, reason, fix, needs: request?.needs, warnings },
+    () => {
+      const { green, yellow, red } = styleOf("stdout");
+      const mark = { allowed: green("✓"), pending: yellow("?"), denied: red("✗") }[decision];
+      print(
+        `${mark} ${callTitle(tool, request?.needs[0]?.[0])}  ${
+          decision === "pending" ? "would ask" : decision
+        }: ${oneLine(reason, 1000)}`,
+      );
+      if (fix) print(`  To allow it: ${oneLine(fix, 1000)}`);
+    },
+  );
 }
 
 export async function suggest({ args: [name], flags }: Invocation): Promise<void> {
   await using machine = await openMachine(flags);
-  const { policy, caveats } = await suggestPolicy(machine.store, (await runNamed(machine, flags, name)).id);
+  const { policy, caveats } = await suggestPolicy(
+    machine.store,
+    (await runNamed(machine, flags, name)).id,
+  );
   for (const caveat of caveats) printNote(`warning: ${oneLine(caveat, 600)}`);
   show(flags, policy, () => print(safe(stringify(policy, { lineWidth: 0 })).trimEnd()));
 }

@@ -18,7 +18,16 @@ import { openMachine, parseArguments, runNamed, runOptionsOf } from "../options.
 import { attend } from "../terminal/attend.ts";
 import { nextSteps, short, usageLine } from "../terminal/describe.ts";
 import { isInteractive, readLine } from "../terminal/input.ts";
-import { oneLine, print, printError, printJson, printNote, safe, styleOf, write } from "../terminal/print.ts";
+import {
+  oneLine,
+  print,
+  printError,
+  printJson,
+  printNote,
+  safe,
+  styleOf,
+  write,
+} from "../terminal/print.ts";
 import { Progress } from "../terminal/progress.ts";
 
 const NAMES_SHOWN = 8;
@@ -26,7 +35,10 @@ const NAMES_SHOWN = 8;
 export async function run({ args: [given], flags }: Invocation): Promise<number> {
   const options = runOptionsOf(flags);
   if (given === undefined && !isInteractive()) {
-    throw new HostError("usage", 'There is no goal. Give one, as in: libos run "fix the failing test", or - to read it from stdin.');
+    throw new HostError(
+      "usage",
+      'There is no goal. Give one, as in: libos run "fix the failing test", or - to read it from stdin.',
+    );
   }
   await using machine = await openMachine(flags);
   if (given === undefined) {
@@ -34,7 +46,9 @@ export async function run({ args: [given], flags }: Invocation): Promise<number>
     await (await startRun(machine, { goal: "." }, options)).close();
     printNote(styleOf("stderr").dim("Say what the agent should do. Ctrl-D ends the conversation."));
   }
-  const goal = given === "-" ? await readStdin("goal", LIMITS.messageChars) : given ?? await nextMessage();
+  const goal = given === "-"
+    ? await readStdin("goal", LIMITS.messageChars)
+    : given ?? await nextMessage();
   if (goal === undefined) return EXIT.done;
   await using run = await startRun(machine, { goal }, options);
   let summary = await turn(machine, run, flags);
@@ -52,14 +66,21 @@ export async function resume({ args: [name, given], flags }: Invocation): Promis
   const options = runOptionsOf(flags);
   const message = given === "-" ? await readStdin("message", LIMITS.messageChars) : given;
   await using machine = await openMachine(flags);
-  await using run = await resumeRun(machine, (await runNamed(machine, flags, name)).id, { ...options, message });
-  if (run.info.status === "needs_attention" && message) printNote("The message was not added: the run needs attention first.");
+  await using run = await resumeRun(machine, (await runNamed(machine, flags, name)).id, {
+    ...options,
+    message,
+  });
+  if (run.info.status === "needs_attention" && message) {
+    printNote("The message was not added: the run needs attention first.");
+  }
   return EXIT_OF[(await turn(machine, run, flags)).status];
 }
 
 export async function call({ args: [tool, json], flags }: Invocation): Promise<number> {
   const options = runOptionsOf(flags);
-  const args = parseArguments(json === "-" ? await readStdin("arguments", LIMITS.argumentChars) : json);
+  const args = parseArguments(
+    json === "-" ? await readStdin("arguments", LIMITS.argumentChars) : json,
+  );
   await using machine = await openMachine(flags);
   await using run = await startRun(machine, { tool: tool!, args }, options);
   const summary = await attend(machine, run, new Progress());
@@ -67,7 +88,9 @@ export async function call({ args: [tool, json], flags }: Invocation): Promise<n
   if (!reply) {
     const stopped = summary.status === "needs_attention"
       ? failure("unknown_outcome", "it may have taken effect; a person must settle it")
-      : summary.status === "waiting_human" ? failure("denied", "it waits for a person") : failure("failed", "it was interrupted");
+      : summary.status === "waiting_human"
+      ? failure("denied", "it waits for a person")
+      : failure("failed", "it was interrupted");
     if (flags.json) printJson({ ...summary, ...stopped });
     printNote(nextSteps(summary).join("\n"));
   } else if (flags.json) printJson(reply);
@@ -78,16 +101,24 @@ export async function call({ args: [tool, json], flags }: Invocation): Promise<n
 /** Drives a run until it stops, and says how it stands. */
 async function turn(machine: Machine, run: Run, flags: Flags): Promise<RunSummary> {
   const onScreen = !flags.json && Deno.stdout.isTerminal();
-  const progress = new Progress(onScreen ? "stdout" : Deno.stderr.isTerminal() ? "stderr" : undefined);
-  const summary = run.info.status === "needs_attention" ? (progress.close(), run.summarize()) : await attend(machine, run, progress);
+  const progress = new Progress(
+    onScreen ? "stdout" : Deno.stderr.isTerminal() ? "stderr" : undefined,
+  );
+  const summary = run.info.status === "needs_attention"
+    ? (progress.close(), run.summarize())
+    : await attend(machine, run, progress);
   const single = run.root.program.type === "call" && isFinished(summary.status);
   if (flags.json) printJson(single ? { ...summary, reply: await resultOf(run) } : summary);
   else if (single) await printResult(run);
-  else if (summary.output && !(onScreen && progress.streamed === summary.output)) print(safe(summary.output));
+  else if (summary.output && !(onScreen && progress.streamed === summary.output)) {
+    print(safe(summary.output));
+  }
   if (summary.error) printError(summary.error);
 
   const { dim, bold } = styleOf("stderr");
-  const few = (names: string[]): string => oneLine(names.slice(0, NAMES_SHOWN).join(", "), 600) + (names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : "");
+  const few = (names: string[]): string =>
+    oneLine(names.slice(0, NAMES_SHOWN).join(", "), 600) +
+    (names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : "");
   const changed = changesOf(run).values().map(({ shown }) => shown).toArray().sort();
   printNote([
     `\n${bold(summary.status)} ${dim(`${short(run.id)}: ${usageLine(summary)}`)}`,
@@ -103,9 +134,13 @@ async function printResult(run: Run): Promise<void> {
   const { program } = run.root;
   const reply = (await resultOf(run))!;
   const withheld = reply.ok && Object(reply.result).withheld;
-  const shown = forModel(program.type === "call" && !withheld ? findTool(run, run.root, program.tool) : undefined, reply);
-  if (shown.ok) print(safe(withheld ? Object(reply.result).message : shown.result.text).replace(/\n$/, ""));
-  else if (shown.error.message.includes("\n")) printNote(safe(shown.error.message));
+  const shown = forModel(
+    program.type === "call" && !withheld ? findTool(run, run.root, program.tool) : undefined,
+    reply,
+  );
+  if (shown.ok) {
+    print(safe(withheld ? Object(reply.result).message : shown.result.text).replace(/\n$/, ""));
+  } else if (shown.error.message.includes("\n")) printNote(safe(shown.error.message));
 }
 
 async function nextMessage(): Promise<string | undefined> {
@@ -128,7 +163,12 @@ async function readStdin(what: string, maxChars: number): Promise<string> {
   let bytes = 0;
   for await (const chunk of Deno.stdin.readable) {
     chunks.push(chunk);
-    if ((bytes += chunk.length) > maxChars * 4) throw new HostError("usage", `The ${what} on stdin is past the limit of ${maxChars} characters.`);
+    if ((bytes += chunk.length) > maxChars * 4) {
+      throw new HostError(
+        "usage",
+        `The ${what} on stdin is past the limit of ${maxChars} characters.`,
+      );
+    }
   }
   const text = decodeFile(await new Blob(chunks).bytes())?.text;
   if (text === undefined) throw new HostError("usage", `The ${what} on stdin is not text.`);

@@ -5,11 +5,17 @@ import type { McpServerConfig } from "../../syscalls/mcp/config.ts";
 import { readServers } from "../../syscalls/mcp/servers.ts";
 import type { Launch } from "../../syscalls/setup.ts";
 
-export async function readHostFiles(launch: Launch, policyFile: string | undefined, configFile: string): Promise<{ config?: Config; servers?: McpServerConfig[]; policy?: Policy }> {
+export async function readHostFiles(
+  launch: Launch,
+  policyFile: string | undefined,
+  configFile: string,
+): Promise<{ config?: Config; servers?: McpServerConfig[]; policy?: Policy }> {
   const config = await readConfigFile(configFile, launch.config !== undefined);
   return {
     config,
     servers: [...(await readServers(config, launch.mcpConfigs)).values()],
-    policy: policyFile === undefined ? undefined : await readDocument(policyFile, policySchema, "policy"),
+    policy: policyFile === undefined
+      ? undefined
+      : await readDocument(policyFile, policySchema, "policy"),
   };
 }

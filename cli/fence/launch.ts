@@ -13,14 +13,23 @@ export function isFenced(): boolean {
   return Deno.permissions.querySync({ name: "ffi" }).state !== "granted" || Deno.build.standalone;
 }
 
-export async function relaunch(basis: Basis, invocation: Invocation, argv: readonly string[]): Promise<number> {
+export async function relaunch(
+  basis: Basis,
+  invocation: Invocation,
+  argv: readonly string[],
+): Promise<number> {
   const socket = `${temporaryFolder(processEnv)}/libos-${crypto.randomUUID().slice(0, 8)}.sock`;
   Deno.env.set("LIBOS_SOCKET", socket);
   const flags = permissionFlags(await prospectOf(basis, invocation), socket);
   const [deno, ...args] = denoCommand(new URL(Deno.mainModule), flags);
-  const child = spawn(deno, [...args, ...argv], { stdio: ["inherit", "inherit", "inherit", "ipc"] });
+  const child = spawn(deno, [...args, ...argv], {
+    stdio: ["inherit", "inherit", "inherit", "ipc"],
+  });
   for (const signal of SIGNALS) Deno.addSignalListener(signal, () => child.kill(signal));
   return await new Promise((resolve, reject) => {
-    child.once("error", reject).once("exit", (code, signal) => resolve(code ?? 128 + constants.signals[signal!]));
+    child.once("error", reject).once(
+      "exit",
+      (code, signal) => resolve(code ?? 128 + constants.signals[signal!]),
+    );
   });
 }

@@ -6,7 +6,12 @@ import type { Policy } from "../../runtime/authority/policy.ts";
 import type { RuleKind } from "../../runtime/authority/resource.ts";
 import type { Config } from "../../syscalls/config.ts";
 import type { McpServerConfig } from "../../syscalls/mcp/config.ts";
-import { defaultConfigFile, processEnv as env, stateOf, workspaceOf } from "../../syscalls/places.ts";
+import {
+  defaultConfigFile,
+  processEnv as env,
+  stateOf,
+  workspaceOf,
+} from "../../syscalls/places.ts";
 import type { Launch } from "../../syscalls/setup.ts";
 import { EFFECTS, type Invocation, rulesOf } from "../flags.ts";
 
@@ -30,8 +35,12 @@ export interface Prospect {
 
 export async function prospectOf(basis: Basis, { args, flags }: Invocation): Promise<Prospect> {
   const state = stateOf(flags.state, env);
-  const here = workspaceOf(basis === "root" ? flags.root as string ?? flags.workspace : flags.workspace);
-  const stored = basis === "store" ? await (await import("./stored.ts")).storedRun(state, args[0]!, here) : undefined;
+  const here = workspaceOf(
+    basis === "root" ? flags.root as string ?? flags.workspace : flags.workspace,
+  );
+  const stored = basis === "store"
+    ? await (await import("./stored.ts")).storedRun(state, args[0]!, here)
+    : undefined;
   const old = stored?.launch ?? {};
   const launch: Launch = {
     ...old,
@@ -42,21 +51,34 @@ export async function prospectOf(basis: Basis, { args, flags }: Invocation): Pro
     plugins: [...old.plugins ?? [], ...flags.plugin ?? []],
   };
   const configFile = resolve(launch.config ?? defaultConfigFile(env));
-  const needsReading = launch.config !== undefined || flags.policy !== undefined || launch.mcpConfigs!.length > 0 || exists(configFile);
+  const needsReading = launch.config !== undefined || flags.policy !== undefined ||
+    launch.mcpConfigs!.length > 0 || exists(configFile);
   const { config = {}, servers = [], policy = undefined } = needsReading
     ? await (await import("./documents.ts")).readHostFiles(launch, flags.policy, configFile)
     : {};
   const rules = [...stored?.rules ?? [], ...listRules(policy), ...listRules(rulesOf(flags))];
-  const otherwise: Manifest["otherwise"] = policy ? policy.otherwise ?? "deny" : stored?.otherwise ?? "default";
+  const otherwise: Manifest["otherwise"] = policy
+    ? policy.otherwise ?? "deny"
+    : stored?.otherwise ?? "default";
   const asks = otherwise !== "deny" && (flags.prompt ?? stored?.prompt ?? true);
-  const files = [configFile, flags.policy, flags.system, launch.image?.includes("/") ? launch.image : undefined, launch.mcpConfigs, launch.skills, launch.plugins, old.policyFiles];
+  const files = [
+    configFile,
+    flags.policy,
+    flags.system,
+    launch.image?.includes("/") ? launch.image : undefined,
+    launch.mcpConfigs,
+    launch.skills,
+    launch.plugins,
+    old.policyFiles,
+  ];
   return {
     ...{ root: stored?.workspace ?? here, state, launch, config, servers, rules },
     listens: basis === "root" ? ["127.0.0.1"] : [],
     files: files.flat().flatMap((path) => path === undefined ? [] : resolve(path)),
     // A host of many runs cannot know what the next one will be given.
     may: (kind) =>
-      (basis === "root" && !policy) || asks || (otherwise === "default" && (kind === "evolve" || kind === "git")) ||
+      (basis === "root" && !policy) || asks ||
+      (otherwise === "default" && (kind === "evolve" || kind === "git")) ||
       rules.some((rule) => rule.kind === kind && rule.effect !== "deny"),
   };
 }
@@ -64,7 +86,11 @@ export async function prospectOf(basis: Basis, { args, flags }: Invocation): Pro
 function listRules(policy?: Policy): Prospect["rules"] {
   return EFFECTS.flatMap((effect) =>
     Object.entries(policy?.[effect] ?? {}).flatMap(([kind, written]) =>
-      written.map((rule) => ({ effect, kind: kind as RuleKind, ...typeof rule === "string" ? { pattern: rule } : { pattern: rule.match, sandbox: rule } }))
+      written.map((rule) => ({
+        effect,
+        kind: kind as RuleKind,
+        ...typeof rule === "string" ? { pattern: rule } : { pattern: rule.match, sandbox: rule },
+      }))
     )
   );
 }

@@ -6,22 +6,47 @@ import { userSkillFolders } from "../../skills/places.ts";
 import { GIT_VARIABLES } from "../../syscalls/git/variables.ts";
 import { DENO_VARIABLES } from "../../syscalls/keeper.ts";
 import { defaultBaseUrl } from "../../syscalls/model/address.ts";
-import { homeOf, isDatabaseUrl, processEnv as env, realPathOf, stateFolderOf, temporaryFolder } from "../../syscalls/places.ts";
+import {
+  homeOf,
+  isDatabaseUrl,
+  processEnv as env,
+  realPathOf,
+  stateFolderOf,
+  temporaryFolder,
+} from "../../syscalls/places.ts";
 import { PASSED_VARIABLES, SYSTEM_FOLDERS } from "../../syscalls/shell/toolchain.ts";
 import { variablesIn } from "../../syscalls/variables.ts";
 import type { Prospect } from "./prospect.ts";
 
-const OWN_VARIABLES = ["LIBOS_*", "OTEL_*", "XDG_*", "OPENAI_API_KEY", "OPENAI_BASE_URL", "TERM", "TMPDIR", "LOGNAME", "SHELL", "NO_COLOR"];
+const OWN_VARIABLES = [
+  "LIBOS_*",
+  "OTEL_*",
+  "XDG_*",
+  "OPENAI_API_KEY",
+  "OPENAI_BASE_URL",
+  "TERM",
+  "TMPDIR",
+  "LOGNAME",
+  "SHELL",
+  "NO_COLOR",
+];
 
 /** `socket` is where the proxies of commands may listen. */
 export function permissionFlags(prospect: Prospect, socket: string): string[] {
   const { config, servers, state, launch, may } = prospect;
   const modules = config.modules ?? [];
-  const startsPrograms = may("run") || may("git") || may("evolve") || modules.length > 0 || launch.image !== undefined ||
+  const startsPrograms = may("run") || may("git") || may("evolve") || modules.length > 0 ||
+    launch.image !== undefined ||
     launch.plugins!.length > 0 || (may("mcp") && servers.some((server) => server.command));
   const { read, write } = foldersOf(prospect);
   const variables = [
-    ...[OWN_VARIABLES, PASSED_VARIABLES, DENO_VARIABLES, may("git") ? GIT_VARIABLES : [], isDatabaseUrl(state) ? ["PG*"] : []],
+    ...[
+      OWN_VARIABLES,
+      PASSED_VARIABLES,
+      DENO_VARIABLES,
+      may("git") ? GIT_VARIABLES : [],
+      isDatabaseUrl(state) ? ["PG*"] : [],
+    ],
     ...Object.values(config.models ?? {}).map((profile) => profile.apiKeyEnv ?? []),
     ...prospect.rules.map((rule) => rule.sandbox?.env ?? []),
     ...modules.map((module) => module.env ?? []),
@@ -40,7 +65,9 @@ export function permissionFlags(prospect: Prospect, socket: string): string[] {
   ];
 }
 
-function foldersOf({ root, state, files, rules, config, may }: Prospect): { read: string[]; write: string[] } {
+function foldersOf(
+  { root, state, files, rules, config, may }: Prospect,
+): { read: string[]; write: string[] } {
   const stateFolder = stateFolderOf(state, env);
   const keyFile = env("LIBOS_KEY_FILE");
   try {
@@ -48,15 +75,29 @@ function foldersOf({ root, state, files, rules, config, may }: Prospect): { read
   } catch {
     // The runtime says what is wrong with it.
   }
-  const read = [...files, ...userSkillFolders(env), ...may("run") ? SYSTEM_FOLDERS : [], Deno.execPath()];
-  const write = [root, stateFolder, temporaryFolder(env), ...keyFile ? [dirname(resolve(keyFile))] : []];
+  const read = [
+    ...files,
+    ...userSkillFolders(env),
+    ...may("run") ? SYSTEM_FOLDERS : [],
+    Deno.execPath(),
+  ];
+  const write = [
+    root,
+    stateFolder,
+    temporaryFolder(env),
+    ...keyFile ? [dirname(resolve(keyFile))] : [],
+  ];
   if (Deno.mainModule.startsWith("file:")) read.push(fileURLToPath(new URL("..", Deno.mainModule)));
   for (const { path } of config.modules ?? []) if (path) read.push(dirname(path));
   // A Skill in a folder that was named may be a link to where it is really kept.
   for (const folder of [...files, ...userSkillFolders(env)]) read.push(...linksIn(folder));
   const named = rules.flatMap(({ effect, kind, pattern, sandbox = {} }) => [
     ...isFileKind(kind) ? [{ pattern, effect, writes: kind !== "read" }] : [],
-    ...[...sandbox.read ?? [], ...sandbox.secrets ?? []].map((pattern) => ({ pattern, effect, writes: false })),
+    ...[...sandbox.read ?? [], ...sandbox.secrets ?? []].map((pattern) => ({
+      pattern,
+      effect,
+      writes: false,
+    })),
     ...(sandbox.write ?? []).map((pattern) => ({ pattern, effect, writes: true })),
   ]);
   for (const { pattern, effect, writes } of named) {
@@ -74,21 +115,36 @@ function foldersOf({ root, state, files, rules, config, may }: Prospect): { read
 }
 
 /** Nothing when the run could be asked for any host. */
-function hostsOf({ state, launch, config, servers, listens, may }: Prospect, socket: string): string[] | undefined {
+function hostsOf(
+  { state, launch, config, servers, listens, may }: Prospect,
+  socket: string,
+): string[] | undefined {
   // An MCP server's login names hosts of its own.
-  const open = may("net") || config.modules?.some((module) => module.path) || (may("mcp") && servers.some((server) => server.url));
+  const open = may("net") || config.modules?.some((module) => module.path) ||
+    (may("mcp") && servers.some((server) => server.url));
   if (open) return undefined;
   const addresses = [
     defaultBaseUrl(launch, env),
     ...Object.values(config.models ?? {}).map((profile) => profile.baseUrl),
     ...Object.values(config.rpc ?? {}).map((endpoint) => endpoint.url),
-    ...["OTEL_EXPORTER_OTLP_ENDPOINT", "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"].map(env),
+    ...[
+      "OTEL_EXPORTER_OTLP_ENDPOINT",
+      "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT",
+      "HTTP_PROXY",
+      "HTTPS_PROXY",
+      "http_proxy",
+      "https_proxy",
+    ].map(env),
     env("OTEL_TRACES_EXPORTER") && "http://localhost:4318",
     isDatabaseUrl(state) ? state : undefined,
   ];
   const hosts = addresses.flatMap((address) => {
     const url = URL.parse(address ?? "");
-    return url?.hostname ? `${url.hostname}:${url.port || { "http:": 80, "https:": 443 }[url.protocol] || env("PGPORT") || 5432}` : [];
+    return url?.hostname
+      ? `${url.hostname}:${
+        url.port || { "http:": 80, "https:": 443 }[url.protocol] || env("PGPORT") || 5432
+      }`
+      : [];
   });
   return [`unix:${socket}`, ...listens, ...hosts];
 }
@@ -104,7 +160,9 @@ function nearestFolder(path: string): string {
 
 function linksIn(folder: string): string[] {
   try {
-    return [...Deno.readDirSync(folder)].filter((entry) => entry.isSymlink).map(({ name }) => resolve(folder, name));
+    return [...Deno.readDirSync(folder)].filter((entry) => entry.isSymlink).map(({ name }) =>
+      resolve(folder, name)
+    );
   } catch {
     return [];
   }

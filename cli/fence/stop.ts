@@ -15,7 +15,7 @@ let listening = false;
 
 /** Calls `stop` when told to stop, and exits when told twice. Returns the way to unhook it. */
 export function onStop(stop: () => void): () => void {
-  if (!listening) for (const signal of SIGNALS) Deno.addSignalListener(signal, told);
+  if (!listening) { for (const signal of SIGNALS) Deno.addSignalListener(signal, told); }
   listening = true;
   handlers.add(stop);
   return () => void handlers.delete(stop);

@@ -17,9 +17,20 @@ export async function storedRun(state: string, name: string, here: string): Prom
   const store = await openStore(state);
   try {
     const { id } = await findRun(store, name, here);
-    const rows = Object.fromEntries(await peekTable(store, id, "run")) as { info: RunInfo; manifest: Manifest; launch: Launch };
-    const granted = (await peekTable<Capability[]>(store, id, "grant")).flatMap(([, rules]) => rules);
-    return { ...rows.manifest, launch: rows.launch, prompt: rows.info.prompt, rules: [...rows.manifest.capabilities, ...granted] };
+    const rows = Object.fromEntries(await peekTable(store, id, "run")) as {
+      info: RunInfo;
+      manifest: Manifest;
+      launch: Launch;
+    };
+    const granted = (await peekTable<Capability[]>(store, id, "grant")).flatMap(([, rules]) =>
+      rules
+    );
+    return {
+      ...rows.manifest,
+      launch: rows.launch,
+      prompt: rows.info.prompt,
+      rules: [...rows.manifest.capabilities, ...granted],
+    };
   } finally {
     await store.close();
   }

@@ -13,7 +13,9 @@ export function short(id: string): string {
 
 /** `write_file src/a.ts`. The resource is left out where the name says it all. */
 export function callTitle(tool: string, resource?: string): string {
-  const named = resource && !/^(mcp|rpc|tool|human|evolve|llm|git):/.test(resource) ? ` ${nameOf(resource)}` : "";
+  const named = resource && !/^(mcp|rpc|tool|human|evolve|llm|git):/.test(resource)
+    ? ` ${nameOf(resource)}`
+    : "";
   return oneLine(tool + named, 120);
 }
 
@@ -22,39 +24,72 @@ export function plural(count: number, noun: string): string {
 }
 
 export function usageLine({ usage, denied }: RunSummary): string {
-  const parts = [plural(usage.llmCalls, "model call"), plural(usage.toolCalls, "tool call"), plural(usage.tokens, "token")];
+  const parts = [
+    plural(usage.llmCalls, "model call"),
+    plural(usage.toolCalls, "tool call"),
+    plural(usage.tokens, "token"),
+  ];
   return [...parts, ...denied ? [`${denied} denied`] : []].join(", ");
 }
 
 export function ago(time: number): string {
   const minutes = Math.floor((Date.now() - time) / 60_000);
-  return minutes < 1 ? "just now" : minutes < 60 ? `${minutes} min ago` : minutes < 2880 ? `${Math.floor(minutes / 60)} h ago` : `${Math.floor(minutes / 1440)} days ago`;
+  return minutes < 1
+    ? "just now"
+    : minutes < 60
+    ? `${minutes} min ago`
+    : minutes < 2880
+    ? `${Math.floor(minutes / 60)} h ago`
+    : `${Math.floor(minutes / 1440)} days ago`;
 }
 
 /** A preview behind a bar, so that nothing in it can pass for our own words. */
-export function previewLines({ format, text }: Preview, style: Style, maxLines = Infinity): string[] {
+export function previewLines(
+  { format, text }: Preview,
+  style: Style,
+  maxLines = Infinity,
+): string[] {
   const lines = safe(text).replace(/\n$/, "").split("\n");
   const paint = (line: string): string => {
     if (format === "command") return style.bold(line);
     if (format !== "diff") return line;
-    return line.startsWith("+") ? style.green(line) : line.startsWith("-") ? style.red(line) : line.startsWith("@@") ? style.cyan(line) : line;
+    return line.startsWith("+")
+      ? style.green(line)
+      : line.startsWith("-")
+      ? style.red(line)
+      : line.startsWith("@@")
+      ? style.cyan(line)
+      : line;
   };
   const shown = lines.slice(0, maxLines).map((line) => `  ${style.dim("│")} ${paint(line)}`);
-  return lines.length > maxLines ? [...shown, style.yellow(`  … and ${plural(lines.length - maxLines, "more line")}`)] : shown;
+  return lines.length > maxLines
+    ? [...shown, style.yellow(`  … and ${plural(lines.length - maxLines, "more line")}`)]
+    : shown;
 }
 
 export function requestLines(request: PendingRequest, style: Style, maxLines?: number): string[] {
   const { kind, tool, resource, reason, preview, process } = request;
   const who = process === "p1" ? "" : ` (process ${process})`;
-  const title = kind === "question" ? "The agent asks" : kind === "release" ? `Release to ${oneLine(resource)}?` : `Allow ${callTitle(tool, resource)}?`;
+  const title = kind === "question"
+    ? "The agent asks"
+    : kind === "release"
+    ? `Release to ${oneLine(resource)}?`
+    : `Allow ${callTitle(tool, resource)}?`;
   return [
-    `${style.yellow("?")} ${style.bold(title + who)}${kind === "question" ? "" : `  ${style.dim(oneLine(reason, 400))}`}`,
+    `${style.yellow("?")} ${style.bold(title + who)}${
+      kind === "question" ? "" : `  ${style.dim(oneLine(reason, 400))}`
+    }`,
     ...previewLines(preview, style, maxLines),
   ];
 }
 
 export function offerLine({ rules }: Offer): string {
-  return oneLine(rules.map((rule) => describeRule(rule) + (rule.sandbox?.write ? `, writing ${rule.sandbox.write.join(" ")}` : "")).join("; "), 600);
+  return oneLine(
+    rules.map((rule) =>
+      describeRule(rule) + (rule.sandbox?.write ? `, writing ${rule.sandbox.write.join(" ")}` : "")
+    ).join("; "),
+    600,
+  );
 }
 
 /** What a person can do next about a run that has stopped. */
@@ -64,13 +99,19 @@ export function nextSteps(summary: RunSummary): string[] {
     ...summary.requests.map(({ id, kind, tool, resource, reason }) =>
       kind === "question"
         ? `Asks: ${oneLine(reason)}\n  libos answer ${short(id)} TEXT`
-        : `Waits for ${kind === "release" ? "a release" : "approval"}: ${callTitle(tool, resource)}\n  libos approve ${short(id)}    or    libos deny ${short(id)}`
+        : `Waits for ${kind === "release" ? "a release" : "approval"}: ${
+          callTitle(tool, resource)
+        }\n  libos approve ${short(id)}    or    libos deny ${short(id)}`
     ),
     ...summary.unknown.map(({ operation, tool, resource }) =>
-      `${callTitle(tool, resource)} was in flight, and may or may not have taken effect. Check, then say which:\n` +
+      `${
+        callTitle(tool, resource)
+      } was in flight, and may or may not have taken effect. Check, then say which:\n` +
       `  libos settle ${operation} --as committed    or    --as failed`
     ),
   ];
-  const stopped = ["paused", "waiting_human", "needs_attention", "failed"].includes(summary.status) && !summary.queue;
+  const stopped =
+    ["paused", "waiting_human", "needs_attention", "failed"].includes(summary.status) &&
+    !summary.queue;
   return stopped ? [...steps, `To go on: libos resume ${run}`] : steps;
 }

@@ -3,8 +3,9 @@
 export type Stream = "stdout" | "stderr";
 
 /** Controls, and the marks that reorder or hide text. Tabs and line ends stay. */
-// deno-lint-ignore no-control-regex
-const UNSAFE = /[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]|[\u{e0000}-\u{e007f}]/gu;
+const UNSAFE =
+  // deno-lint-ignore no-control-regex
+  /[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]|[\u{e0000}-\u{e007f}]/gu;
 
 export function safe(text: string): string {
   return text.replaceAll("\r\n", "\n").replace(UNSAFE, (character) => {
@@ -46,30 +47,54 @@ export function printError(message: string): void {
 }
 
 export function printJson(value: unknown, indent = 2): void {
-  const escape = (text: string): string => text.replace(/[^]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  const escape = (text: string): string =>
+    text.replace(/[^]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
   print(JSON.stringify(value, null, indent).replace(UNSAFE, escape));
 }
 
-const CODES = { bold: [1, 22], dim: [2, 22], red: [31, 39], green: [32, 39], yellow: [33, 39], cyan: [36, 39] } as const;
+const CODES = {
+  bold: [1, 22],
+  dim: [2, 22],
+  red: [31, 39],
+  green: [32, 39],
+  yellow: [33, 39],
+  cyan: [36, 39],
+} as const;
 export type Style = Record<keyof typeof CODES, (text: string) => string>;
 
 export function styleOf(stream: Stream): Style {
   const on = !Deno.noColor && Deno[stream].isTerminal() && Deno.env.get("TERM") !== "dumb";
-  const entries = Object.entries(CODES).map(([name, [open, close]]) => [name, (text: string) => on ? `\x1b[${open}m${text}\x1b[${close}m` : text]);
+  const entries = Object.entries(CODES).map((
+    [name, [open, close]],
+  ) => [name, (text: string) => on ? `\x1b[${open}m${text}\x1b[${close}m` : text]);
   return Object.fromEntries(entries);
 }
 
 /** Rows in columns under a heading, or `empty` when there are none. Cells are made safe. */
-export function printTable(heading: readonly string[], rows: readonly (readonly unknown[])[], empty: string): void {
+export function printTable(
+  heading: readonly string[],
+  rows: readonly (readonly unknown[])[],
+  empty: string,
+): void {
   if (rows.length === 0) return printNote(empty);
-  const cells = [heading, ...rows].map((row) => row.map((cell) => oneLine(String(cell ?? ""), 100)));
-  const widths = heading.map((_, column) => cells.reduce((widest, row) => Math.max(widest, row[column].length), 0));
-  const [first, ...rest] = cells.map((row) => row.map((cell, column) => cell.padEnd(widths[column])).join("  ").trimEnd());
+  const cells = [heading, ...rows].map((row) =>
+    row.map((cell) => oneLine(String(cell ?? ""), 100))
+  );
+  const widths = heading.map((_, column) =>
+    cells.reduce((widest, row) => Math.max(widest, row[column].length), 0)
+  );
+  const [first, ...rest] = cells.map((row) =>
+    row.map((cell, column) => cell.padEnd(widths[column])).join("  ").trimEnd()
+  );
   print([styleOf("stdout").dim(first), ...rest].join("\n"));
 }
 
 /** Prints a value as JSON when that was asked for, and else for people. */
-export function show(flags: { readonly json?: boolean }, value: unknown, forPeople: () => void): void {
+export function show(
+  flags: { readonly json?: boolean },
+  value: unknown,
+  forPeople: () => void,
+): void {
   if (flags.json) printJson(value);
   else forPeople();
 }

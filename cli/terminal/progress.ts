@@ -3,7 +3,7 @@ import { MODEL_CALL } from "../../runtime/agent/model-call.ts";
 import { ROOT } from "../../runtime/process/process.ts";
 import type { KernelEvent } from "../../runtime/run/events.ts";
 import { callTitle, short } from "./describe.ts";
-import { oneLine, safe, type Stream, styleOf, write } from "./print.ts";
+import { oneLine, safe, type Stream, type Style, styleOf, write } from "./print.ts";
 
 const FRAMES = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const FRAME_MS = 100;
@@ -13,7 +13,8 @@ export class Progress {
   streamed = "";
   /** What was refused, for the closing summary. */
   readonly denied: string[] = [];
-  readonly #style = styleOf("stderr");
+  readonly #style: Style;
+  readonly #linesTo: Stream;
   readonly #textTo?: Stream;
   readonly #running = new Map<string, string>();
   readonly #refused = new Set<string>();
@@ -23,19 +24,26 @@ export class Progress {
   #cursor: "clear" | "spinner" | "text" = "clear";
 
   /** Replies are streamed to `textTo`, if that is given. */
-  constructor(textTo?: Stream) {
+  constructor(textTo?: Stream, linesTo: Stream = "stderr") {
+    this.#linesTo = linesTo;
+    this.#style = styleOf(linesTo);
     this.#textTo = textTo;
-    if (Deno.stderr.isTerminal() && Deno.env.get("TERM") !== "dumb") this.#timer = setInterval(() => this.#spin(), FRAME_MS);
+    if (Deno.stderr.isTerminal() && Deno.env.get("TERM") !== "dumb") {
+      this.#timer = setInterval(() => this.#spin(), FRAME_MS);
+    }
   }
 
   take(event: KernelEvent): void {
     const { dim, red, green, yellow } = this.#style;
     if (event.type === "text") return this.#text(event);
     if (event.type === "notice") return this.#line(`${yellow("!")} ${oneLine(event.message, 600)}`);
-    if (event.type === "message") return this.#line(`${yellow("»")} ${safe(event.text).replaceAll("\n", "\n  ")}`);
+    if (event.type === "message") {
+      return this.#line(`${yellow("»")} ${safe(event.text).replaceAll("\n", "\n  ")}`);
+    }
     if (event.type !== "call" && event.type !== "refusal" && event.type !== "result") return;
     const { operation, tool, process } = event;
-    const command = event.type === "call" && tool === "run_command" && `shell:${Object(event.args).command}`;
+    const command = event.type === "call" && tool === "run_command" &&
+      `shell:${Object(event.args).command}`;
     const title = this.#titles.get(operation) ?? callTitle(tool, command || event.resource);
     const lead = (process === ROOT ? "" : dim(`${process} `)) + (event.parent ? "  " : "");
     if (event.type === "call") {
@@ -47,18 +55,35 @@ export class Progress {
       const isDenial = event.code === "denied" || event.code === "flow_denied";
       if (isDenial) this.denied.push(title);
       this.#refused.add(operation);
-      this.#line(`${lead}${red("✗")} ${title}  ${isDenial ? "denied" : event.code}: ${oneLine(event.reason, 400)}`);
-      if (isDenial) this.#line(dim(`${lead}  ${event.fix ? `To allow it: ${oneLine(event.fix)}        ` : ""}More: libos explain ${short(operation)}`));
+      this.#line(
+        `${lead}${red("✗")} ${title}  ${isDenial ? "denied" : event.code}: ${
+          oneLine(event.reason, 400)
+        }`,
+      );
+      if (isDenial) {
+        this.#line(
+          dim(
+            `${lead}  ${
+              event.fix ? `To allow it: ${oneLine(event.fix)}        ` : ""
+            }More: libos explain ${short(operation)}`,
+          ),
+        );
+      }
     } else {
       this.#running.delete(operation);
       this.#titles.delete(operation);
       const { reply } = event;
-      if (this.#refused.delete(operation) || event.origin === "runtime" || (reply.ok && event.parent)) return;
+      if (
+        this.#refused.delete(operation) || event.origin === "runtime" || (reply.ok && event.parent)
+      ) return;
       const text = reply.ok ? String(Object(reply.result).text ?? "") : "";
       const exit = tool === "run_command" && /^\[(exit code [1-9]\d*)\]$/m.exec(text)?.[1];
       if (!reply.ok) this.#line(`${lead}${red("✗")} ${title}  ${oneLine(reply.error.message)}`);
-      else if (event.withheld) this.#line(`${lead}${yellow("◌")} ${title}  withheld: its viewer is not cleared for it`);
-      else this.#line(`${lead}${exit ? yellow("✓") : green("✓")} ${title}${exit ? dim(`  ${exit}`) : ""}`);
+      else if (event.withheld) {
+        this.#line(`${lead}${yellow("◌")} ${title}  withheld: its viewer is not cleared for it`);
+      } else {this.#line(
+          `${lead}${exit ? yellow("✓") : green("✓")} ${title}${exit ? dim(`  ${exit}`) : ""}`,
+        );}
     }
   }
 
@@ -92,7 +117,7 @@ export class Progress {
   #line(line: string): void {
     if (this.#held) return void this.#held.push(line);
     this.#clear();
-    write("stderr", `${line}\n`);
+    write(this.#linesTo, `${line}\n`);
   }
 
   #spin(): void {

@@ -7,32 +7,53 @@ import { oneLine, styleOf } from "./print.ts";
 export function treeLines(operations: readonly Explained[], detailed = false): string[] {
   const style = styleOf("stdout");
   const ids = new Set(operations.map(({ id }) => id));
-  const under = Map.groupBy(operations, ({ parent, cause }) => [parent, cause].find((id) => id && ids.has(id)));
+  const under = Map.groupBy(
+    operations,
+    ({ parent, cause }) => [parent, cause].find((id) => id && ids.has(id)),
+  );
 
   function linesOf(operation: Explained, indent: string): string[] {
     const { id, tool, resource, decision, reason, outcome, code, process, resultLabel } = operation;
-    const mark = decision === "denied" || outcome === "failed" ? style.red("✗") : outcome === "committed" ? style.green("✓") : style.yellow("?");
+    const mark = decision === "denied" || outcome === "failed"
+      ? style.red("✗")
+      : outcome === "committed"
+      ? style.green("✓")
+      : style.yellow("?");
     const verdict = decision === "allowed" ? `allowed, ${outcome ?? "under way"}` : decision;
     const details = [
       (tool !== "model_call" || decision !== "allowed") && reason,
       operation.fix && `to allow it: ${operation.fix}`,
-      operation.withheld && `withheld as ${operation.withheld}: ${describeLabel(resultLabel!)} data, for which the viewer is not cleared`,
-      ...operation.requests.map(({ id, kind, verdict }) => `${kind} ${short(id)}: ${verdict ?? "waits"}`),
-      operation.settledBy && `settled by ${operation.settledBy === "human" ? "a person" : operation.settledBy}`,
+      operation.withheld &&
+      `withheld as ${operation.withheld}: ${
+        describeLabel(resultLabel!)
+      } data, for which the viewer is not cleared`,
+      ...operation.requests.map(({ id, kind, verdict }) =>
+        `${kind} ${short(id)}: ${verdict ?? "waits"}`
+      ),
+      operation.settledBy &&
+      `settled by ${operation.settledBy === "human" ? "a person" : operation.settledBy}`,
       !operation.complete && `its evidence lacks: ${operation.missing.join(", ")}`,
       ...detailed
         ? [
-          operation.needs && `needs ${operation.needs.map(([name, right]) => `${right} ${name}`).join(", ")}`,
-          operation.sinks && `sends ${operation.label ? describeLabel(operation.label) : "normal"} data to ${operation.sinks.join(", ")}`,
+          operation.needs &&
+          `needs ${operation.needs.map(([name, right]) => `${right} ${name}`).join(", ")}`,
+          operation.sinks &&
+          `sends ${operation.label ? describeLabel(operation.label) : "normal"} data to ${
+            operation.sinks.join(", ")
+          }`,
           operation.cause && `chosen by the model call ${short(operation.cause)}`,
           operation.used && `used ${JSON.stringify(operation.used)}`,
           ...operation.notes.map(({ topic, detail }) => `${topic} ${JSON.stringify(detail)}`),
         ]
         : [],
     ].filter((line) => typeof line === "string" && line !== "") as string[];
-    const title = tool === "model_call" ? `model_call ${oneLine(resource ?? "")}` : callTitle(tool, resource);
+    const title = tool === "model_call"
+      ? `model_call ${oneLine(resource ?? "")}`
+      : callTitle(tool, resource);
     return [
-      `${indent}${mark} ${title}  ${verdict}${code && code !== "denied" ? ` (${code})` : ""}  ${style.dim(`${process} ${short(id)}`)}`,
+      `${indent}${mark} ${title}  ${verdict}${code && code !== "denied" ? ` (${code})` : ""}  ${
+        style.dim(`${process} ${short(id)}`)
+      }`,
       ...details.map((line) => style.dim(`${indent}    ${oneLine(line, 600)}`)),
       ...(under.get(id) ?? []).flatMap((child) => linesOf(child, `${indent}  `)),
     ];

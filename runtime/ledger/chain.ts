@@ -8,17 +8,33 @@ export interface Signer {
   /** The Ed25519 public key, as base64 of its SPKI form. */
   readonly publicKey: string;
   sign(message: string): string;
-  verify(message: string, signature: string): boolean;
+  /** The key, of this one and those that the Host also trusts, which made a signature. */
+  signedBy(message: string, signature: string): string | undefined;
 }
 
-export function signerOf(privateKey: KeyObject): Signer {
-  const publicKey = createPublicKey(privateKey);
+export function signerOf(privateKey: KeyObject, trusted: readonly string[] = []): Signer {
+  const publicKey = createPublicKey(privateKey).export({ type: "spki", format: "der" }).toString(
+    "base64",
+  );
   return {
-    publicKey: publicKey.export({ type: "spki", format: "der" }).toString("base64"),
+    publicKey,
     sign: (message) => sign(null, Buffer.from(message), privateKey).toString("base64"),
-    verify: (message, signature) =>
-      verify(null, Buffer.from(message), publicKey, Buffer.from(signature, "base64")),
+    signedBy: (message, signature) =>
+      [publicKey, ...trusted].find((key) => isSignedBy(key, message, signature)),
   };
+}
+
+export function isSignedBy(publicKey: string, message: string, signature: string): boolean {
+  try {
+    const key = createPublicKey({
+      key: Buffer.from(publicKey, "base64"),
+      format: "der",
+      type: "spki",
+    });
+    return verify(null, Buffer.from(message), key, Buffer.from(signature, "base64"));
+  } catch {
+    return false;
+  }
 }
 
 /** What a chain starts from, so that no run's records fit another's. */

@@ -2,7 +2,14 @@
 import { type Capability, matching, type Rule } from "../authority/capability.ts";
 import type { Manifest } from "../authority/manifest.ts";
 import type { Policy, PolicyRule } from "../authority/policy.ts";
-import { isFileKind, kindOf, nameOf, type Need, RULE_KINDS, type RuleKind } from "../authority/resource.ts";
+import {
+  isFileKind,
+  kindOf,
+  nameOf,
+  type Need,
+  RULE_KINDS,
+  type RuleKind,
+} from "../authority/resource.ts";
 import { compilePattern, covers, segmentsOf } from "../authority/pattern.ts";
 import { HOST } from "../process/process.ts";
 import { peekTable } from "../run/state.ts";
@@ -27,9 +34,13 @@ export async function suggestPolicy(store: Store, run: string): Promise<Suggesti
     rules.set(key, { ...rule, sandbox: rule.sandbox ?? rules.get(key)?.sandbox });
   };
   for (const operation of operations.filter(({ decision }) => decision === "allowed")) {
-    if (operation.requests.some(({ kind }) => kind === "release")) caveats.add(`${operation.tool} needed a release, which only a person gives`);
+    if (operation.requests.some(({ kind }) => kind === "release")) {
+      caveats.add(`${operation.tool} needed a release, which only a person gives`);
+    }
     // What a provider reached under the rules without naming it as a need: a sandbox's view, a child's rights.
-    const reached = operation.notes.filter(({ topic }) => topic === "reached").flatMap(({ detail }) => detail as Rule[]);
+    const reached = operation.notes.filter(({ topic }) => topic === "reached").flatMap((
+      { detail },
+    ) => detail as Rule[]);
     reached.forEach(add);
     for (const need of operation.needs ?? []) {
       if (need[2] === "opaque") caveats.add(`only a person can approve: ${nameOf(need[0])}`);
@@ -37,12 +48,26 @@ export async function suggestPolicy(store: Store, run: string): Promise<Suggesti
     }
   }
   const allow = [...rules.values()].filter((rule, _, all) =>
-    !isFileKind(rule.kind) || !all.some((other) => other !== rule && other.kind === rule.kind && covers(other, rule, manifest.workspace))
+    !isFileKind(rule.kind) ||
+    !all.some((other) =>
+      other !== rule && other.kind === rule.kind && covers(other, rule, manifest.workspace)
+    )
   );
-  const deny = [...held.filter((rule) => rule.effect === "deny" && allow.some((wide) => overlaps(wide, rule, manifest.workspace))), ...refusedUnder(allow, operations, held, manifest.workspace)];
+  const deny = [
+    ...held.filter((rule) =>
+      rule.effect === "deny" && allow.some((wide) => overlaps(wide, rule, manifest.workspace))
+    ),
+    ...refusedUnder(allow, operations, held, manifest.workspace),
+  ];
   const { labels, receive } = manifest;
   return {
-    policy: { version: 1, allow: listed(allow), ...deny.length > 0 && { deny: listed(deny) }, ...labels.length > 0 && { labels }, ...receive && { receive } },
+    policy: {
+      version: 1,
+      allow: listed(allow),
+      ...deny.length > 0 && { deny: listed(deny) },
+      ...labels.length > 0 && { labels },
+      ...receive && { receive },
+    },
     caveats: [...caveats],
   };
 }
@@ -50,29 +75,57 @@ export async function suggestPolicy(store: Store, run: string): Promise<Suggesti
 function ruleFor(need: Need): Rule {
   const pattern = nameOf(need[0]);
   const kind = kindOf(need)!;
-  return { effect: "allow", kind, pattern, literal: (kind === "run" ? / \*$/ : /[*?[{]/).test(pattern) || undefined };
+  return {
+    effect: "allow",
+    kind,
+    pattern,
+    literal: (kind === "run" ? / \*$/ : /[*?[{]/).test(pattern) || undefined,
+  };
 }
 
 function overlaps(allow: Rule, deny: Rule, workspace: string): boolean {
   if (allow.kind !== deny.kind || !isFileKind(allow.kind)) return false;
-  return covers(allow, deny, workspace) || covers(deny, allow, workspace) || compilePattern(deny, workspace).wild;
+  return covers(allow, deny, workspace) || covers(deny, allow, workspace) ||
+    compilePattern(deny, workspace).wild;
 }
 
 /** A folder that had to be allowed must not bring back what a person refused inside it. */
-function refusedUnder(allow: readonly Rule[], operations: readonly Explained[], held: readonly Capability[], workspace: string): Rule[] {
-  const passed = new Set(operations.filter(({ decision }) => decision === "allowed").flatMap(({ needs = [] }) => needs.map(String)));
-  return operations.filter(({ decision, requests }) => decision === "denied" && requests.some(({ verdict }) => verdict === "denied"))
-    .flatMap(({ needs = [] }) => needs).filter((need) => !passed.has(String(need)) && need[0].startsWith("file:")).map(ruleFor)
+function refusedUnder(
+  allow: readonly Rule[],
+  operations: readonly Explained[],
+  held: readonly Capability[],
+  workspace: string,
+): Rule[] {
+  const passed = new Set(
+    operations.filter(({ decision }) => decision === "allowed").flatMap(({ needs = [] }) =>
+      needs.map(String)
+    ),
+  );
+  return operations.filter(({ decision, requests }) =>
+    decision === "denied" && requests.some(({ verdict }) => verdict === "denied")
+  )
+    .flatMap(({ needs = [] }) => needs).filter((need) =>
+      !passed.has(String(need)) && need[0].startsWith("file:")
+    ).map(ruleFor)
     .filter(({ kind, pattern }) =>
       matching(held, kind, pattern, workspace).some(({ effect }) => effect === "ask") &&
-      allow.some((rule) => rule.kind === kind && compilePattern(rule, workspace).test(segmentsOf(kind, pattern, workspace)))
+      allow.some((rule) =>
+        rule.kind === kind &&
+        compilePattern(rule, workspace).test(segmentsOf(kind, pattern, workspace))
+      )
     );
 }
 
 function listed(rules: readonly Rule[]): { [K in RuleKind]?: PolicyRule[] } {
-  const written = ({ pattern, literal, sandbox }: Rule): PolicyRule => literal || sandbox ? { match: pattern, ...literal && { literal }, ...sandbox } : pattern;
+  const written = ({ pattern, literal, sandbox }: Rule): PolicyRule =>
+    literal || sandbox ? { match: pattern, ...literal && { literal }, ...sandbox } : pattern;
   return Object.fromEntries(RULE_KINDS.flatMap((kind) => {
-    const own = [...new Map(rules.filter((rule) => rule.kind === kind).map((rule) => [rule.pattern, rule])).values()];
-    return own.length ? [[kind, own.sort((a, b) => a.pattern < b.pattern ? -1 : 1).map(written)]] : [];
+    const own = [
+      ...new Map(rules.filter((rule) => rule.kind === kind).map((rule) => [rule.pattern, rule]))
+        .values(),
+    ];
+    return own.length
+      ? [[kind, own.sort((a, b) => a.pattern < b.pattern ? -1 : 1).map(written)]]
+      : [];
   }));
 }

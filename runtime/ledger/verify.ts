@@ -1,12 +1,11 @@
 /** Checks a run's chain against its signed head, from a store or from an export. */
-import { Buffer } from "node:buffer";
-import { createPublicKey, verify } from "node:crypto";
+
 import { z } from "zod";
 import { sha256 } from "../digest.ts";
 import { LIMITS } from "../limits.ts";
 import type { Head, LedgerRow, PayloadRow, Store } from "../store/port.ts";
 import { pages } from "../store/shared.ts";
-import { genesis, headMessage, link, type Signer } from "./chain.ts";
+import { genesis, headMessage, isSignedBy, link, type Signer } from "./chain.ts";
 
 export interface Verdict {
   readonly run: string;
@@ -34,23 +33,43 @@ export const exportSchema: z.ZodType<Export> = z.object({
   records: z.array(z.object({ seq: z.number(), body: z.string(), hash: z.string() })),
 });
 
-export function ledgerPages(store: Store, run: string, before?: number): AsyncGenerator<LedgerRow[]> {
-  return pages((last?: LedgerRow) => store.readLedger(run, { after: last?.seq ?? 0, before, limit: LIMITS.pageRows }));
+export function ledgerPages(
+  store: Store,
+  run: string,
+  before?: number,
+): AsyncGenerator<LedgerRow[]> {
+  return pages((last?: LedgerRow) =>
+    store.readLedger(run, { after: last?.seq ?? 0, before, limit: LIMITS.pageRows })
+  );
 }
 
 export async function verifyRun(store: Store, signer: Signer, run: string): Promise<Verdict> {
   const { head } = (await store.getRun(run))!;
   const named = new Map<string, number>();
-  const verdict = await verifyChain(run, head, ledgerPages(store, run, head.seq + 1), signer.verify, ({ seq, body }) => {
-    const { args, reply, payload } = JSON.parse(body);
-    for (const hash of [args, reply, payload]) if (hash && !named.has(hash)) named.set(hash, seq);
-  });
+  const verdict = await verifyChain(
+    run,
+    head,
+    ledgerPages(store, run, head.seq + 1),
+    signer.signedBy,
+    ({ seq, body }) => {
+      const { args, reply, payload } = JSON.parse(body);
+      for (const hash of [args, reply, payload]) if (hash && !named.has(hash)) named.set(hash, seq);
+    },
+  );
   if (!verdict.ok) return verdict;
   // A live run may have gone on meanwhile, but then its head has too.
   const [last] = await store.readLedger(run, { fromEnd: true, limit: 1 });
-  if (last.seq > (await store.getRun(run))!.head.seq) return broken(run, head.seq + 1, "was added after the signed head");
-  for await (const page of pages((last?: PayloadRow) => store.listPayloads(run, last?.hash ?? "", LIMITS.pageRows))) {
-    for (const { hash, form, body } of page) if (form !== "full" || sha256(body) === hash) named.delete(hash);
+  if (last.seq > (await store.getRun(run))!.head.seq) {
+    return broken(run, head.seq + 1, "was added after the signed head");
+  }
+  for await (
+    const page of pages((last?: PayloadRow) =>
+      store.listPayloads(run, last?.hash ?? "", LIMITS.pageRows)
+    )
+  ) {
+    for (const { hash, form, body } of page) {
+      if (form !== "full" || sha256(body) === hash) named.delete(hash);
+    }
   }
   const [altered] = named.values();
   return altered ? broken(run, altered, "names a payload that was edited or removed") : verdict;
@@ -58,17 +77,19 @@ export async function verifyRun(store: Store, signer: Signer, run: string): Prom
 
 /** An export vouches only for the key in it: compare that with one that you know. */
 export function verifyExport({ run, head, records, publicKey }: Export): Promise<Verdict> {
-  return verifyChain(run, head, [records], (message, signature) => {
-    const key = createPublicKey({ key: Buffer.from(publicKey, "base64"), format: "der", type: "spki" });
-    return verify(null, Buffer.from(message), key, Buffer.from(signature, "base64"));
-  });
+  return verifyChain(
+    run,
+    head,
+    [records],
+    (message, signature) => isSignedBy(publicKey, message, signature),
+  );
 }
 
 async function verifyChain(
   run: string,
   head: Head,
   source: AsyncIterable<readonly LedgerRow[]> | Iterable<readonly LedgerRow[]>,
-  isSigned: Signer["verify"],
+  isSigned: (message: string, signature: string) => unknown,
   onRecord?: (row: LedgerRow) => void,
 ): Promise<Verdict> {
   let [seq, hash] = [0, genesis(run)];
@@ -76,14 +97,30 @@ async function verifyChain(
     for (const row of page) {
       if (row.seq !== ++seq) return broken(run, seq, "was removed or moved");
       hash = link(hash, row.body);
-      if (row.hash !== hash) return broken(run, seq, row.body.startsWith(`{"seq":${seq},`) ? "was edited" : "was reordered or replaced");
+      if (row.hash !== hash) {
+        return broken(
+          run,
+          seq,
+          row.body.startsWith(`{"seq":${seq},`) ? "was edited" : "was reordered or replaced",
+        );
+      }
       onRecord?.(row);
     }
   }
-  if (seq < head.seq) return broken(run, seq + 1, `was removed: the tail is cut, and the head is at ${head.seq}`);
-  const signed = await Promise.try(isSigned, headMessage(run, head), head.signature).catch(() => false);
-  if (!signed) return broken(run, head.seq, "ends a chain that this key did not sign: it was rewritten or cut, or the key is another");
-  return seq === head.seq && hash === head.hash ? { run, ok: true, records: seq } : broken(run, head.seq, "ends a chain that was rewritten");
+  if (seq < head.seq) {
+    return broken(run, seq + 1, `was removed: the tail is cut, and the head is at ${head.seq}`);
+  }
+  const signed = isSigned(headMessage(run, head), head.signature);
+  if (!signed) {
+    return broken(
+      run,
+      head.seq,
+      "ends a chain that this key did not sign: it was rewritten or cut, or the key is another",
+    );
+  }
+  return seq === head.seq && hash === head.hash
+    ? { run, ok: true, records: seq }
+    : broken(run, head.seq, "ends a chain that was rewritten");
 }
 
 function broken(run: string, seq: number, reason: string): Verdict {

@@ -58,7 +58,9 @@ export function heldObject(run: Run, process: string, id: string): StoredObject 
 export function requireObject(run: Run, process: string, name: string): StoredObject {
   const object = heldObject(run, process, name) ?? namedObject(run, process, name);
   if (object) return object;
-  if (name.startsWith("obj_")) throw new CallError("denied", `this process holds no handle to ${name}`);
+  if (name.startsWith("obj_")) {
+    throw new CallError("denied", `this process holds no handle to ${name}`);
+  }
   throw new CallError("not_found", `this process has no Object called ${name}`);
 }
 
@@ -69,6 +71,8 @@ export function namedObject(run: Run, owner: string, name: string): StoredObject
 /** Lets another process read Objects that this one holds. Hands over all of them, or none. */
 export function handObjects(run: Run, from: string, to: string, names: readonly string[]): void {
   for (const object of names.map((name) => requireObject(run, from, name))) {
-    if (!heldObject(run, to, object.id)) run.objects.set(object.id, { ...object, readers: [...object.readers, to] });
+    if (!heldObject(run, to, object.id)) {
+      run.objects.set(object.id, { ...object, readers: [...object.readers, to] });
+    }
   }
 }

@@ -10,6 +10,8 @@ export interface DirectCall {
   readonly origin: Origin;
   readonly tool: string | Syscall;
   readonly args: unknown;
+  /** Its slot is `DIRECT` and this. @default a random one */
+  readonly id?: string;
   /** Gives the call up while it waits. */
   readonly signal?: AbortSignal;
 }
@@ -19,7 +21,7 @@ export interface DirectCall {
  * park. While it waits, someone must be driving the run for an answer to arrive.
  */
 export function callDirect(run: Run, call: DirectCall): Promise<Reply> {
-  const slot = `${DIRECT}${run.host.randomHex(8)}`;
+  const slot = `${DIRECT}${call.id ?? run.host.randomHex(8)}`;
   return run.track((async () => {
     while (true) {
       try {
@@ -48,6 +50,11 @@ export function callDirect(run: Run, call: DirectCall): Promise<Reply> {
 export const DIRECT = "direct:";
 
 /** Makes a recorded call on the Host's own authority: no rule or budget of the run applies. */
-export function callAsHost(run: Run, tool: Syscall, args: unknown, signal?: AbortSignal): Promise<Reply> {
+export function callAsHost(
+  run: Run,
+  tool: Syscall,
+  args: unknown,
+  signal?: AbortSignal,
+): Promise<Reply> {
   return callDirect(run, { process: HOST, origin: "runtime", tool, args, signal });
 }

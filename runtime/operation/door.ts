@@ -138,7 +138,8 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
   }
   const args = parseArguments(syscall, call.args);
   const planned = syscall.plan(args, frame.caller);
-  const escalated = syscall.mutates && lineage(run, row.process).find((process) => process.escalated)?.escalated;
+  const escalated = syscall.mutates &&
+    lineage(run, row.process).find((process) => process.escalated)?.escalated;
   const plans: Inspection<unknown>[] = [escalated ? { confirm: escalated, ...planned } : planned];
   let request = requestOf(syscall, plans, row.label, row.origin);
   let problem: Error | undefined;

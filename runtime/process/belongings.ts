@@ -46,8 +46,9 @@ export function belongingsOf(run: Run, process: string): Belongings {
 
 export function changeBelongings(run: Run, process: string, change: Partial<Belongings>): void {
   const next = { ...belongingsOf(run, process), ...change };
-  if (next.tools.length + next.packages.length === 0 && !next.prompt) run.state.table(BELONGINGS).delete(process);
-  else run.state.table(BELONGINGS).set(process, next);
+  if (next.tools.length + next.packages.length === 0 && !next.prompt) {
+    run.state.table(BELONGINGS).delete(process);
+  } else run.state.table(BELONGINGS).set(process, next);
 }
 
 /** By process: the messages that it has not taken yet, oldest first. */

@@ -9,7 +9,13 @@ import type { StoredObject } from "../memory/object.ts";
 import { failure } from "../operation/syscall.ts";
 import type { Run } from "../run/run.ts";
 import type { Table } from "../run/state.ts";
-import { type Belongings, belongingsOf, changeBelongings, type Letter, mailboxes } from "./belongings.ts";
+import {
+  type Belongings,
+  belongingsOf,
+  changeBelongings,
+  type Letter,
+  mailboxes,
+} from "./belongings.ts";
 import { closeOperations, exitProcess } from "./exit.ts";
 import { hasExited, type Process, subtree } from "./process.ts";
 import { startConversation, wholeTurns } from "./spawn.ts";
@@ -41,11 +47,18 @@ export function checkpointsOf(run: Run): Table<Checkpoint> {
 
 export async function capture(run: Run, top: string): Promise<Saved[]> {
   const saved: Saved[] = [];
-  for (const { id } of subtree(run, top).filter((process) => process.id === top || !hasExited(process))) {
+  for (
+    const { id } of subtree(run, top).filter((process) => process.id === top || !hasExited(process))
+  ) {
     const entries = await wholeTurns(run, id);
     const { seen = 0, queued, selected } = run.contexts.get(id) ?? {};
     saved.push({
-      ...{ process: run.process(id), entries, context: { seen, queued, selected }, belongings: belongingsOf(run, id) },
+      ...{
+        process: run.process(id),
+        entries,
+        context: { seen, queued, selected },
+        belongings: belongingsOf(run, id),
+      },
       mail: mailboxes(run).get(id) ?? [],
       objects: run.objects.values().filter(({ owner }) => owner === id).toArray(),
     });
@@ -56,8 +69,20 @@ export async function capture(run: Run, top: string): Promise<Saved[]> {
 export function keepCheckpoint(run: Run, saved: readonly Saved[], name?: string): Checkpoint {
   const [id, { process }] = [run.newId("ckpt"), saved[0]];
   const payload = run.state.keep(JSON.stringify(saved));
-  run.state.record({ type: "note", topic: "checkpoint", process: process.id, detail: { id, payload } });
-  return checkpointsOf(run).set(id, { id, name, process: process.id, createdAt: run.now(), label: process.label, payload });
+  run.state.record({
+    type: "note",
+    topic: "checkpoint",
+    process: process.id,
+    detail: { id, payload },
+  });
+  return checkpointsOf(run).set(id, {
+    id,
+    name,
+    process: process.id,
+    createdAt: run.now(),
+    label: process.label,
+    payload,
+  });
 }
 
 export async function loadCheckpoint(run: Run, { payload }: Checkpoint): Promise<Saved[]> {
@@ -71,26 +96,50 @@ export function restore(run: Run, id: string, saved: readonly Saved[], note?: st
   const busy = now.find((process) => process.id !== top && run.quanta.has(process.id));
   if (busy) throw new CallError("conflict", `${busy.id} is at work; pause it or wait for it first`);
   for (const process of now) {
-    if (!saved.some((kept) => kept.process.id === process.id)) exitProcess(run, process.id, failure("failed", `${top} was restored`));
+    if (!saved.some((kept) => kept.process.id === process.id)) {
+      exitProcess(run, process.id, failure("failed", `${top} was restored`));
+    }
   }
   for (const { process, entries, context, belongings, mail, objects } of saved) {
     const { cwd, skills, image } = process;
     closeOperations(run, process.id);
     // A reply that nobody will take must not be mistaken for that of a later call at its slot.
     for (const { slot, phase, process: owner } of run.operations.values().toArray()) {
-      if (owner === process.id && phase === "settled" && !run.flights.has(slot)) run.operations.delete(slot);
+      if (owner === process.id && phase === "settled" && !run.flights.has(slot)) {
+        run.operations.delete(slot);
+      }
     }
     const current = run.process(process.id);
-    const state = process.id === top ? current.state : process.state.status === "paused" ? process.state : { status: "runnable" as const };
+    const state = process.id === top
+      ? current.state
+      : process.state.status === "paused"
+      ? process.state
+      : { status: "runnable" as const };
     run.processes.set(process.id, { ...current, cwd, skills, image, state });
     changeBelongings(run, process.id, { prompt: undefined, ...belongings });
     mailboxes(run).set(process.id, mail);
     for (const object of run.objects.values().toArray()) {
-      if (object.owner === process.id && !objects.some(({ id }) => id === object.id)) run.objects.delete(object.id);
+      if (object.owner === process.id && !objects.some(({ id }) => id === object.id)) {
+        run.objects.delete(object.id);
+      }
     }
-    for (const object of objects) run.objects.set(object.id, { ...object, label: join(object.label, run.objects.get(object.id)?.label ?? object.label) });
-    const told = `[You were restored to the checkpoint ${id}. Files and other effects since then were not undone; look before you repeat anything.]`;
-    if (current.program.type === "agent") startConversation(run, process.id, entries, note && process.id === top ? `${told}\nYour note: ${note}` : told, context);
+    for (const object of objects) {
+      run.objects.set(object.id, {
+        ...object,
+        label: join(object.label, run.objects.get(object.id)?.label ?? object.label),
+      });
+    }
+    const told =
+      `[You were restored to the checkpoint ${id}. Files and other effects since then were not undone; look before you repeat anything.]`;
+    if (current.program.type === "agent") {
+      startConversation(
+        run,
+        process.id,
+        entries,
+        note && process.id === top ? `${told}\nYour note: ${note}` : told,
+        context,
+      );
+    }
     if (process.id !== top) run.wake(process.id);
   }
   run.state.record({ type: "note", topic: "restore", process: top, detail: { id } });
@@ -98,17 +147,24 @@ export function restore(run: Run, id: string, saved: readonly Saved[], note?: st
 
 /** The names of what a saved state holds, each with its version. */
 export function inventory(saved: readonly Saved[]): Record<string, string> {
-  return Object.fromEntries(saved.flatMap(({ process: { id, cwd, skills }, entries, belongings, mail, objects }) => [
-    [`${id} conversation`, `${entries.length} messages`],
-    [`${id} folder`, cwd],
-    [`${id} mailbox`, `${mail.length} messages`],
-    ...skills.map((name) => [`${id} skill ${name}`, "active"]),
-    ...belongings.tools.map(({ name, code }) => [`${id} tool ${name}`, code.slice(0, 12)]),
-    ...objects.map((object) => [`${id} object ${object.id}`, `version ${object.versions.length}`]),
-  ]));
+  return Object.fromEntries(
+    saved.flatMap(({ process: { id, cwd, skills }, entries, belongings, mail, objects }) => [
+      [`${id} conversation`, `${entries.length} messages`],
+      [`${id} folder`, cwd],
+      [`${id} mailbox`, `${mail.length} messages`],
+      ...skills.map((name) => [`${id} skill ${name}`, "active"]),
+      ...belongings.tools.map(({ name, code }) => [`${id} tool ${name}`, code.slice(0, 12)]),
+      ...objects.map((
+        object,
+      ) => [`${id} object ${object.id}`, `version ${object.versions.length}`]),
+    ]),
+  );
 }
 
-export function difference(before: readonly Saved[], after: readonly Saved[]): { what: string; before: string | null; after: string | null }[] {
+export function difference(
+  before: readonly Saved[],
+  after: readonly Saved[],
+): { what: string; before: string | null; after: string | null }[] {
   const [old, next] = [inventory(before), inventory(after)];
   return Object.keys({ ...old, ...next }).filter((what) => old[what] !== next[what])
     .map((what) => ({ what, before: old[what] ?? null, after: next[what] ?? null }));

@@ -23,14 +23,33 @@ export interface ProcessReport extends Account {
 }
 
 export async function reportProcesses(store: Store, run: string): Promise<ProcessReport[]> {
-  const table = async <T>(kind: string): Promise<Map<string, T>> => new Map(await peekTable<T>(store, run, kind));
+  const table = async <T>(kind: string): Promise<Map<string, T>> =>
+    new Map(await peekTable<T>(store, run, kind));
   const manifest = (await table<Manifest>("run")).get("manifest")!;
-  const [grants, accounts, uses, revoked] = [await table<Capability[]>("grant"), await table<Account>("account"), await table<number>("use"), await table("revoked")];
-  return [...(await table<Process>("process")).values()].map(({ id, parent, program, state, cwd, label, skills, image, otherwise }) => ({
-    ...{ id, parent: parent ?? null, program: program.type, status: state.status, cwd, label, skills, image },
+  const [grants, accounts, uses, revoked] = [
+    await table<Capability[]>("grant"),
+    await table<Account>("account"),
+    await table<number>("use"),
+    await table("revoked"),
+  ];
+  return [...(await table<Process>("process")).values()].map((
+    { id, parent, program, state, cwd, label, skills, image, otherwise },
+  ) => ({
+    ...{
+      id,
+      parent: parent ?? null,
+      program: program.type,
+      status: state.status,
+      cwd,
+      label,
+      skills,
+      image,
+    },
     waitsFor: state.status === "waiting" ? state.wait.on : undefined,
     ...accounts.get(id)!,
-    ...parent ? { otherwise: otherwise ?? "deny" } : { otherwise: manifest.otherwise, limit: manifest.budget },
+    ...parent
+      ? { otherwise: otherwise ?? "deny" }
+      : { otherwise: manifest.otherwise, limit: manifest.budget },
     capabilities: [...parent ? [] : manifest.capabilities, ...grants.get(id) ?? []]
       .map((rule) => ({ ...rule, used: uses.get(rule.id) ?? 0, revoked: revoked.has(rule.id) })),
   })).sort((a, b) => a.id.localeCompare(b.id, "en", { numeric: true }));

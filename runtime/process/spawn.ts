@@ -25,16 +25,31 @@ export interface Birth extends Pick<Process, "program" | "receive" | "model"> {
  * The rules as a parent may hand them on. Throws if it lacks one. This only makes a refusal early and
  * whole: at each call every ancestor is asked again, which is what keeps a child within its parent.
  */
-export function delegate(run: Run, parent: string, rules: readonly Rule[]): (Rule & { parent?: string })[] {
+export function delegate(
+  run: Run,
+  parent: string,
+  rules: readonly Rule[],
+): (Rule & { parent?: string })[] {
   const subject = subjectOf(run, parent);
   return rules.map((rule) => {
     const sources = subject.holders.map((holder: Holder): Capability | undefined => {
       const covering = holder.capabilities.filter((held) => covers(held, rule, run.workspace));
       const live = covering.filter((held) => !lapse(subject, held));
-      const source = live.find(({ effect, sandbox }) => effect !== "deny" && (!rule.sandbox || digestOf(sandbox) === digestOf(rule.sandbox)));
-      const byDefault = holder.otherwise === "inherit" || (holder.otherwise === "default" && isAllowedByDefault(rule.kind, rule.pattern));
-      if (live.some(({ effect }) => effect === "deny") || !(source ?? (byDefault && covering.length === 0))) {
-        throw new CallError("denied", `no child was started: this process does not hold "${describeRule(rule)}", so it cannot give it`);
+      const source = live.find(({ effect, sandbox }) =>
+        effect !== "deny" && (!rule.sandbox || digestOf(sandbox) === digestOf(rule.sandbox))
+      );
+      const byDefault = holder.otherwise === "inherit" ||
+        (holder.otherwise === "default" && isAllowedByDefault(rule.kind, rule.pattern));
+      if (
+        live.some(({ effect }) => effect === "deny") ||
+        !(source ?? (byDefault && covering.length === 0))
+      ) {
+        throw new CallError(
+          "denied",
+          `no child was started: this process does not hold "${
+            describeRule(rule)
+          }", so it cannot give it`,
+        );
       }
       return source;
     });
@@ -53,12 +68,25 @@ export function spawnProcess(run: Run, parent: string, birth: Birth): Process {
   const { cwd, model } = run.process(parent);
   const id = `p${run.processes.size + 1}`;
   const child = run.processes.set(id, {
-    ...{ ...own, id, parent, cwd, model: own.model ?? model, skills: [], state: { status: "runnable" } },
+    ...{
+      ...own,
+      id,
+      parent,
+      cwd,
+      model: own.model ?? model,
+      skills: [],
+      state: { status: "runnable" },
+    },
     otherwise: rules ? "deny" : "inherit",
     deadline: time === undefined ? undefined : run.now() + parseDuration(time)!,
   });
   run.accounts.set(id, { limit, spent: {}, reserved: {} });
-  run.state.record({ type: "note", topic: "spawn", process: id, detail: { parent, program: own.program.type } });
+  run.state.record({
+    type: "note",
+    topic: "spawn",
+    process: id,
+    detail: { parent, program: own.program.type },
+  });
   grant(run, id, delegated, parent);
   run.wake(id);
   return child;
@@ -69,13 +97,28 @@ export async function wholeTurns(run: Run, process: string): Promise<Entry[]> {
   if (!run.contexts.has(process)) return [];
   const transcript = await transcriptOf(run, process);
   const open = openCalls(transcript).calls.length > 0;
-  return transcript.entries.slice(0, open ? transcript.entries.findLastIndex(({ role }) => role === "assistant") : undefined);
+  return transcript.entries.slice(
+    0,
+    open ? transcript.entries.findLastIndex(({ role }) => role === "assistant") : undefined,
+  );
 }
 
 /** Gives a process a new conversation that starts with these entries, and then with `message`. */
-export function startConversation(run: Run, process: string, entries: readonly Entry[], message: string, more: Partial<Context> = {}): void {
+export function startConversation(
+  run: Run,
+  process: string,
+  entries: readonly Entry[],
+  message: string,
+  more: Partial<Context> = {},
+): void {
   const log = `transcript:${process}:${run.host.randomHex(4)}`;
   for (const [index, entry] of entries.entries()) run.state.append(log, index, entry);
   const seen = run.contexts.get(process)?.seen ?? 0;
-  run.contexts.set(process, { seen, ...more, log, length: entries.length, queued: [...more.queued ?? [], run.state.keep(message)] });
+  run.contexts.set(process, {
+    seen,
+    ...more,
+    log,
+    length: entries.length,
+    queued: [...more.queued ?? [], run.state.keep(message)],
+  });
 }

@@ -45,7 +45,12 @@ export async function drainInbox(run: Run): Promise<void> {
 
 /** Carries out one command in memory. */
 export function apply(run: Run, command: Command): CommandResult {
-  const { status } = run.info;
+  const { status, pruned } = run.info;
+  if (
+    pruned && (command.type === "follow_up" || (command.type === "continue" && status === "failed"))
+  ) {
+    return { ok: false, message: `${run.id} was pruned, so it cannot go on. Start a new run.` };
+  }
   switch (command.type) {
     case "follow_up":
       if (run.root.program.type !== "agent") {

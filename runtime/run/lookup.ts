@@ -78,6 +78,11 @@ export async function allRequests(store: Store): Promise<PendingRequest[]> {
 }
 
 /** Runs, newest first, a page at a time. */
-export function runPages(store: Store, filter: Pick<RunQuery, "status" | "workspace"> = {}): AsyncGenerator<RunRow[]> {
-  return pages((last?: RunRow) => store.listRuns({ ...filter, after: last?.id, limit: LIMITS.pageRows }));
+export function runPages(
+  store: Store,
+  filter: Pick<RunQuery, "status" | "workspace"> = {},
+): AsyncGenerator<RunRow[]> {
+  return pages((last?: RunRow) =>
+    store.listRuns({ ...filter, after: last?.id, limit: LIMITS.pageRows })
+  );
 }

@@ -31,6 +31,8 @@ export interface RunInfo
   readonly cancelling?: boolean;
   readonly queue?: RunSummary["queue"];
   readonly wakeAt?: number;
+  /** How far its payloads have been reduced. Such a run cannot go on. */
+  readonly pruned?: "summary" | "hash";
 }
 
 /** A Task Run while this Host holds its lease: its tables, and what is under way in memory. */

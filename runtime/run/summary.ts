@@ -47,4 +47,13 @@ export interface RunSummary {
   readonly wakeAt?: number;
 }
 
-export const STATUSES: readonly Status[] = ["queued", "running", "paused", "waiting_human", "needs_attention", "succeeded", "failed", "cancelled"];
+export const STATUSES: readonly Status[] = [
+  "queued",
+  "running",
+  "paused",
+  "waiting_human",
+  "needs_attention",
+  "succeeded",
+  "failed",
+  "cancelled",
+];

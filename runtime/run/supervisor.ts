@@ -100,7 +100,7 @@ export class Supervisor {
       const row = await store.getRun(id);
       if (!row) throw new HostError("usage", `There is no run ${id}. List them with: libos runs`);
       // Signing on top of a head that we did not sign would make a forgery ours.
-      if (!host.signer.verify(headMessage(id, row.head), row.head.signature)) {
+      if (!host.signer.signedBy(headMessage(id, row.head), row.head.signature)) {
         throw new HostError(
           "store",
           `The ledger of ${id} is not signed by this Host's key: it was altered, or the key is ` +
@@ -192,7 +192,8 @@ export class Supervisor {
     const next = (last?: RunRow): Promise<RunRow[]> =>
       this.store.listRuns({ status: "running", after: last?.id, limit: LIMITS.pageRows });
     for await (const page of pages(next)) {
-      for (const { id } of page) {
+      // A fleet's run is for a worker to recover, with the providers that it ran with.
+      for (const { id } of page.filter(({ summary }) => !summary.queue)) {
         if (await this.recover(id).catch((error) => onError?.(id, error))) recovered++;
       }
     }

@@ -8,7 +8,7 @@ export const KEY_FILE = "ledger.key";
 /** Reads the Ed25519 key that signs ledgers, making it on first use. */
 export function openKeyFile(path: string): Signer {
   try {
-    return signerOf(createPrivateKey(readOrCreate(path)));
+    return signerOf(createPrivateKey(readOrCreate(path)), trustedKeys(path));
   } catch (cause) {
     throw new HostError(
       "usage",
@@ -16,6 +16,21 @@ export function openKeyFile(path: string): Signer {
       { cause },
     );
   }
+}
+
+/** The public keys of stores that were copied into this one, one a line in a file beside the key. */
+export function trustedKeys(keyFile: string): string[] {
+  try {
+    return Deno.readTextFileSync(`${keyFile}.trusted`).split(/\s+/).filter(Boolean);
+  } catch (error) {
+    if (error instanceof Deno.errors.NotFound) return [];
+    throw error;
+  }
+}
+
+export function trustKeys(keyFile: string, keys: readonly string[]): void {
+  const all = new Set([...trustedKeys(keyFile), ...keys]);
+  Deno.writeTextFileSync(`${keyFile}.trusted`, `${[...all].join("\n")}\n`, { mode: 0o600 });
 }
 
 function readOrCreate(path: string): string {

@@ -84,6 +84,22 @@ export interface RunQuery {
   readonly limit: number;
 }
 
+/** The columns that both stores have, by table, and the order that a copy keeps. */
+export const TABLES = {
+  runs: ["n", "id workspace status asking summary head"],
+  state: ["run, key", "run key value"],
+  ledger: ["run, seq", "run seq body hash"],
+  payloads: ["run, hash", "run hash form bytes body"],
+  names: ["id", "id run seq"],
+  inbox: ["n", "run id command result"],
+  shared: ["kind, key", "kind key generation value"],
+} as const;
+
+export interface TablePage {
+  readonly table: keyof typeof TABLES;
+  readonly rows: readonly Readonly<Record<string, string | number | Uint8Array | null>>[];
+}
+
 /** Records with `after < seq < before`: the first `limit`, or the last with `fromEnd`. Ascending. */
 export interface LedgerQuery {
   readonly after?: number;
@@ -126,6 +142,11 @@ export interface Store {
    * exist). An `undefined` value deletes it.
    */
   swapShared(kind: string, key: string, expected: number, value: unknown): Promise<boolean>;
+
+  /** Every row of every table, from one moment, a page at a time. */
+  exportRows(): AsyncIterable<TablePage>;
+  /** Fills a store that has no runs yet, in one transaction. */
+  importRows(pages: AsyncIterable<TablePage>): Promise<void>;
 
   close(): Promise<void>;
 }

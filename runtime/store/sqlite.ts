@@ -3,15 +3,13 @@ import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlit
 import { HostError, messageOf } from "../errors.ts";
 import { tryLock } from "./file-lock.ts";
 import type * as port from "./port.ts";
+import { TABLES } from "./port.ts";
+import { LIMITS } from "../limits.ts";
+import { LAST, type StoredRun, type StoredShared, toRunRow, toSharedRow } from "./rows.ts";
 import { migrate } from "./sqlite-schema.ts";
 
 export const DATABASE_FILE = "libos.db";
 const BUSY_MS = 10_000;
-/** Sorts after every character, so `prefix + LAST` ends a prefix's range. */
-const LAST = "\u{10FFFF}";
-
-type StoredRun = { id: string; workspace: string; summary: string; head: string };
-type StoredShared = { key: string; generation: number; value: string };
 
 /** The store of one machine: a database in WAL mode, and a lock file for each run that is held. */
 export class SqliteStore implements port.Store {
@@ -238,6 +236,49 @@ export class SqliteStore implements port.Store {
       );
   }
 
+  async *exportRows(): AsyncGenerator<port.TablePage> {
+    this.#db.exec("BEGIN");
+    try {
+      for (const [table, [order, columns]] of Object.entries(TABLES)) {
+        const rows = this.#db.prepare(
+          `SELECT ${columns.replaceAll(" ", ", ")} FROM ${table} ORDER BY ${order}`,
+        ).iterate();
+        let page: unknown[] = [];
+        for (const row of rows) {
+          if (page.push(row) < LIMITS.pageRows) continue;
+          yield { table, rows: page } as port.TablePage;
+          page = [];
+        }
+        yield { table, rows: page } as port.TablePage;
+      }
+    } catch (error) {
+      throw this.#explain(error, "store");
+    } finally {
+      this.#db.exec("ROLLBACK");
+    }
+  }
+
+  async importRows(pages: AsyncIterable<port.TablePage>): Promise<void> {
+    this.#db.exec("PRAGMA synchronous = FULL; BEGIN IMMEDIATE");
+    this.#syncing = true;
+    try {
+      for await (const { table, rows } of pages) {
+        const columns = TABLES[table][1].split(" ");
+        const [names, fixed] = table === "runs" ? [", epoch, owner", ", 0, ''"] : ["", ""];
+        const marks = columns.map((column) =>
+          table === "payloads" && column === "body" ? "coalesce(?, x'')" : "?"
+        );
+        const sql =
+          `INSERT OR REPLACE INTO ${table} (${columns}${names}) VALUES (${marks}${fixed})`;
+        for (const row of rows) this.#run(sql, ...columns.map((column) => row[column]));
+      }
+      this.#db.exec("COMMIT");
+    } catch (error) {
+      if (this.#db.isTransaction) this.#db.exec("ROLLBACK");
+      throw this.#explain(error, "store");
+    }
+  }
+
   close(): Promise<void> {
     return this.#attempt(() => {
       if (this.#db.isOpen) this.#db.close();
@@ -320,12 +361,4 @@ function createPrivately(path: string): void {
   } catch (error) {
     if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
   }
-}
-
-function toRunRow({ id, workspace, summary, head }: StoredRun): port.RunRow {
-  return { id, workspace, summary: JSON.parse(summary), head: JSON.parse(head) };
-}
-
-function toSharedRow({ key, generation, value }: StoredShared): port.SharedRow {
-  return { key, generation, value: JSON.parse(value) };
 }

@@ -34,7 +34,10 @@ export function sizeOf({ real, shown }: Located): number {
 }
 
 /** Reads a file, and then gives the operation its label. */
-export async function readLabelled(file: Located, operation: Pick<Operation, "caller" | "taint" | "fileLabels">): Promise<Uint8Array> {
+export async function readLabelled(
+  file: Located,
+  operation: Pick<Operation, "caller" | "taint" | "fileLabels">,
+): Promise<Uint8Array> {
   requireUnmoved(file);
   sizeOf(file);
   const bytes = guarded(file.shown, () => Deno.readFileSync(file.real));

@@ -90,12 +90,14 @@ export function searchFiles(setup: Setup): Syscall {
 /** The allow rules that could match a file under a folder that is not itself allowed. */
 function rulesBelow({ run, caller }: Operation, folder: string): Rule[] {
   const segments = segmentsOf("read", folder, run.workspace);
-  return lineage(run, caller.id).flatMap((process) => capabilitiesOf(run, process)).filter((rule) => {
-    if (rule.kind !== "read" || rule.effect !== "allow") return false;
-    const { prefix, wild } = compilePattern(rule, run.workspace);
-    return wild && startsWith(segments, prefix) ||
-      (prefix.length > segments.length && startsWith(prefix, segments));
-  });
+  return lineage(run, caller.id).flatMap((process) => capabilitiesOf(run, process)).filter(
+    (rule) => {
+      if (rule.kind !== "read" || rule.effect !== "allow") return false;
+      const { prefix, wild } = compilePattern(rule, run.workspace);
+      return wild && startsWith(segments, prefix) ||
+        (prefix.length > segments.length && startsWith(prefix, segments));
+    },
+  );
 }
 
 async function search(
@@ -169,8 +171,18 @@ async function search(
     if (matches.length > offset + PAGE_MATCHES) break;
   }
   await scan();
-  if (operation.permits([`file:${workspacePath(workspace, real)}`, "read"]) !== "allow" && !approved) {
-    operation.note("reached", rulesBelow(operation, real).map(({ effect, kind, pattern, literal }) => ({ effect, kind, pattern, literal })));
+  if (
+    operation.permits([`file:${workspacePath(workspace, real)}`, "read"]) !== "allow" && !approved
+  ) {
+    operation.note(
+      "reached",
+      rulesBelow(operation, real).map(({ effect, kind, pattern, literal }) => ({
+        effect,
+        kind,
+        pattern,
+        literal,
+      })),
+    );
   }
   labelOf = await operation.fileLabels(real);
   const matched = new Set(matches.map(({ path }) => path));

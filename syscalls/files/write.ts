@@ -54,7 +54,9 @@ interface Writer<Args> {
 }
 
 /** What the Tools that change a file have in common. */
-export function writer<Args extends { path: string }>(setup: Setup, { rights, verb, make, carries, ...named }: Writer<Args>,
+export function writer<Args extends { path: string }>(
+  setup: Setup,
+  { rights, verb, make, carries, ...named }: Writer<Args>,
 ): Syscall {
   return defineSyscall<Args, z.infer<typeof output>, Draft, Change>({
     ...named,

@@ -2,19 +2,41 @@
 import { z } from "zod";
 import { CallError } from "../../runtime/errors.ts";
 import { join } from "../../runtime/flow/label.ts";
-import { type Context, gitChange, message, paths, type Prepared, refName, revision } from "./define.ts";
+import {
+  type Context,
+  gitChange,
+  message,
+  paths,
+  type Prepared,
+  refName,
+  revision,
+} from "./define.ts";
 import { commitLabels, commitsIn, labelCommits, pathsIn } from "./labels.ts";
-import { fields, FROM_STDIN, gitPath, isWithinAny, needOn, pathList, pathspec, shownPath } from "./paths.ts";
+import {
+  fields,
+  FROM_STDIN,
+  gitPath,
+  isWithinAny,
+  needOn,
+  pathList,
+  pathspec,
+  shownPath,
+} from "./paths.ts";
 import { type Changed, changedBy, commitOf, type Entry, statusOf } from "./repository.ts";
 
 const KEPT = { kept: true };
 
 /** The entries under some paths. Those that the rules hide count only where they are named. */
-function entriesUnder(given: readonly string[], { repository, status, cwd, operation }: Context, keep: (entry: Entry) => boolean): Entry[] {
+function entriesUnder(
+  given: readonly string[],
+  { repository, status, cwd, operation }: Context,
+  keep: (entry: Entry) => boolean,
+): Entry[] {
   const wanted = given.map((path) => gitPath(repository, cwd, path));
   const found = status.entries.filter((entry) =>
     keep(entry) && isWithinAny(entry.path, wanted) && !entry.path.endsWith("/") &&
-    (wanted.includes(entry.path) || operation.permits(needOn(repository, entry.path, "read", "screened")) !== "deny")
+    (wanted.includes(entry.path) ||
+      operation.permits(needOn(repository, entry.path, "read", "screened")) !== "deny")
   );
   if (found.length > 0) return found;
   throw new CallError("not_found", "there is nothing to do for these paths; see git_status");
@@ -22,31 +44,78 @@ function entriesUnder(given: readonly string[], { repository, status, cwd, opera
 
 /** The files that differ from HEAD, as what putting them back would do. */
 function dirtyFiles({ status }: Context): Changed[] {
-  return status.entries.filter(({ index }) => index !== "?").map(({ path, index }) => ({ path, deleted: index === "A" }));
+  return status.entries.filter(({ index }) => index !== "?").map(({ path, index }) => ({
+    path,
+    deleted: index === "A",
+  }));
 }
 
 /** Runs something that makes commits or stops at a conflict. New commits keep the labels of those that they replace. */
-async function weave(context: Context, args: readonly string[], sources: readonly string[] = [], input?: Uint8Array): Promise<object> {
+async function weave(
+  context: Context,
+  args: readonly string[],
+  sources: readonly string[] = [],
+  input?: Uint8Array,
+): Promise<object> {
   const { repository, operation, status } = context;
-  const label = [...(await commitLabels(operation, sources)).values()].reduce(join, operation.label);
-  const before = (await repository.text("for-each-ref", "--format=^%(objectname)", "refs/heads", "refs/remotes")).split("\n").filter(Boolean);
-  const failed = await repository.git(args, { ...KEPT, input }).then(() => undefined, (error) => error);
+  const label = [...(await commitLabels(operation, sources)).values()].reduce(
+    join,
+    operation.label,
+  );
+  const before =
+    (await repository.text("for-each-ref", "--format=^%(objectname)", "refs/heads", "refs/remotes"))
+      .split("\n").filter(Boolean);
+  const failed = await repository.git(args, { ...KEPT, input }).then(
+    () => undefined,
+    (error) => error,
+  );
   const after = await statusOf(repository);
-  if (after.head) await labelCommits(operation, await commitsIn(repository, after.head, ...status.head ? [`^${status.head}`] : [], ...before), label);
-  const conflicts = after.entries.filter(({ index }) => index === "U").map(({ path }) => shownPath(repository, path));
+  if (after.head) {
+    await labelCommits(
+      operation,
+      await commitsIn(repository, after.head, ...status.head ? [`^${status.head}`] : [], ...before),
+      label,
+    );
+  }
+  const conflicts = after.entries.filter(({ index }) => index === "U").map(({ path }) =>
+    shownPath(repository, path)
+  );
   if (failed?.outcome === "failed" && conflicts.length > 0) {
-    const way = args[0] === "rebase" ? 'git_rebase with action "continue", or "abort"' : args[0] === "stash" ? "nothing more" : 'git_commit; or git_merge with "abort"';
-    throw new CallError("conflict", `there are conflicts in ${conflicts.slice(0, 50).join(", ")}. Edit and stage each, then ${way}. The state is now ${after.state}`);
+    const way = args[0] === "rebase"
+      ? 'git_rebase with action "continue", or "abort"'
+      : args[0] === "stash"
+      ? "nothing more"
+      : 'git_commit; or git_merge with "abort"';
+    throw new CallError(
+      "conflict",
+      `there are conflicts in ${
+        conflicts.slice(0, 50).join(", ")
+      }. Edit and stage each, then ${way}. The state is now ${after.state}`,
+    );
   }
   if (failed) throw failed;
   return { commit: after.head };
 }
 
 /** Merges a commit into the current branch. */
-export async function mergeOf(context: Context, commit: string, title: string, fastForward = false): Promise<Prepared> {
+export async function mergeOf(
+  context: Context,
+  commit: string,
+  title: string,
+  fastForward = false,
+): Promise<Prepared> {
   const { repository } = context;
-  const flags = ["--no-edit", "--no-overwrite-ignore", "--no-verify-signatures", "-Xno-renames", ...fastForward ? ["--ff-only"] : []];
-  return { files: await changedBy(repository, `HEAD...${commit}`), perform: () => weave(context, ["merge", ...flags, `--message=${title}`, commit]) };
+  const flags = [
+    "--no-edit",
+    "--no-overwrite-ignore",
+    "--no-verify-signatures",
+    "-Xno-renames",
+    ...fastForward ? ["--ff-only"] : [],
+  ];
+  return {
+    files: await changedBy(repository, `HEAD...${commit}`),
+    perform: () => weave(context, ["merge", ...flags, `--message=${title}`, commit]),
+  };
 }
 
 export const CHANGES = [
@@ -56,8 +125,15 @@ export const CHANGES = [
     shape: { paths, undo: z.boolean().optional() },
     prepare(args, context) {
       const { repository, status } = context;
-      const chosen = entriesUnder(args.paths, context, ({ index, worktree }) => args.undo ? !".?".includes(index) : worktree !== "." || index !== ".").map(({ path }) => path);
-      const command = !args.undo ? ["update-index", "--add", "--remove", "--replace", "-z", "--stdin"] : [...status.head ? ["reset", "-q"] : ["rm", "-qf", "--cached"], ...FROM_STDIN];
+      const chosen = entriesUnder(
+        args.paths,
+        context,
+        ({ index, worktree }) =>
+          args.undo ? !".?".includes(index) : worktree !== "." || index !== ".",
+      ).map(({ path }) => path);
+      const command = !args.undo
+        ? ["update-index", "--add", "--remove", "--replace", "-z", "--stdin"]
+        : [...status.head ? ["reset", "-q"] : ["rm", "-qf", "--cached"], ...FROM_STDIN];
       return {
         reads: chosen,
         async perform() {
@@ -73,9 +149,24 @@ export const CHANGES = [
     shape: { message, amend: z.boolean().optional() },
     prepare: ({ message, amend }, context) => ({
       destroys: amend && "the last commit",
-      summary: context.status.entries.filter(({ index }) => !".?".includes(index)).map(({ path, index }) => `${index} ${shownPath(context.repository, path)}`).join("\n"),
+      summary: context.status.entries.filter(({ index }) => !".?".includes(index)).map((
+        { path, index },
+      ) => `${index} ${shownPath(context.repository, path)}`).join("\n"),
       perform: () =>
-        weave(context, ["commit", "--quiet", "--no-verify", "--no-status", "--cleanup=whitespace", "--file=-", ...amend ? ["--amend"] : []], amend ? [context.status.head ?? ""] : [], new TextEncoder().encode(message)),
+        weave(
+          context,
+          [
+            "commit",
+            "--quiet",
+            "--no-verify",
+            "--no-status",
+            "--cleanup=whitespace",
+            "--file=-",
+            ...amend ? ["--amend"] : [],
+          ],
+          amend ? [context.status.head ?? ""] : [],
+          new TextEncoder().encode(message),
+        ),
     }),
   }),
   ...(["branch", "tag"] as const).map((kind) =>
@@ -84,8 +175,13 @@ export const CHANGES = [
       description: `Make a ${kind} at \`from\` or HEAD, or delete one.`,
       shape: { name: refName, from: revision.default("HEAD"), delete: z.boolean().optional() },
       async prepare(args, { repository }) {
-        const command = args.delete ? [kind, kind === "tag" ? "-d" : "-D", args.name] : [kind, args.name, await commitOf(repository, args.from)];
-        return { destroys: args.delete && `the ${kind} ${args.name}`, perform: () => repository.git(command, KEPT).then(() => ({ [kind]: args.name })) };
+        const command = args.delete
+          ? [kind, kind === "tag" ? "-d" : "-D", args.name]
+          : [kind, args.name, await commitOf(repository, args.from)];
+        return {
+          destroys: args.delete && `the ${kind} ${args.name}`,
+          perform: () => repository.git(command, KEPT).then(() => ({ [kind]: args.name })),
+        };
       },
     })
   ),
@@ -94,23 +190,50 @@ export const CHANGES = [
     description: "Switch to a branch. With `create`, make it at HEAD first.",
     shape: { branch: refName, create: z.boolean().optional() },
     prepare: async ({ branch, create }, { repository }) => ({
-      files: create ? [] : await changedBy(repository, "HEAD", await commitOf(repository, `refs/heads/${branch}`)),
-      perform: () => repository.git(["switch", "--quiet", "--no-guess", "--no-overwrite-ignore", ...create ? ["-c"] : [], branch], KEPT).then(() => ({ branch })),
+      files: create
+        ? []
+        : await changedBy(repository, "HEAD", await commitOf(repository, `refs/heads/${branch}`)),
+      perform: () =>
+        repository.git([
+          "switch",
+          "--quiet",
+          "--no-guess",
+          "--no-overwrite-ignore",
+          ...create ? ["-c"] : [],
+          branch,
+        ], KEPT).then(() => ({ branch })),
     }),
   }),
   gitChange({
     name: "git_stash",
     description: "Put changes to tracked files aside, or apply, pop or drop a stash.",
-    shape: { action: z.enum(["push", "apply", "pop", "drop"]).default("push"), index: z.number().int().min(0).default(0) },
+    shape: {
+      action: z.enum(["push", "apply", "pop", "drop"]).default("push"),
+      index: z.number().int().min(0).default(0),
+    },
     async prepare({ action, index }, context) {
       const { repository } = context;
-      if (action === "push") return { files: dirtyFiles(context), perform: () => repository.git(["stash", "push", "--quiet"], KEPT).then(() => {}) };
+      if (action === "push") {
+        return {
+          files: dirtyFiles(context),
+          perform: () => repository.git(["stash", "push", "--quiet"], KEPT).then(() => {}),
+        };
+      }
       const name = `stash@{${index}}`;
       const commit = await commitOf(repository, name);
-      const untracked = await repository.attempt(["ls-tree", "-r", "-z", "--name-only", `${commit}^3`]);
+      const untracked = await repository.attempt([
+        "ls-tree",
+        "-r",
+        "-z",
+        "--name-only",
+        `${commit}^3`,
+      ]);
       return {
         destroys: action === "drop" && `the stash ${index}`,
-        files: action === "drop" ? [] : [...await changedBy(repository, `${commit}^`, commit), ...fields(untracked.stdout).map((path) => ({ path, deleted: false }))],
+        files: action === "drop" ? [] : [
+          ...await changedBy(repository, `${commit}^`, commit),
+          ...fields(untracked.stdout).map((path) => ({ path, deleted: false })),
+        ],
         perform: () => weave(context, ["stash", action, "--quiet", name]),
       };
     },
@@ -120,7 +243,12 @@ export const CHANGES = [
     description: "Merge `ref` into the current branch, or `abort` a merge that has conflicts.",
     shape: { ref: revision.optional(), abort: z.boolean().optional() },
     async prepare({ ref, abort }, context) {
-      if (abort) return { files: dirtyFiles(context), perform: () => weave(context, ["merge", "--abort"]) };
+      if (abort) {
+        return {
+          files: dirtyFiles(context),
+          perform: () => weave(context, ["merge", "--abort"]),
+        };
+      }
       if (!ref) throw new CallError("invalid_arguments", "give `ref`, or `abort`");
       return await mergeOf(context, await commitOf(context.repository, ref), `Merge ${ref}`);
     },
@@ -136,12 +264,27 @@ export const CHANGES = [
       const tip = await commitOf(repository, action ? "ORIG_HEAD" : "HEAD");
       // A rebase that someone else began may have commands in its list.
       if (action === "continue") await refuseScripted(context);
-      const replayed = (await pathsIn(repository, `${base}..${tip}`)).map((path) => ({ path, deleted: false }));
+      const replayed = (await pathsIn(repository, `${base}..${tip}`)).map((path) => ({
+        path,
+        deleted: false,
+      }));
       const sources = await commitsIn(repository, `${base}..${tip}`);
       return {
         destroys: !action && "the commits that it replays",
-        files: [...action === "abort" ? dirtyFiles(context) : [], ...await changedBy(repository, base, tip), ...await changedBy(repository, tip, base), ...replayed],
-        perform: () => weave(context, action ? ["rebase", `--${action}`] : ["rebase", "--quiet", "--merge", "-Xno-renames", base], sources),
+        files: [
+          ...action === "abort" ? dirtyFiles(context) : [],
+          ...await changedBy(repository, base, tip),
+          ...await changedBy(repository, tip, base),
+          ...replayed,
+        ],
+        perform: () =>
+          weave(
+            context,
+            action
+              ? ["rebase", `--${action}`]
+              : ["rebase", "--quiet", "--merge", "-Xno-renames", base],
+            sources,
+          ),
       };
     },
   }),
@@ -150,25 +293,39 @@ export const CHANGES = [
     description: "Throw away the unstaged changes under these paths.",
     shape: { paths },
     prepare(args, context) {
-      const chosen = entriesUnder(args.paths, context, ({ worktree }) => !".?U".includes(worktree)).map(({ path }) => path);
+      const chosen = entriesUnder(args.paths, context, ({ worktree }) => !".?U".includes(worktree))
+        .map(({ path }) => path);
       return {
         destroys: "unstaged changes",
         files: chosen.map((path) => ({ path, deleted: false })),
-        perform: () => context.repository.git(["restore", "--worktree", ...FROM_STDIN], { input: pathList(chosen) }).then(() => {}),
+        perform: () =>
+          context.repository.git(["restore", "--worktree", ...FROM_STDIN], {
+            input: pathList(chosen),
+          }).then(() => {}),
       };
     },
   }),
   gitChange({
     name: "git_reset",
     description: "Move the current branch to `ref`. `hard` resets the files too.",
-    shape: { ref: revision.default("HEAD"), mode: z.enum(["soft", "mixed", "hard"]).default("mixed") },
+    shape: {
+      ref: revision.default("HEAD"),
+      mode: z.enum(["soft", "mixed", "hard"]).default("mixed"),
+    },
     async prepare({ ref, mode }, context) {
       const { repository, status } = context;
       const commit = await commitOf(repository, ref);
       return {
-        destroys: mode === "hard" ? "all changes that are not committed" : commit !== status.head && "the branch's place",
-        files: mode === "hard" ? [...dirtyFiles(context), ...await changedBy(repository, "HEAD", commit)] : [],
-        perform: () => repository.git(["reset", "--quiet", `--${mode}`, commit, "--"], KEPT).then(() => ({ commit })),
+        destroys: mode === "hard"
+          ? "all changes that are not committed"
+          : commit !== status.head && "the branch's place",
+        files: mode === "hard"
+          ? [...dirtyFiles(context), ...await changedBy(repository, "HEAD", commit)]
+          : [],
+        perform: () =>
+          repository.git(["reset", "--quiet", `--${mode}`, commit, "--"], KEPT).then(() => ({
+            commit,
+          })),
       };
     },
   }),
@@ -177,13 +334,20 @@ export const CHANGES = [
     description: "Delete the untracked files under these paths.",
     shape: { paths: paths.default(["."]) },
     prepare(args, context) {
-      const chosen = entriesUnder(args.paths, context, ({ index }) => index === "?").map(({ path }) => path);
+      const chosen = entriesUnder(args.paths, context, ({ index }) => index === "?").map((
+        { path },
+      ) => path);
       return {
         destroys: "untracked files",
         files: chosen.map((path) => ({ path, deleted: true })),
         async perform() {
           for (let start = 0; start < chosen.length; start += 500) {
-            await context.repository.git(["clean", "-fq", "--", ...chosen.slice(start, start + 500).map(pathspec)], KEPT);
+            await context.repository.git([
+              "clean",
+              "-fq",
+              "--",
+              ...chosen.slice(start, start + 500).map(pathspec),
+            ], KEPT);
           }
         },
       };
@@ -192,11 +356,23 @@ export const CHANGES = [
 ];
 
 async function refuseScripted({ repository }: Context): Promise<void> {
-  const folder = await repository.text("rev-parse", "--path-format=absolute", "--git-path", "rebase-merge");
+  const folder = await repository.text(
+    "rev-parse",
+    "--path-format=absolute",
+    "--git-path",
+    "rebase-merge",
+  );
   const read = (name: string): Promise<string> =>
-    Deno.readTextFile(`${folder}/${name}`).catch((error) => error instanceof Deno.errors.NotFound ? "" : Promise.reject(error));
-  const plain = (await read("git-rebase-todo")).split("\n").every((line) => /^(pick |#|$)/.test(line));
+    Deno.readTextFile(`${folder}/${name}`).catch((error) =>
+      error instanceof Deno.errors.NotFound ? "" : Promise.reject(error)
+    );
+  const plain = (await read("git-rebase-todo")).split("\n").every((line) =>
+    /^(pick |#|$)/.test(line)
+  );
   if (!plain || !/^(ort|recursive|)$/.test((await read("strategy")).trim())) {
-    throw new CallError("denied", "this rebase has steps other than picking commits, and they could run programs");
+    throw new CallError(
+      "denied",
+      "this rebase has steps other than picking commits, and they could run programs",
+    );
   }
 }

@@ -5,21 +5,44 @@ import type { Need } from "../../runtime/authority/resource.ts";
 import { sha256 } from "../../runtime/digest.ts";
 import { CallError, HostError } from "../../runtime/errors.ts";
 import { LOCAL } from "../../runtime/flow/label.ts";
-import { defineSyscall, type Operation, type Plan, type Syscall } from "../../runtime/operation/syscall.ts";
+import {
+  defineSyscall,
+  type Operation,
+  type Plan,
+  type Syscall,
+} from "../../runtime/operation/syscall.ts";
 import type { Lease } from "../../runtime/store/port.ts";
 import { isSealed, type Setup } from "../setup.ts";
 import { absoluteOf, fields, type GitPath, needOn, pathList, shownPath } from "./paths.ts";
-import { type Changed, openRepository, type Repository, type Status, statusOf } from "./repository.ts";
+import {
+  type Changed,
+  openRepository,
+  type Repository,
+  type Status,
+  statusOf,
+} from "./repository.ts";
 
 const LOCK_WAIT_MS = 30_000;
 const FILES_PREVIEWED = 200;
 
-export const revision: z.ZodType<string> = z.string().regex(/^[^-:\s\0][^:\s\0]{0,254}$/, "a revision cannot start with a dash, or have a colon or a space in it");
-export const refName: z.ZodType<string> = z.string().regex(/^[^-+:\s\0~^*?[\\][^:\s\0~^*?[\\]{0,254}$/, "that is not a valid name in Git")
+export const revision: z.ZodType<string> = z.string().regex(
+  /^[^-:\s\0][^:\s\0]{0,254}$/,
+  "a revision cannot start with a dash, or have a colon or a space in it",
+);
+export const refName: z.ZodType<string> = z.string().regex(
+  /^[^-+:\s\0~^*?[\\][^:\s\0~^*?[\\]{0,254}$/,
+  "that is not a valid name in Git",
+)
   .refine((name) => !/\.\.|@\{/.test(name), "that is not a valid name in Git");
-export const worktreeName: z.ZodType<string> = z.string().regex(/^\w[\w-]{0,63}$/, "a worktree's name has up to 64 of A-Z a-z 0-9 _ -");
+export const worktreeName: z.ZodType<string> = z.string().regex(
+  /^\w[\w-]{0,63}$/,
+  "a worktree's name has up to 64 of A-Z a-z 0-9 _ -",
+);
 export const paths: z.ZodType<string[]> = z.array(z.string().min(1).max(4096)).max(10_000);
-export const message: z.ZodType<string> = z.string().min(1).max(100_000).refine((text) => !text.includes("\0"), "it cannot have a NUL");
+export const message: z.ZodType<string> = z.string().min(1).max(100_000).refine(
+  (text) => !text.includes("\0"),
+  "it cannot have a NUL",
+);
 
 type Shape = Record<string, z.ZodType>;
 type ArgsOf<S extends Shape> = z.infer<z.ZodObject<S>> & { worktree?: string; state?: string };
@@ -34,7 +57,12 @@ export interface Context {
 
 async function contextOf(setup: Setup, operation: Operation, worktree?: string): Promise<Context> {
   const repository = await openRepository(setup, worktree, operation.signal);
-  return { repository, operation, status: await statusOf(repository), cwd: worktree ? repository.top : operation.caller.cwd };
+  return {
+    repository,
+    operation,
+    status: await statusOf(repository),
+    cwd: worktree ? repository.top : operation.caller.cwd,
+  };
 }
 
 export function gitRead<S extends Shape>(
@@ -46,8 +74,19 @@ export function gitRead<S extends Shape>(
 ): (setup: Setup) => Syscall {
   return (setup) =>
     defineSyscall<ArgsOf<S>, object>({
-      ...{ name, description, skill: "git", flow: "ingress", yields: LOCAL, mutates: false, shownFor: [`git:${right}`, "use"] },
-      input: z.strictObject({ ...shape, worktree: worktreeName.optional() }) as z.ZodType as z.ZodType<ArgsOf<S>>,
+      ...{
+        name,
+        description,
+        skill: "git",
+        flow: "ingress",
+        yields: LOCAL,
+        mutates: false,
+        shownFor: [`git:${right}`, "use"],
+      },
+      input: z.strictObject({
+        ...shape,
+        worktree: worktreeName.optional(),
+      }) as z.ZodType as z.ZodType<ArgsOf<S>>,
       plan: () => ({ needs: [[`git:${right}`, "use"]] }),
       async perform(args, operation) {
         const context = await contextOf(setup, operation, args.worktree);
@@ -89,13 +128,26 @@ export interface ChangeSpec<S extends Shape> {
 
 export const LOCAL_CHANGE: Plan = { needs: [["git:write", "use"]], sinks: ["git:workspace"] };
 
-export function gitChange<S extends Shape>({ name, description, shape, plan, outside, tokenless, prepare }: ChangeSpec<S>): (setup: Setup) => Syscall {
+export function gitChange<S extends Shape>(
+  { name, description, shape, plan, outside, tokenless, prepare }: ChangeSpec<S>,
+): (setup: Setup) => Syscall {
   const state = z.string().describe("From your last Git call.");
   type Target = Context & { prepared: Prepared };
   return (setup) =>
     defineSyscall<ArgsOf<S>, object, Target, { state: string; worktree?: string }>({
-      ...{ name, description, skill: "git", yields: LOCAL, shownFor: plan ? "git" : ["git:write", "use"], rollback: outside ? "irreversible" : "compensatable" },
-      input: z.strictObject({ ...shape, state: outside || tokenless ? state.optional() : state, worktree: worktreeName.optional() }) as z.ZodType as z.ZodType<ArgsOf<S>>,
+      ...{
+        name,
+        description,
+        skill: "git",
+        yields: LOCAL,
+        shownFor: plan ? "git" : ["git:write", "use"],
+        rollback: outside ? "irreversible" : "compensatable",
+      },
+      input: z.strictObject({
+        ...shape,
+        state: outside || tokenless ? state.optional() : state,
+        worktree: worktreeName.optional(),
+      }) as z.ZodType as z.ZodType<ArgsOf<S>>,
       plan: (args) => plan?.(args) ?? LOCAL_CHANGE,
       async inspect(args, operation) {
         const context = await contextOf(setup, operation, args.worktree);
@@ -103,17 +155,36 @@ export function gitChange<S extends Shape>({ name, description, shape, plan, out
         if ((args.state ?? status.state) !== status.state) throw stale();
         const prepared = await prepare(args, context);
         const { files = [], reads = [], destroys, summary, perform: _, ...more } = prepared;
-        const fixed = files.map(({ path }) => absoluteOf(repository, path)).find((path) => isSealed(setup, path) || setup.frozen.includes(path));
-        if (fixed) throw new CallError("denied", `it would change ${fixed}, which is in use by libos`);
-        await refuseFiltered(repository, [...files.map(({ path }) => path), ...reads]);
+        const fixed = files.map(({ path }) => absoluteOf(repository, path)).find((path) =>
+          isSealed(setup, path) || setup.frozen.includes(path)
+        );
+        if (fixed) {
+          throw new CallError("denied", `it would change ${fixed}, which is in use by libos`);
+        }
+        await refuseFiltered(repository, [
+          ...files.map(({ path }) => path),
+          ...reads,
+        ]);
         const needs: Need[] = [
           ...more.needs ?? [],
           ...destroys ? [["git:destroy", "use"] as const] : [],
-          ...files.map(({ path, deleted }) => needOn(repository, path, deleted ? "delete" : "write")),
+          ...files.map(({ path, deleted }) =>
+            needOn(repository, path, deleted ? "delete" : "write")
+          ),
           ...reads.map((path) => needOn(repository, path, "read", "screened")),
         ];
-        const named = [...files.map(({ path, deleted }) => `${deleted ? "delete" : "write"} ${shownPath(repository, path)}`), ...reads.map((path) => `stage ${shownPath(repository, path)}`)];
-        const text = [`${name} ${JSON.stringify({ ...args, state: undefined })}`, summary, ...named.slice(0, FILES_PREVIEWED), named.length > FILES_PREVIEWED && `and ${named.length - FILES_PREVIEWED} more`];
+        const named = [
+          ...files.map(({ path, deleted }) =>
+            `${deleted ? "delete" : "write"} ${shownPath(repository, path)}`
+          ),
+          ...reads.map((path) => `stage ${shownPath(repository, path)}`),
+        ];
+        const text = [
+          `${name} ${JSON.stringify({ ...args, state: undefined })}`,
+          summary,
+          ...named.slice(0, FILES_PREVIEWED),
+          named.length > FILES_PREVIEWED && `and ${named.length - FILES_PREVIEWED} more`,
+        ];
         return {
           ...{ ...more, needs, target: { ...context, prepared }, version: status.state },
           confirm: destroys ? `it would destroy ${destroys}` : undefined,
@@ -128,13 +199,20 @@ export function gitChange<S extends Shape>({ name, description, shape, plan, out
           const now = await contextOf(setup, operation, worktree).catch(() => undefined);
           if (now?.status.state !== status.state) throw stale();
           const result = await prepared.perform();
-          return { ...result, state: await contextOf(setup, operation, worktree).then((after) => after.status.state, () => undefined) };
+          return {
+            ...result,
+            state: await contextOf(setup, operation, worktree).then(
+              (after) => after.status.state,
+              () => undefined,
+            ),
+          };
         } finally {
           await lock.release();
         }
       },
       async reconcile({ note }) {
-        const untouched = !outside && (await statusOf(await openRepository(setup, note.worktree))).state === note.state;
+        const untouched = !outside &&
+          (await statusOf(await openRepository(setup, note.worktree))).state === note.state;
         return { outcome: untouched ? "not_started" : "unknown" };
       },
       render: renderResult,
@@ -142,7 +220,11 @@ export function gitChange<S extends Shape>({ name, description, shape, plan, out
 }
 
 function stale(): CallError {
-  return new CallError("conflict", "the repository has changed since that state; call git_status, and look before you repeat this", "not_started");
+  return new CallError(
+    "conflict",
+    "the repository has changed since that state; call git_status, and look before you repeat this",
+    "not_started",
+  );
 }
 
 async function lockOf({ run }: Setup, { commonDir }: Repository): Promise<Lease> {
@@ -150,7 +232,9 @@ async function lockOf({ run }: Setup, { commonDir }: Repository): Promise<Lease>
     try {
       return await run.host.store.acquire(`git_${sha256(commonDir).slice(0, 16)}`, run.host.owner);
     } catch (error) {
-      if (!(error instanceof HostError && error.kind === "owned")) throw new CallError("failed", (error as Error).message, "not_started");
+      if (!(error instanceof HostError && error.kind === "owned")) {
+        throw new CallError("failed", (error as Error).message, "not_started");
+      }
     }
   }
   throw new CallError("conflict", "another run is changing the repository", "not_started");
@@ -158,9 +242,20 @@ async function lockOf({ run }: Setup, { commonDir }: Repository): Promise<Lease>
 
 /** Filters never run, and a file that needs one would be stored or checked out wrongly without it. */
 async function refuseFiltered(repository: Repository, paths: readonly GitPath[]): Promise<void> {
-  const drivers = repository.config.flatMap(({ key }) => /^filter\.(.+)\.\w+$/s.exec(key)?.[1] ?? []);
+  const drivers = repository.config.flatMap(({ key }) =>
+    /^filter\.(.+)\.\w+$/s.exec(key)?.[1] ?? []
+  );
   if (drivers.length === 0 || paths.length === 0) return;
-  const parts = fields((await repository.git(["check-attr", "-z", "--stdin", "filter"], { input: pathList(paths, "") })).stdout);
+  const parts = fields(
+    (await repository.git(["check-attr", "-z", "--stdin", "filter"], {
+      input: pathList(paths, ""),
+    })).stdout,
+  );
   const at = parts.findIndex((value, i) => i % 3 === 2 && drivers.includes(value));
-  if (at >= 0) throw new CallError("denied", `${shownPath(repository, parts[at - 2])} needs the filter ${parts[at]}, and libos runs none`);
+  if (at >= 0) {
+    throw new CallError(
+      "denied",
+      `${shownPath(repository, parts[at - 2])} needs the filter ${parts[at]}, and libos runs none`,
+    );
+  }
 }

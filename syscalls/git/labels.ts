@@ -9,22 +9,44 @@ import { CallError } from "../../runtime/errors.ts";
 
 const COMMIT_LABEL = "commit_label";
 
-export async function pathLabels(repository: Repository, operation: Operation): Promise<(path: GitPath) => Label> {
+export async function pathLabels(
+  repository: Repository,
+  operation: Operation,
+): Promise<(path: GitPath) => Label> {
   const labelOf = await operation.fileLabels(repository.top);
   return (path) => labelOf(absoluteOf(repository, path));
 }
 
-export async function commitLabels({ run }: Operation, commits: readonly string[]): Promise<Map<string, Label>> {
+export async function commitLabels(
+  { run }: Operation,
+  commits: readonly string[],
+): Promise<Map<string, Label>> {
   const labels = new Map<string, Label>();
   for (let start = 0; start < commits.length; start += LIMITS.pageRows) {
-    for (const { key, value } of await run.host.store.getShared(COMMIT_LABEL, commits.slice(start, start + LIMITS.pageRows))) labels.set(key, value as Label);
+    for (
+      const { key, value } of await run.host.store.getShared(
+        COMMIT_LABEL,
+        commits.slice(start, start + LIMITS.pageRows),
+      )
+    ) labels.set(key, value as Label);
   }
   return labels;
 }
 
-export async function labelCommits({ run }: Operation, commits: readonly string[], label: Label): Promise<void> {
+export async function labelCommits(
+  { run }: Operation,
+  commits: readonly string[],
+  label: Label,
+): Promise<void> {
   if (isWithin(label, LOCAL)) return;
-  for (const commit of commits) await updateShared<Label>(run.host.store, COMMIT_LABEL, commit, (old) => join(old ?? label, label));
+  for (const commit of commits) {
+    await updateShared<Label>(
+      run.host.store,
+      COMMIT_LABEL,
+      commit,
+      (old) => join(old ?? label, label),
+    );
+  }
 }
 
 export async function commitsIn(repository: Repository, ...range: string[]): Promise<string[]> {
@@ -33,7 +55,18 @@ export async function commitsIn(repository: Repository, ...range: string[]): Pro
 
 /** Every path that a range of commits gives content to, a file that was later removed included. */
 export async function pathsIn(repository: Repository, ...range: string[]): Promise<GitPath[]> {
-  const { stdout, cut } = await repository.git(["log", "--format=", "--name-only", "-z", "--root", "-c", "--no-renames", "--diff-filter=d", ...range, "--"]);
+  const { stdout, cut } = await repository.git([
+    "log",
+    "--format=",
+    "--name-only",
+    "-z",
+    "--root",
+    "-c",
+    "--no-renames",
+    "--diff-filter=d",
+    ...range,
+    "--",
+  ]);
   if (cut) throw new CallError("failed", "there are too many commits to look at");
   return [...new Set(fields(stdout).filter(Boolean))];
 }

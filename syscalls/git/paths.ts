@@ -23,32 +23,52 @@ export function absoluteOf({ top }: Place, path: GitPath): string {
   return resolve(top, Buffer.from(path, "latin1").toString());
 }
 
-export function needOn(place: Place, path: GitPath, right: "read" | "write" | "delete", mode?: "screened"): Need {
+export function needOn(
+  place: Place,
+  path: GitPath,
+  right: "read" | "write" | "delete",
+  mode?: "screened",
+): Need {
   const resource = `file:${workspacePath(place.workspace, absoluteOf(place, path))}`;
   return mode ? [resource, right, mode] : [resource, right];
 }
 
 export function shownPath(place: Place, path: GitPath): string {
-  if (isUtf8(Buffer.from(path, "latin1")) && !path.startsWith('"')) return workspacePath(place.workspace, absoluteOf(place, path));
-  return `"${path.replace(/[^ -~]|["\\]/g, (byte) => `\\${byte.charCodeAt(0).toString(8).padStart(3, "0")}`)}"`;
+  if (isUtf8(Buffer.from(path, "latin1")) && !path.startsWith('"')) {
+    return workspacePath(place.workspace, absoluteOf(place, path));
+  }
+  return `"${
+    path.replace(/[^ -~]|["\\]/g, (byte) => `\\${byte.charCodeAt(0).toString(8).padStart(3, "0")}`)
+  }"`;
 }
 
 /** The Git path of one that a caller wrote, from `cwd`. The top itself is empty. */
 export function gitPath({ top }: Place, cwd: string, given: string): GitPath {
-  const quoted = /^"(.*\\[0-7]{3}.*)"$/s.exec(given)?.[1]?.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
-  const path = quoted === undefined ? Buffer.from(relative(top, resolve(cwd, given))).toString("latin1") : relative(top, resolve(top, quoted));
-  if (path === ".." || path.startsWith("../") || isGitPath(path)) throw new CallError("denied", `${given} is not in the repository's work tree`);
+  const quoted = /^"(.*\\[0-7]{3}.*)"$/s.exec(given)?.[1]?.replace(
+    /\\([0-7]{3})/g,
+    (_, octal) => String.fromCharCode(parseInt(octal, 8)),
+  );
+  const path = quoted === undefined
+    ? Buffer.from(relative(top, resolve(cwd, given))).toString("latin1")
+    : relative(top, resolve(top, quoted));
+  if (path === ".." || path.startsWith("../") || isGitPath(path)) {
+    throw new CallError("denied", `${given} is not in the repository's work tree`);
+  }
   return path;
 }
 
 export function isWithinAny(path: GitPath, folders: readonly GitPath[]): boolean {
-  return folders.some((folder) => folder === "" || path === folder || path.startsWith(`${folder}/`));
+  return folders.some((folder) =>
+    folder === "" || path === folder || path.startsWith(`${folder}/`)
+  );
 }
 
 /** A pathspec for the command line, where no byte outside UTF-8 can go: each of those becomes a `?`. */
 export function pathspec(path: GitPath): string {
   const bytes = Buffer.from(path, "latin1");
-  return isUtf8(bytes) ? `:(literal)${bytes.toString() || "."}` : `:(glob)${path.replace(/[\\*?[]/g, "\\$&").replace(/[\x80-\xff]/g, "?")}`;
+  return isUtf8(bytes)
+    ? `:(literal)${bytes.toString() || "."}`
+    : `:(glob)${path.replace(/[\\*?[]/g, "\\$&").replace(/[\x80-\xff]/g, "?")}`;
 }
 
 /** Exact paths for a command's stdin. */

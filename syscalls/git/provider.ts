@@ -4,4 +4,6 @@ import { EXTRAS } from "./extras.ts";
 import { READS } from "./reads.ts";
 import { REMOTES } from "./remotes.ts";
 
-export const gitProvider: ProviderFactory = (setup) => ({ syscalls: [...READS, ...CHANGES, ...REMOTES, ...EXTRAS].map((make) => make(setup)) });
+export const gitProvider: ProviderFactory = (setup) => ({
+  syscalls: [...READS, ...CHANGES, ...REMOTES, ...EXTRAS].map((make) => make(setup)),
+});

@@ -46,20 +46,44 @@ export interface Status {
 
 const known = new WeakMap<Setup, { top: string; gitDir: string; commonDir: string }>();
 
-export async function openRepository(setup: Setup, worktree?: string, signal?: AbortSignal): Promise<Repository> {
+export async function openRepository(
+  setup: Setup,
+  worktree?: string,
+  signal?: AbortSignal,
+): Promise<Repository> {
   const { env, run: { workspace } } = setup;
   if (!known.has(setup)) {
-    const found = await execGit(env, workspace, ["rev-parse", "--path-format=absolute", "--show-toplevel", "--git-dir", "--git-common-dir"]);
-    if (found.code !== 0) throw new CallError("not_found", `the workspace is not in a Git work tree (${found.stderr.split("\n")[0]})`);
+    const found = await execGit(env, workspace, [
+      "rev-parse",
+      "--path-format=absolute",
+      "--show-toplevel",
+      "--git-dir",
+      "--git-common-dir",
+    ]);
+    if (found.code !== 0) {
+      throw new CallError(
+        "not_found",
+        `the workspace is not in a Git work tree (${found.stderr.split("\n")[0]})`,
+      );
+    }
     const [top, gitDir, commonDir] = found.stdout.toString().split("\n");
-    if (!`${workspace}/`.startsWith(`${top}/`)) throw new CallError("denied", "the repository's config points its work tree elsewhere");
+    if (!`${workspace}/`.startsWith(`${top}/`)) {
+      throw new CallError("denied", "the repository's config points its work tree elsewhere");
+    }
     known.set(setup, { top, gitDir, commonDir });
   }
   const main = known.get(setup)!;
   const top = worktree ? join(workspace, WORKTREES, worktree) : main.top;
-  if (worktree && !statOrNothing(top)?.isDirectory) throw new CallError("not_found", `there is no managed worktree ${worktree}`);
-  const pinned = [`--git-dir=${worktree ? join(main.commonDir, "worktrees", worktree) : main.gitDir}`, `--work-tree=${top}`];
-  const listed = await execGit(env, top, [...pinned, "config", "--list", "--show-scope", "-z"], { signal });
+  if (worktree && !statOrNothing(top)?.isDirectory) {
+    throw new CallError("not_found", `there is no managed worktree ${worktree}`);
+  }
+  const pinned = [
+    `--git-dir=${worktree ? join(main.commonDir, "worktrees", worktree) : main.gitDir}`,
+    `--work-tree=${top}`,
+  ];
+  const listed = await execGit(env, top, [...pinned, "config", "--list", "--show-scope", "-z"], {
+    signal,
+  });
   if (listed.code !== 0) throw new CallError("failed", listed.stderr);
   const parts = listed.stdout.toString().split("\0");
   const config = parts.flatMap((scope, i): Setting[] => {
@@ -67,47 +91,90 @@ export async function openRepository(setup: Setup, worktree?: string, signal?: A
     const [key, value = "true"] = parts[i + 1].split(/\n(.*)/s);
     return [{ local: scope !== "global" && scope !== "system", key, value }];
   });
-  if (config.some(({ key }) => key.includes("\ufffd"))) throw new CallError("denied", "the repository's config has a key that is not UTF-8, so it cannot be made safe");
+  if (config.some(({ key }) => key.includes("\ufffd"))) {
+    throw new CallError(
+      "denied",
+      "the repository's config has a key that is not UTF-8, so it cannot be made safe",
+    );
+  }
   const inert = disarm(config);
   const attempt: Repository["attempt"] = (args, options) =>
-    execGit(env, top, [...pinned, ...args], { signal, ...options, settings: [...inert, ...options?.settings ?? []] });
+    execGit(env, top, [...pinned, ...args], {
+      signal,
+      ...options,
+      settings: [...inert, ...options?.settings ?? []],
+    });
   const git: Repository["git"] = async (args, options) => {
     const ran = await attempt(args, options);
     if (ran.code === 0) return ran;
     // Killed halfway, it may have done anything.
     if (ran.code > 129) throw new CallError("timeout", `git ${args[0]} was stopped`, "unknown");
-    throw new CallError("failed", `git ${args[0]}: ${(ran.stderr || ran.stdout.toString()).slice(0, 4000)}`);
+    throw new CallError(
+      "failed",
+      `git ${args[0]}: ${(ran.stderr || ran.stdout.toString()).slice(0, 4000)}`,
+    );
   };
-  return { top, workspace, commonDir: main.commonDir, config, attempt, git, text: async (...args) => (await git(args)).stdout.toString().trim() };
+  return {
+    top,
+    workspace,
+    commonDir: main.commonDir,
+    config,
+    attempt,
+    git,
+    text: async (...args) => (await git(args)).stdout.toString().trim(),
+  };
 }
 
 /** Settings that take the place of every program which the config names for files. */
 function disarm(config: readonly Setting[]): Settings {
   return config.flatMap(({ key }): Settings => {
     const filter = /^(filter\..+)\.(clean|smudge|process|required)$/s.exec(key)?.[1];
-    if (filter) return [[key, key.endsWith("required") ? "false" : ""], [`${filter}.required`, "false"]];
+    if (filter) {
+      return [[key, key.endsWith("required") ? "false" : ""], [`${filter}.required`, "false"]];
+    }
     if (/^merge\..+\.driver$/s.test(key)) return [[key, "git merge-file %A %O %B"]];
     if (/^diff\..+\.(textconv|command)$/s.test(key)) return [[key, "cat"]];
     if (/^hook\..+\.command$/s.test(key)) return [[key, "true"]];
-    return /^(branch\..+\.mergeoptions|pull\.twohead|trailer\..+\.(cmd|command))$/s.test(key) ? [[key, key === "pull.twohead" ? "ort" : ""]] : [];
+    return /^(branch\..+\.mergeoptions|pull\.twohead|trailer\..+\.(cmd|command))$/s.test(key)
+      ? [[key, key === "pull.twohead" ? "ort" : ""]]
+      : [];
   });
 }
 
 /** The status, with a token that changes with the refs, the index, the config and every changed file. */
 export async function statusOf(repository: Repository): Promise<Status> {
   const [status, refs] = await Promise.all([
-    repository.git(["status", "--porcelain=v2", "-z", "--branch", "--untracked-files=all", "--no-renames", "--ignore-submodules=all"]),
+    repository.git([
+      "status",
+      "--porcelain=v2",
+      "-z",
+      "--branch",
+      "--untracked-files=all",
+      "--no-renames",
+      "--ignore-submodules=all",
+    ]),
     repository.git(["for-each-ref", "--format=%(objectname) %(refname) %(worktreepath)"]),
   ]);
-  if (status.cut) throw new CallError("failed", "the status is too large; ignore what does not belong in the repository");
+  if (status.cut) {
+    throw new CallError(
+      "failed",
+      "the status is too large; ignore what does not belong in the repository",
+    );
+  }
   const headers = new Map<string, string>();
   const entries: Entry[] = [];
   for (const line of fields(status.stdout)) {
     const words = line.split(" ");
-    if (words[0] === "#") headers.set(words[1], Buffer.from(words.slice(2).join(" "), "latin1").toString());
-    else if (words[0] === "?") entries.push({ path: line.slice(2), index: "?", worktree: "?" });
-    else if (words[0] === "u") entries.push({ path: words.slice(10).join(" "), index: "U", worktree: "U" });
-    else entries.push({ path: words.slice(8).join(" "), index: words[1][0], worktree: words[1][1] });
+    if (words[0] === "#") {
+      headers.set(words[1], Buffer.from(words.slice(2).join(" "), "latin1").toString());
+    } else if (words[0] === "?") entries.push({ path: line.slice(2), index: "?", worktree: "?" });
+    else if (words[0] === "u") {
+      entries.push({ path: words.slice(10).join(" "), index: "U", worktree: "U" });
+    } else {entries.push({
+        path: words.slice(8).join(" "),
+        index: words[1][0],
+        worktree: words[1][1],
+      });}
   }
   const own = entries.filter(({ path }) => !`/${path}`.includes(`/${WORKTREES}/`));
   const stamps = own.map(({ path }) => stampOf(absoluteOf(repository, path)));
@@ -118,7 +185,15 @@ export async function statusOf(repository: Repository): Promise<Status> {
     upstream: headers.get("branch.upstream"),
     aheadBehind: headers.get("branch.ab"),
     entries: own,
-    state: sha256(JSON.stringify([repository.top, repository.config, stamps, sha256(status.stdout), sha256(refs.stdout)])).slice(0, 16),
+    state: sha256(
+      JSON.stringify([
+        repository.top,
+        repository.config,
+        stamps,
+        sha256(status.stdout),
+        sha256(refs.stdout),
+      ]),
+    ).slice(0, 16),
   };
 }
 
@@ -133,7 +208,13 @@ function stampOf(path: string): string {
 
 /** The commit that a name stands for. */
 export async function commitOf(repository: Repository, name: string): Promise<string> {
-  const { code, stdout } = await repository.attempt(["rev-parse", "--verify", "--quiet", "--end-of-options", `${name}^{commit}`]);
+  const { code, stdout } = await repository.attempt([
+    "rev-parse",
+    "--verify",
+    "--quiet",
+    "--end-of-options",
+    `${name}^{commit}`,
+  ]);
   if (code === 0) return stdout.toString().trim();
   throw new CallError("not_found", `there is no commit, branch or tag ${name}`);
 }
@@ -145,8 +226,21 @@ export interface Changed {
 
 /** What `git diff` with these arguments would touch. */
 export async function changedBy(repository: Repository, ...range: string[]): Promise<Changed[]> {
-  const parts = fields((await repository.git(["diff", "--name-status", "-z", "--no-renames", "--no-ext-diff", "--ignore-submodules=all", ...range, "--"])).stdout);
-  return parts.flatMap((status, i) => i % 2 ? [] : [{ path: parts[i + 1], deleted: status === "D" }]);
+  const parts = fields(
+    (await repository.git([
+      "diff",
+      "--name-status",
+      "-z",
+      "--no-renames",
+      "--no-ext-diff",
+      "--ignore-submodules=all",
+      ...range,
+      "--",
+    ])).stdout,
+  );
+  return parts.flatMap((status, i) =>
+    i % 2 ? [] : [{ path: parts[i + 1], deleted: status === "D" }]
+  );
 }
 
 export function emptyTree(repository: Repository): Promise<string> {

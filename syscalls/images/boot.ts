@@ -14,24 +14,45 @@ import type { Image } from "./image.ts";
 export function boot(run: Run, id: string, image: Image, more = ""): void {
   const { label = FROM_OWNER, skills = [] } = image;
   const stranger = outsiderFor(run, id, label);
-  if (stranger) throw new CallError("flow_denied", `the image ${image.name} holds data of ${stranger}`);
+  if (stranger) {
+    throw new CallError("flow_denied", `the image ${image.name} holds data of ${stranger}`);
+  }
   const process = run.process(id);
-  run.processes.set(id, { ...process, image: image.name, skills, label: join(process.label, label) });
+  run.processes.set(id, {
+    ...process,
+    image: image.name,
+    skills,
+    label: join(process.label, label),
+  });
   const prompt = [image.prompt, more].filter(Boolean).join("\n\n");
-  const tools = (image.tools ?? []).map(({ bytes, ...tool }) => ({ ...tool, code: run.state.keep(Buffer.from(bytes, "base64")) }));
-  changeBelongings(run, id, { tools, packages: [], prompt: prompt ? run.state.keep(prompt) : undefined });
+  const tools = (image.tools ?? []).map(({ bytes, ...tool }) => ({
+    ...tool,
+    code: run.state.keep(Buffer.from(bytes, "base64")),
+  }));
+  changeBelongings(run, id, {
+    tools,
+    packages: [],
+    prompt: prompt ? run.state.keep(prompt) : undefined,
+  });
   for (const { name, text } of image.objects ?? []) {
     if (!namedObject(run, id, name)) createObject(run, id, { name, text, label, sources: [] });
   }
   run.state.record({ type: "note", topic: "boot", process: id, detail: { image: image.name } });
-  const lacking = readRules(image.requires ?? {}, "allow", run.workspace, run.now()).filter((rule) => {
-    try {
-      return !delegate(run, id, [rule]);
-    } catch {
-      return true;
-    }
-  });
+  const lacking = readRules(image.requires ?? {}, "allow", run.workspace, run.now()).filter(
+    (rule) => {
+      try {
+        return !delegate(run, id, [rule]);
+      } catch {
+        return true;
+      }
+    },
+  );
   if (lacking.length > 0) {
-    run.emit({ type: "notice", message: `The image ${image.name} expects rights that it was not given: ${lacking.map(describeRule).join("; ")}` });
+    run.emit({
+      type: "notice",
+      message: `The image ${image.name} expects rights that it was not given: ${
+        lacking.map(describeRule).join("; ")
+      }`,
+    });
   }
 }

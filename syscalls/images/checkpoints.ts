@@ -2,7 +2,17 @@ import { z } from "zod";
 import { CallError } from "../../runtime/errors.ts";
 import { join } from "../../runtime/flow/label.ts";
 import { defineSyscall, type Operation, type Syscall } from "../../runtime/operation/syscall.ts";
-import { capture, type Checkpoint, checkpointsOf, difference, inventory, keepCheckpoint, loadCheckpoint, restore, type Saved } from "../../runtime/process/checkpoint.ts";
+import {
+  capture,
+  type Checkpoint,
+  checkpointsOf,
+  difference,
+  inventory,
+  keepCheckpoint,
+  loadCheckpoint,
+  restore,
+  type Saved,
+} from "../../runtime/process/checkpoint.ts";
 import { createObject } from "../../runtime/memory/object.ts";
 import { defineInward, requireOutermost } from "../inward.ts";
 import { isOpenTo } from "../memory/objects.ts";
@@ -16,11 +26,16 @@ const about = { skill: "checkpoints", evolves: "checkpoints" };
 const checkpoint = z.string().describe("A checkpoint's id or name.");
 
 function ownCheckpoints({ run, caller }: Operation): Checkpoint[] {
-  return checkpointsOf(run).values().filter(({ process }) => process === caller.id).toArray().sort((a, b) => a.createdAt - b.createdAt);
+  return checkpointsOf(run).values().filter(({ process }) => process === caller.id).toArray().sort((
+    a,
+    b,
+  ) => a.createdAt - b.createdAt);
 }
 
 function load(operation: Operation, name: string): Promise<Saved[]> {
-  const found = ownCheckpoints(operation).findLast((kept) => kept.id === name || kept.name === name);
+  const found = ownCheckpoints(operation).findLast((kept) =>
+    kept.id === name || kept.name === name
+  );
   if (!found) throw new CallError("not_found", `this process has no checkpoint ${name}`);
   operation.taint(found.label);
   return loadCheckpoint(operation.run, found);
@@ -39,7 +54,9 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
     input: z.strictObject({ name: z.string().max(100).optional() }),
     output: z.object({ id: z.string() }),
     async perform({ name }, operation) {
-      if (checkpointsOf(operation.run).size >= CHECKPOINTS) throw new CallError("budget_exhausted", `a run may have ${CHECKPOINTS} checkpoints`);
+      if (checkpointsOf(operation.run).size >= CHECKPOINTS) {
+        throw new CallError("budget_exhausted", `a run may have ${CHECKPOINTS} checkpoints`);
+      }
       const saved = await capture(operation.run, operation.caller.id);
       return { id: operation.once("id", () => keepCheckpoint(operation.run, saved, name).id) };
     },
@@ -50,7 +67,9 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
     description: "Say what a checkpoint holds, or list yours.",
     input: z.strictObject({ checkpoint: checkpoint.optional() }),
     perform: async ({ checkpoint }, operation) =>
-      checkpoint === undefined ? ownCheckpoints(operation).map(({ id, name }) => ({ id, name })) : inventory(visible(operation, await load(operation, checkpoint))),
+      checkpoint === undefined
+        ? ownCheckpoints(operation).map(({ id, name }) => ({ id, name }))
+        : inventory(visible(operation, await load(operation, checkpoint))),
   }),
   defineInward({
     ...about,
@@ -58,8 +77,13 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
     description: "Say what has changed from a checkpoint to another, or to now.",
     input: z.strictObject({ checkpoint, to: checkpoint.optional() }),
     async perform({ checkpoint, to }, operation) {
-      const after = to === undefined ? await capture(operation.run, operation.caller.id) : await load(operation, to);
-      return difference(visible(operation, await load(operation, checkpoint)), visible(operation, after));
+      const after = to === undefined
+        ? await capture(operation.run, operation.caller.id)
+        : await load(operation, to);
+      return difference(
+        visible(operation, await load(operation, checkpoint)),
+        visible(operation, after),
+      );
     },
   }),
   defineInward({
@@ -77,27 +101,48 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
   childStarter(
     {
       ...{ name: "fork_checkpoint", skill: "checkpoints", also: "checkpoints" },
-      description: "Start a child from a checkpoint of yours, with the rights that you have now or those in `allow`.",
+      description:
+        "Start a child from a checkpoint of yours, with the rights that you have now or those in `allow`.",
       input: z.strictObject({ checkpoint, ...childFields }),
     },
     async ({ checkpoint }, operation) => {
       const { run } = operation;
       const [{ process, entries, belongings, objects }] = await load(operation, checkpoint);
       const named = objects.filter(({ name }) => name !== undefined);
-      const texts = await Promise.all(named.map(({ versions }) => run.state.text(versions.at(-1)!.payload)));
-      const finish = (child: string): void => named.forEach((object, i) => createObject(run, child, { ...object, text: texts[i] }));
+      const texts = await Promise.all(
+        named.map(({ versions }) => run.state.text(versions.at(-1)!.payload)),
+      );
+      const finish = (child: string): void =>
+        named.forEach((object, i) => createObject(run, child, { ...object, text: texts[i] }));
       return { entries, skills: process.skills, belongings, inherits: true, finish };
     },
   ),
-  defineSyscall<{ name: string; description?: string; checkpoint?: string }, { name: string; hash: string }, Image, string>({
+  defineSyscall<
+    { name: string; description?: string; checkpoint?: string },
+    { name: string; hash: string },
+    Image,
+    string
+  >({
     name: "commit_image",
-    description: "Publish your Tools, Skills and named Objects, as they are now or were at a checkpoint, as an image that later runs can boot.",
-    input: z.strictObject({ name: imageName, description: z.string().max(500).optional(), checkpoint: checkpoint.optional() }),
-    ...{ skill: "checkpoints", flow: "egress", rollback: "compensatable", shownFor: ["evolve:images", "use"] },
+    description:
+      "Publish your Tools, Skills and named Objects, as they are now or were at a checkpoint, as an image that later runs can boot.",
+    input: z.strictObject({
+      name: imageName,
+      description: z.string().max(500).optional(),
+      checkpoint: checkpoint.optional(),
+    }),
+    ...{
+      skill: "checkpoints",
+      flow: "egress",
+      rollback: "compensatable",
+      shownFor: ["evolve:images", "use"],
+    },
     plan: () => ({ needs: [["evolve:images", "use"]], sinks: ["memory:images"] }),
     async inspect({ name, description, checkpoint }, operation) {
       const { run, caller } = operation;
-      const [saved] = checkpoint === undefined ? await capture(run, caller.id) : await load(operation, checkpoint);
+      const [saved] = checkpoint === undefined
+        ? await capture(run, caller.id)
+        : await load(operation, checkpoint);
       const image = await imageOf(run, saved, name, description);
       const label = join(image.label!, operation.label);
       return { target: { ...image, label }, carries: label };
@@ -110,7 +155,9 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
     async reconcile({ run, operation, note: name }) {
       await reconcilePublications(run.host.store);
       const entry = await entryOf(run.host.store, name);
-      return entry?.by === operation ? { outcome: "committed", result: { name, hash: entry.hash } } : { outcome: "not_started" };
+      return entry?.by === operation
+        ? { outcome: "committed", result: { name, hash: entry.hash } }
+        : { outcome: "not_started" };
     },
   }),
 ];

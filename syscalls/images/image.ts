@@ -26,30 +26,40 @@ export interface Image {
   readonly tools?: readonly (OwnTool & { readonly bytes: string })[];
   readonly objects?: readonly { readonly name: string; readonly text: string }[];
   /** The files of a private workspace, in base64, and what the run may do with its own copy. */
-  readonly seed?: { readonly files: Readonly<Record<string, string>>; readonly executable: readonly string[]; readonly rights: readonly ("read" | "write" | "delete")[] };
+  readonly seed?: {
+    readonly files: Readonly<Record<string, string>>;
+    readonly executable: readonly string[];
+    readonly rights: readonly ("read" | "write" | "delete")[];
+  };
   readonly label?: Label;
 }
 
-export const imageName: z.ZodType<string> = z.string().regex(/^\w[\w.-]{0,63}$/, "a name has up to 64 of A-Z a-z 0-9 _ . -");
+export const imageName: z.ZodType<string> = z.string().regex(
+  /^\w[\w.-]{0,63}$/,
+  "a name has up to 64 of A-Z a-z 0-9 _ . -",
+);
 
 export const BUILT_IN_IMAGES: readonly Image[] = [
   {
     name: "coding",
     description: "changes code and tests it",
     skills: ["git"],
-    prompt: "Read the code around a change before you make it, and keep to its style. Change as little as the goal needs. Run the tests afterwards, and report what they printed.",
+    prompt:
+      "Read the code around a change before you make it, and keep to its style. Change as little as the goal needs. Run the tests afterwards, and report what they printed.",
   },
   {
     name: "review",
     description: "reviews a change without making any",
     skills: ["git"],
-    prompt: "Review, and change nothing. Read the diff and the code that it touches. Report faults by weight, each with its file and line and an input that shows it.",
+    prompt:
+      "Review, and change nothing. Read the diff and the code that it touches. Report faults by weight, each with its file and line and an input that shows it.",
   },
   {
     name: "research",
     description: "answers from sources, and cites them",
     skills: ["web", "memory"],
-    prompt: "Answer from sources, and name the source of each claim. Where sources disagree, say so, and say which is newer or closer to the facts.",
+    prompt:
+      "Answer from sources, and name the source of each claim. Where sources disagree, say so, and say which is newer or closer to the facts.",
   },
 ];
 
@@ -68,32 +78,65 @@ export async function readImagePackage(folder: string): Promise<Image> {
   const refuse = (why: string): never => {
     throw new HostError("usage", `Cannot use the image in ${folder}: ${why}.`);
   };
-  const bundle = await Promise.try(readBundle, folder).catch((error) => refuse(error instanceof Deno.errors.NotFound ? "it does not exist" : messageOf(error)));
-  const { version: _, workspace: rights, ...about } = await readDocument(joinPath(folder, IMAGE_FILE), manifestSchema, "image");
+  const bundle = await Promise.try(readBundle, folder).catch((error) =>
+    refuse(error instanceof Deno.errors.NotFound ? "it does not exist" : messageOf(error))
+  );
+  const { version: _, workspace: rights, ...about } = await readDocument(
+    joinPath(folder, IMAGE_FILE),
+    manifestSchema,
+    "image",
+  );
   const own = new Map(bundle.files.entries().filter(([path]) => !path.startsWith(SEED)));
   const { tools, skipped } = await bundledTools({ ...bundle, files: own }, FROM_OWNER);
   if (skipped.length > 0) refuse(skipped[0]);
   const seeded = [...bundle.files].filter(([path]) => path.startsWith(SEED));
   const seed = {
-    files: Object.fromEntries(seeded.map(([path, bytes]) => [path.slice(SEED.length), base64(bytes)])),
-    executable: seeded.filter(([path]) => bundle.executable.has(path)).map(([path]) => path.slice(SEED.length)),
+    files: Object.fromEntries(
+      seeded.map(([path, bytes]) => [path.slice(SEED.length), base64(bytes)]),
+    ),
+    executable: seeded.filter(([path]) => bundle.executable.has(path)).map(([path]) =>
+      path.slice(SEED.length)
+    ),
     rights,
   };
-  return { ...about, tools: tools.map(([tool, code]) => ({ ...tool, bytes: base64(code) })), seed: seeded.length ? seed : undefined };
+  return {
+    ...about,
+    tools: tools.map(([tool, code]) => ({ ...tool, bytes: base64(code) })),
+    seed: seeded.length ? seed : undefined,
+  };
 }
 
 /** An image of a saved process: its Tools, Skills, prompt and named Objects, with the label of all that. */
-export async function imageOf(run: Run, { process, belongings, objects }: Saved, name: string, description = ""): Promise<Image> {
+export async function imageOf(
+  run: Run,
+  { process, belongings, objects }: Saved,
+  name: string,
+  description = "",
+): Promise<Image> {
   const named = objects.filter((object) => object.name !== undefined);
   const code = await run.state.payloads(belongings.tools.map((tool) => tool.code));
   return {
     name,
     description,
     prompt: belongings.prompt && await run.state.text(belongings.prompt),
-    skills: process.skills.filter((skill) => !belongings.packages.some((active) => active.name === skill)),
-    tools: belongings.tools.map((tool, i) => ({ ...tool, skill: undefined, bytes: base64(code[i]) })),
-    objects: await Promise.all(named.map(async (object) => ({ name: object.name!, text: await run.state.text(object.versions.at(-1)!.payload) }))),
-    label: [...named, ...belongings.tools].reduce((sum, { label }) => join(sum, label), process.label),
+    skills: process.skills.filter((skill) =>
+      !belongings.packages.some((active) => active.name === skill)
+    ),
+    tools: belongings.tools.map((tool, i) => ({
+      ...tool,
+      skill: undefined,
+      bytes: base64(code[i]),
+    })),
+    objects: await Promise.all(
+      named.map(async (object) => ({
+        name: object.name!,
+        text: await run.state.text(object.versions.at(-1)!.payload),
+      })),
+    ),
+    label: [...named, ...belongings.tools].reduce(
+      (sum, { label }) => join(sum, label),
+      process.label,
+    ),
   };
 }
 

@@ -15,15 +15,20 @@ import { findImage, listEntries, publishSeed, reconcilePublications } from "./pu
 
 export const imagesProvider: ProviderFactory = ({ run, launch, images, stateFolder }) => {
   const { store } = run.host;
-  const named = async (name: string): Promise<Image | undefined> => images.find((image) => image.name === name) ?? await findImage(store, name);
+  const named = async (name: string): Promise<Image | undefined> =>
+    images.find((image) => image.name === name) ?? await findImage(store, name);
   const about = { skill: "checkpoints", evolves: "images" };
   let first: Image | undefined;
 
   async function check(): Promise<void> {
     if (!launch.image || run.root.image) return;
     await reconcilePublications(store);
-    first ??= launch.image.includes("/") ? await readImagePackage(launch.image) : await named(launch.image);
-    if (!first) throw new HostError("usage", `There is no image "${launch.image}". See: libos images list`);
+    first ??= launch.image.includes("/")
+      ? await readImagePackage(launch.image)
+      : await named(launch.image);
+    if (!first) {
+      throw new HostError("usage", `There is no image "${launch.image}". See: libos images list`);
+    }
   }
 
   return {
@@ -35,14 +40,22 @@ export const imagesProvider: ProviderFactory = ({ run, launch, images, stateFold
         description: "List the images.",
         input: z.strictObject({}),
         perform: async (_, operation) =>
-          [...BUILT_IN_IMAGES, ...images, ...await listEntries(store)].filter(({ label }) => !label || isOpenTo(operation, label))
-            .map(({ name, description, label }) => (label && operation.taint(label), { name, description })),
+          [...BUILT_IN_IMAGES, ...images, ...await listEntries(store)].filter(({ label }) =>
+            !label || isOpenTo(operation, label)
+          )
+            .map((
+              { name, description, label },
+            ) => (label && operation.taint(label), { name, description })),
       }),
       defineInward({
         ...about,
         name: "exec_process",
-        description: "Replace your conversation, Skills and Tools by an image's, with a new goal. Your rights stay as they are.",
-        input: z.strictObject({ image: z.string(), goal: z.string().min(1).max(LIMITS.messageChars) }),
+        description:
+          "Replace your conversation, Skills and Tools by an image's, with a new goal. Your rights stay as they are.",
+        input: z.strictObject({
+          image: z.string(),
+          goal: z.string().min(1).max(LIMITS.messageChars),
+        }),
         async perform({ image: name, goal }, operation) {
           requireOutermost(operation);
           const image = await named(name);
@@ -63,7 +76,17 @@ export const imagesProvider: ProviderFactory = ({ run, launch, images, stateFold
       const folder = privateWorkspace(stateFolder, run.id);
       if (first.seed) {
         await publishSeed(store, run.id, first.seed, folder);
-        grant(run, ROOT, first.seed.rights.map((kind) => ({ effect: "allow", kind, pattern: folder, literal: true })), "image");
+        grant(
+          run,
+          ROOT,
+          first.seed.rights.map((kind) => ({
+            effect: "allow",
+            kind,
+            pattern: folder,
+            literal: true,
+          })),
+          "image",
+        );
       }
       boot(run, ROOT, first, first.seed && `You have a private workspace at ${folder}.`);
       first = undefined;

@@ -44,11 +44,20 @@ async function underLease(store: Store, id: string, work: () => Promise<void>): 
   }
 }
 
-export async function publishImage(store: Store, image: Image, id: string, byHost: boolean): Promise<ImageEntry> {
+export async function publishImage(
+  store: Store,
+  image: Image,
+  id: string,
+  byHost: boolean,
+): Promise<ImageEntry> {
   const { name, description, label } = image;
   const old = await entryOf(store, name);
   if (BUILT_IN_IMAGES.some((builtIn) => builtIn.name === name) || (old?.byHost && !byHost)) {
-    throw new CallError("conflict", `the image ${name} is the Host's; choose another name`, "not_started");
+    throw new CallError(
+      "conflict",
+      `the image ${name} is the Host's; choose another name`,
+      "not_started",
+    );
   }
   const entry = { name, description, label, hash: digestOf(image), by: id, byHost };
   const publication = { entry, replaces: old?.by };
@@ -62,13 +71,20 @@ export async function publishImage(store: Store, image: Image, id: string, byHos
 }
 
 /** Makes a private workspace, which appears whole or not at all. */
-export async function publishSeed(store: Store, id: string, seed: NonNullable<Image["seed"]>, folder: string): Promise<void> {
+export async function publishSeed(
+  store: Store,
+  id: string,
+  seed: NonNullable<Image["seed"]>,
+  folder: string,
+): Promise<void> {
   const draft = `${folder}.draft`;
   await underLease(store, id, async () => {
     await updateShared<Publication>(store, OPEN, id, () => ({ draft }));
     Deno.mkdirSync(dirname(folder), { recursive: true, mode: 0o700 });
     for (const path of [draft, folder]) await removeTree(path);
-    const files = new Map(Object.entries(seed.files).map(([path, text]) => [path, Buffer.from(text, "base64")]));
+    const files = new Map(
+      Object.entries(seed.files).map(([path, text]) => [path, Buffer.from(text, "base64")]),
+    );
     writeBundle({ files, executable: new Set(seed.executable) }, draft);
     await Deno.rename(draft, folder);
   });
@@ -79,17 +95,29 @@ async function finish(store: Store, publication: Publication): Promise<void> {
   if ("draft" in publication) return await removeTree(publication.draft);
   const { entry, replaces } = publication;
   if ((await store.getShared(CONTENT, [entry.hash])).length === 0) return;
-  await updateShared<ImageEntry>(store, ENTRY, entry.name, (now) => now?.by === replaces ? entry : now);
+  await updateShared<ImageEntry>(
+    store,
+    ENTRY,
+    entry.name,
+    (now) => now?.by === replaces ? entry : now,
+  );
 }
 
 /** Closes every publication that a crash left open, a page at a time. Returns how many. */
 export async function reconcilePublications(store: Store): Promise<number> {
   let closed = 0;
-  for await (const page of pages((last?: SharedRow) => store.listShared(OPEN, "", last?.key ?? "", LIMITS.pageRows))) {
+  for await (
+    const page of pages((last?: SharedRow) =>
+      store.listShared(OPEN, "", last?.key ?? "", LIMITS.pageRows)
+    )
+  ) {
     for (const { key, value } of page) {
-      await underLease(store, key, () => finish(store, value as Publication)).then(() => closed++, (error) => {
-        if (!(error instanceof HostError && error.kind === "owned")) throw error;
-      });
+      await underLease(store, key, () => finish(store, value as Publication)).then(
+        () => closed++,
+        (error) => {
+          if (!(error instanceof HostError && error.kind === "owned")) throw error;
+        },
+      );
     }
   }
   return closed;
@@ -106,13 +134,16 @@ export async function listEntries(store: Store): Promise<ImageEntry[]> {
 /** A built-in or a stored image. */
 export async function findImage(store: Store, name: string): Promise<Image | undefined> {
   const entry = await entryOf(store, name);
-  const stored = entry && (await store.getShared(CONTENT, [entry.hash]))[0]?.value as Image | undefined;
+  const stored = entry &&
+    (await store.getShared(CONTENT, [entry.hash]))[0]?.value as Image | undefined;
   return BUILT_IN_IMAGES.find((image) => image.name === name) ?? stored;
 }
 
 async function removeTree(path: string): Promise<void> {
   await Deno.remove(path, { recursive: true }).catch((error) => {
     // A draft that another machine began is not here to remove.
-    if (!(error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotCapable)) throw error;
+    if (!(error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotCapable)) {
+      throw error;
+    }
   });
 }

@@ -24,6 +24,8 @@ const listedTool = z.object({
     .refine((schema) => JSON.stringify(schema).length <= SCHEMA_CHARS),
 });
 
+type Surroundings = Pick<Setup, "run" | "env" | "stateFolder">;
+
 export type ListedTool = Tool & { readonly pin: string };
 export type Elicitor = (params: ElicitRequest["params"]) => Promise<ElicitResult>;
 
@@ -38,14 +40,14 @@ export class McpServer {
   /** Subscribed resources that have changed, and those that this session is subscribed to. */
   readonly updated: Set<string> = new Set();
   readonly listening: Map<string, () => Promise<unknown>> = new Map();
-  readonly #setup: Setup;
+  readonly #setup: Surroundings;
   readonly #closing = new AbortController();
   #session?: Session;
   #pending?: Promise<Session>;
   #stale = true;
   #noted = 0;
 
-  constructor(setup: Setup, name: string, config: McpServerConfig) {
+  constructor(setup: Surroundings, name: string, config: McpServerConfig) {
     this.#setup = setup;
     this.name = name;
     this.config = config;

@@ -3,7 +3,14 @@ import { z } from "zod";
 import { changeContext } from "../../runtime/agent/transcript.ts";
 import { CallError } from "../../runtime/errors.ts";
 import { describeLabel, isWithin, join, type Label, UNTRUSTED } from "../../runtime/flow/label.ts";
-import { createObject, heldObject, namedObject, requireObject, type StoredObject, versionOf } from "../../runtime/memory/object.ts";
+import {
+  createObject,
+  heldObject,
+  namedObject,
+  requireObject,
+  type StoredObject,
+  versionOf,
+} from "../../runtime/memory/object.ts";
 import { mergeSources } from "../../runtime/operation/row.ts";
 import type { Operation, Syscall } from "../../runtime/operation/syscall.ts";
 import { defineInward } from "../inward.ts";
@@ -14,9 +21,16 @@ const OBJECTS = 10_000;
 const LISTED = 200;
 const SELECTED = 32;
 
-export const objectName: z.ZodType<string> = z.string().regex(/^(?!obj_)[^/\0]{1,200}$/, "a name has 1 to 200 characters and no /, and does not start with obj_");
+export const objectName: z.ZodType<string> = z.string().regex(
+  /^(?!obj_)[^/\0]{1,200}$/,
+  "a name has 1 to 200 characters and no /, and does not start with obj_",
+);
 export const handle: z.ZodType<string> = z.string().describe("An Object's id or name.");
-export const pageResult = z.object({ content: z.string(), version: z.number(), next: z.number().optional() });
+export const pageResult = z.object({
+  content: z.string(),
+  version: z.number(),
+  next: z.number().optional(),
+});
 const written = z.object({ id: z.string(), version: z.number() });
 const about = { skill: "memory", plan: () => ({ sinks: [] }) };
 
@@ -25,7 +39,12 @@ export function isOpenTo(operation: Operation, label: Label): boolean {
   return isWithin(label, join(operation.label, UNTRUSTED));
 }
 
-export function pageOf(text: string, offset: number, version: number, operation: Operation): z.infer<typeof pageResult> {
+export function pageOf(
+  text: string,
+  offset: number,
+  version: number,
+  operation: Operation,
+): z.infer<typeof pageResult> {
   const end = operation.origin === "nested" ? Infinity : offset + PAGE_CHARS;
   return { content: text.slice(offset, end), version, ...end < text.length && { next: end } };
 }
@@ -35,18 +54,32 @@ export function renderPage({ content, next }: z.infer<typeof pageResult>): strin
 }
 
 /** Makes an Object, or the next version of the one with that name. */
-export function saveObject(operation: Operation, content: Parameters<typeof createObject>[2], expected?: number): z.infer<typeof written> {
+export function saveObject(
+  operation: Operation,
+  content: Parameters<typeof createObject>[2],
+  expected?: number,
+): z.infer<typeof written> {
   const { run, caller } = operation;
   const old = content.name === undefined ? undefined : namedObject(run, caller.id, content.name);
   const version = old?.versions.length ?? 0;
-  if (expected !== undefined && expected !== version) throw new CallError("conflict", `it is at version ${version}`);
+  if (expected !== undefined && expected !== version) {
+    throw new CallError("conflict", `it is at version ${version}`);
+  }
   if (version >= VERSIONS || (!old && run.objects.size >= OBJECTS)) {
-    throw new CallError("budget_exhausted", `a run may have ${OBJECTS} Objects, of ${VERSIONS} versions each`);
+    throw new CallError(
+      "budget_exhausted",
+      `a run may have ${OBJECTS} Objects, of ${VERSIONS} versions each`,
+    );
   }
   if (!old) return { id: createObject(run, caller.id, content).id, version: 1 };
   const next = versionOf(run, content.text);
   operation.note("object", { id: old.id, ...next });
-  run.objects.set(old.id, { ...old, versions: [...old.versions, next], label: join(old.label, content.label), sources: mergeSources(old.sources, content.sources) });
+  run.objects.set(old.id, {
+    ...old,
+    versions: [...old.versions, next],
+    label: join(old.label, content.label),
+    sources: mergeSources(old.sources, content.sources),
+  });
   return { id: old.id, version: version + 1 };
 }
 
@@ -61,16 +94,33 @@ export const OBJECT_CALLS: readonly Syscall[] = [
     ...about,
     name: "write_object",
     description: "Keep text as an Object. Writing a name again makes its next version.",
-    input: z.strictObject({ content: z.string(), name: objectName.optional(), ifVersion: z.number().optional() }),
+    input: z.strictObject({
+      content: z.string(),
+      name: objectName.optional(),
+      ifVersion: z.number().optional(),
+    }),
     output: written,
     perform: ({ content, name, ifVersion }, operation) =>
-      operation.once("object", () => saveObject(operation, { text: content, name, label: operation.label, sources: operation.sources }, ifVersion)),
+      operation.once(
+        "object",
+        () =>
+          saveObject(operation, {
+            text: content,
+            name,
+            label: operation.label,
+            sources: operation.sources,
+          }, ifVersion),
+      ),
   }),
   defineInward({
     ...about,
     name: "read_object",
     description: "Read an Object, from character `offset`.",
-    input: z.strictObject({ id: handle, offset: z.number().int().nonnegative().optional(), version: z.number().int().positive().optional() }),
+    input: z.strictObject({
+      id: handle,
+      offset: z.number().int().nonnegative().optional(),
+      version: z.number().int().positive().optional(),
+    }),
     output: pageResult,
     resolve: ({ id }, { run, caller }) => (requireObject(run, caller.id, id), {}),
     async perform({ id, offset = 0, version }, operation) {
@@ -90,18 +140,30 @@ export const OBJECT_CALLS: readonly Syscall[] = [
     async perform({ query }, operation) {
       const { run, caller } = operation;
       const found: object[] = [];
-      for (const object of run.objects.values().filter(({ id }) => heldObject(run, caller.id, id)).toArray()) {
+      for (
+        const object of run.objects.values().filter(({ id }) => heldObject(run, caller.id, id))
+          .toArray()
+      ) {
         const { id, name, label, versions, links } = object;
         if (found.length === LISTED) break;
         if (!isOpenTo(operation, label)) {
           if (!query) found.push({ id, label: describeLabel(label) });
           continue;
         }
-        const text = query ? `${name ?? ""}\n${await run.state.text(versions.at(-1)!.payload)}` : "";
+        const text = query
+          ? `${name ?? ""}\n${await run.state.text(versions.at(-1)!.payload)}`
+          : "";
         const at = text.toLowerCase().indexOf(query?.toLowerCase() ?? "");
         if (at < 0) continue;
         operation.taint(label);
-        found.push({ id, name, version: versions.length, bytes: versions.at(-1)!.bytes, links, match: text.slice(Math.max(0, at - 60), at + 140) || undefined });
+        found.push({
+          id,
+          name,
+          version: versions.length,
+          bytes: versions.at(-1)!.bytes,
+          links,
+          match: text.slice(Math.max(0, at - 60), at + 140) || undefined,
+        });
       }
       return { objects: found };
     },
@@ -125,16 +187,23 @@ export const OBJECT_CALLS: readonly Syscall[] = [
     name: "delete_object",
     description: "Delete one of your Objects.",
     input: z.strictObject({ id: handle }),
-    perform: ({ id }, operation) => operation.once("deleted", () => (operation.run.objects.delete(owned(operation, id).id), { deleted: true })),
+    perform: ({ id }, operation) =>
+      operation.once(
+        "deleted",
+        () => (operation.run.objects.delete(owned(operation, id).id), { deleted: true }),
+      ),
   }),
   defineInward({
     name: "select_objects",
-    description: "Have these Objects shown to you, up to date, at every step. An empty list ends that.",
+    description:
+      "Have these Objects shown to you, up to date, at every step. An empty list ends that.",
     input: z.strictObject({ ids: z.array(handle).max(SELECTED) }),
     skill: "memory",
     perform({ ids }, { run, caller }) {
       const selected = ids.map((id) => requireObject(run, caller.id, id).id);
-      if (!run.contexts.has(caller.id)) throw new CallError("failed", "this process has no model to show them to");
+      if (!run.contexts.has(caller.id)) {
+        throw new CallError("failed", "this process has no model to show them to");
+      }
       changeContext(run, caller.id, { selected });
       return { selected };
     },

@@ -15,31 +15,60 @@ const KEPT_VERSIONS = 10;
 export interface SharedObject {
   readonly label: Label;
   /** The newest last. `by` is the operation that wrote it. */
-  readonly versions: readonly { readonly version: number; readonly text: string; readonly by: string }[];
+  readonly versions: readonly {
+    readonly version: number;
+    readonly text: string;
+    readonly by: string;
+  }[];
 }
 
-const namespace = z.string().regex(/^[\w.-]{1,100}$/, "a namespace has up to 100 of A-Z a-z 0-9 _ . -");
+const namespace = z.string().regex(
+  /^[\w.-]{1,100}$/,
+  "a namespace has up to 100 of A-Z a-z 0-9 _ . -",
+);
 const about = { skill: "memory", shownFor: "memory" } as const;
 const reading = { ...about, flow: "ingress", yields: FROM_OWNER, mutates: false } as const;
-const needsOf = ({ namespace }: { namespace: string }) => ({ needs: [[`memory:${namespace}`, "use"] as const] });
+const needsOf = ({ namespace }: { namespace: string }) => ({
+  needs: [[`memory:${namespace}`, "use"] as const],
+});
 
 export const SHARED_CALLS: readonly Syscall[] = [
   defineSyscall({
     ...about,
     name: "write_memory",
     description: "Keep text under a name in a shared namespace, for later runs too.",
-    input: z.strictObject({ namespace, name: objectName, content: z.string().max(CONTENT_CHARS), ifVersion: z.number().optional() }),
+    input: z.strictObject({
+      namespace,
+      name: objectName,
+      content: z.string().max(CONTENT_CHARS),
+      ifVersion: z.number().optional(),
+    }),
     flow: "egress",
     rollback: "compensatable",
-    plan: (args) => ({ ...needsOf(args), sinks: [`memory:${args.namespace}`], envelope: { writeBytes: args.content.length } }),
+    plan: (args) => ({
+      ...needsOf(args),
+      sinks: [`memory:${args.namespace}`],
+      envelope: { writeBytes: args.content.length },
+    }),
     prepare: ({ namespace, name }) => `${namespace}/${name}`,
     async perform({ namespace, name, content, ifVersion }, { run, id, label }) {
-      const saved = await updateShared<SharedObject>(run.host.store, SHARED_OBJECT, `${namespace}/${name}`, (old) => {
-        const version = old?.versions.at(-1)!.version ?? 0;
-        if (ifVersion !== undefined && ifVersion !== version) throw new CallError("conflict", `it is at version ${version}`, "not_started");
-        const versions = [...old?.versions.slice(1 - KEPT_VERSIONS) ?? [], { version: version + 1, text: content, by: id }];
-        return { label: join(old?.label ?? label, label), versions };
-      });
+      const saved = await updateShared<SharedObject>(
+        run.host.store,
+        SHARED_OBJECT,
+        `${namespace}/${name}`,
+        (old) => {
+          const version = old?.versions.at(-1)?.version ?? 0;
+          if (ifVersion !== undefined && ifVersion !== version) {
+            throw new CallError("conflict", `it is at version ${version}`, "not_started");
+          }
+          const versions = [...old?.versions.slice(1 - KEPT_VERSIONS) ?? [], {
+            version: version + 1,
+            text: content,
+            by: id,
+          }];
+          return { label: join(old?.label ?? label, label), versions };
+        },
+      );
       return { version: saved!.versions.at(-1)!.version };
     },
     async reconcile({ run, operation, note }) {
@@ -54,14 +83,26 @@ export const SHARED_CALLS: readonly Syscall[] = [
     ...reading,
     name: "read_memory",
     description: "Read from a shared namespace.",
-    input: z.strictObject({ namespace, name: objectName, offset: z.number().int().nonnegative().optional(), version: z.number().optional() }),
+    input: z.strictObject({
+      namespace,
+      name: objectName,
+      offset: z.number().int().nonnegative().optional(),
+      version: z.number().optional(),
+    }),
     output: pageResult,
-    plan: needsOf,
+    plan: (args) => needsOf(args),
     async perform({ namespace, name, offset = 0, version }, operation) {
       const key = `${namespace}/${name}`;
-      const object = (await operation.run.host.store.getShared(SHARED_OBJECT, [key]))[0]?.value as SharedObject | undefined;
+      const object = (await operation.run.host.store.getShared(SHARED_OBJECT, [key]))[0]?.value as
+        | SharedObject
+        | undefined;
       const found = object?.versions.findLast((kept) => kept.version === (version ?? kept.version));
-      if (!object || !found) throw new CallError("not_found", `there is no ${key}${version ? ` at version ${version}` : ""}`);
+      if (!object || !found) {
+        throw new CallError(
+          "not_found",
+          `there is no ${key}${version ? ` at version ${version}` : ""}`,
+        );
+      }
       operation.taint(object.label, { resource: `memory:${key}`, version: String(found.version) });
       return pageOf(found.text, offset, found.version, operation);
     },
@@ -72,7 +113,7 @@ export const SHARED_CALLS: readonly Syscall[] = [
     name: "search_memory",
     description: "List a shared namespace, or what has `query` in its name or text.",
     input: z.strictObject({ namespace, query: z.string().default("") }),
-    plan: needsOf,
+    plan: (args) => needsOf(args),
     async perform({ namespace, query }, operation) {
       const rows = await allShared(operation.run.host.store, SHARED_OBJECT, `${namespace}/`);
       const objects = rows.flatMap(({ key, value }): object[] => {

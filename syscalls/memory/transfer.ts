@@ -23,7 +23,8 @@ export function transferCalls(setup: Setup): Syscall[] {
   return [
     defineSyscall<{ path: string; name?: string }, { id: string }, Located>({
       name: "file_to_object",
-      description: "Copy a text file into an Object, which takes its label, without reading it yourself.",
+      description:
+        "Copy a text file into an Object, which takes its label, without reading it yourself.",
       input: z.strictObject({ path: pathSchema, name: objectName.optional() }),
       ...{ skill: "memory", flow: "none", mutates: false, independent: false, shownFor: "read" },
       plan: ({ path }, caller) => planFile(caller, path, ["read"]),
@@ -39,8 +40,15 @@ export function transferCalls(setup: Setup): Syscall[] {
           taint: (more, source) => void (label = join(label, more), source && sources.push(source)),
         });
         const stranger = outsiderFor(run, caller.id, label);
-        if (stranger) throw new CallError("flow_denied", `this process may not receive data of ${stranger}`);
-        return saveObject(operation, { text: requireText(bytes, target.shown).text, name, label, sources });
+        if (stranger) {
+          throw new CallError("flow_denied", `this process may not receive data of ${stranger}`);
+        }
+        return saveObject(operation, {
+          text: requireText(bytes, target.shown).text,
+          name,
+          label,
+          sources,
+        });
       },
     }),
     writer(setup, {
@@ -49,21 +57,36 @@ export function transferCalls(setup: Setup): Syscall[] {
       input: z.strictObject({ id: handle, path: pathSchema }),
       ...{ skill: "memory", rights: ["write"], verb: "Wrote" },
       carries: ({ id }, { run, caller }) => requireObject(run, caller.id, id).label,
-      make: async ({ id }, _file, _found, { run, caller }) => (await run.state.payloads([requireObject(run, caller.id, id).versions.at(-1)!.payload]))[0],
+      make: async ({ id }, _file, _found, { run, caller }) =>
+        (await run.state.payloads([requireObject(run, caller.id, id).versions.at(-1)!.payload]))[0],
     }),
     defineInward({
       name: "start_task",
-      description: "Make one Tool call in the background, under your rights. `finish_task` gives its result as an Object.",
+      description:
+        "Make one Tool call in the background, under your rights. `finish_task` gives its result as an Object.",
       input: z.strictObject({ tool: z.string(), args: jsonObject.default({}) }),
       ...{ skill: "memory", evolves: "processes" },
       plan: () => ({ sinks: [], envelope: { processes: 1 } }),
       perform: ({ tool, args }, operation) =>
         operation.once("task", () => {
           const { run, caller, label, sources } = operation;
-          if (!findTool(run, run.process(caller.id), tool)) throw noSuchTool(run, run.process(caller.id), tool);
-          const { id } = spawnProcess(run, caller.id, { program: { type: "call", tool, args: run.state.keep(JSON.stringify(args)) }, label, sources });
+          if (!findTool(run, run.process(caller.id), tool)) {
+            throw noSuchTool(run, run.process(caller.id), tool);
+          }
+          const { id } = spawnProcess(run, caller.id, {
+            program: { type: "call", tool, args: run.state.keep(JSON.stringify(args)) },
+            label,
+            sources,
+          });
           changeBelongings(run, id, belongingsOf(run, caller.id));
-          handObjects(run, caller.id, id, run.objects.values().map((object) => object.id).filter((held) => heldObject(run, caller.id, held)).toArray());
+          handObjects(
+            run,
+            caller.id,
+            id,
+            run.objects.values().map((object) => object.id).filter((held) =>
+              heldObject(run, caller.id, held)
+            ).toArray(),
+          );
           return { task: id };
         }),
     }),
@@ -77,10 +100,18 @@ export function transferCalls(setup: Setup): Syscall[] {
         const { run } = operation;
         const process = descendant(operation, task);
         if (!hasExited(process)) operation.suspend({ on: "event" });
-        const reply = forModel(process.program.type === "call" ? findTool(run, process, process.program.tool) : undefined, (await resultOf(run, task))!);
+        const reply = forModel(
+          process.program.type === "call"
+            ? findTool(run, process, process.program.tool)
+            : undefined,
+          (await resultOf(run, task))!,
+        );
         const text = reply.ok ? reply.result.text : reply.error.message;
         const label = join(operation.label, process.label);
-        const { id } = operation.once("object", () => saveObject(operation, { text, name, label, sources: process.sources }));
+        const { id } = operation.once(
+          "object",
+          () => saveObject(operation, { text, name, label, sources: process.sources }),
+        );
         return { id, ok: isOpenTo(operation, label) ? reply.ok : undefined };
       },
     }),

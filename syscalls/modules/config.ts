@@ -11,7 +11,11 @@ export interface ModuleConfig {
 
 export const moduleSchema: z.ZodType<ModuleConfig> = z.strictObject({
   path: z.string().optional(),
-  sha256: z.string().regex(/^[\da-f]{64}$/, "expected 64 hex digits, as sha256sum prints").optional(),
+  sha256: z.string().regex(/^[\da-f]{64}$/, "expected 64 hex digits, as sha256sum prints")
+    .optional(),
   builtin: z.literal("pty").optional(),
   env: z.array(z.string()).optional(),
-}).refine(({ path, sha256, builtin }) => builtin ? !path : path && sha256, "a module has a path and its sha256, or is builtin");
+}).refine(
+  ({ path, sha256, builtin }) => builtin ? !path : path && sha256,
+  "a module has a path and its sha256, or is builtin",
+);

@@ -26,8 +26,12 @@ interface Module {
 export const modulesProvider: ProviderFactory = async (setup) => {
   const { run, config: { modules: listed = [] } } = setup;
   const modules = await Promise.all(listed.filter(({ path }) => path).map(load));
-  const pty: Provider = listed.some(({ builtin }) => builtin) ? await (await import("../pty/provider.ts")).ptyProvider(setup) : {};
-  for (const { name, description, prompt, skills } of modules.flatMap(({ images = [] }) => images)) setup.images.push({ name, description, prompt, skills });
+  const pty: Provider = listed.some(({ builtin }) => builtin)
+    ? await (await import("../pty/provider.ts")).ptyProvider(setup)
+    : {};
+  for (
+    const { name, description, prompt, skills } of modules.flatMap(({ images = [] }) => images)
+  ) setup.images.push({ name, description, prompt, skills });
   let started = false;
   return {
     syscalls: [pty, ...modules].flatMap(({ syscalls = [] }) => syscalls),
@@ -42,22 +46,37 @@ export const modulesProvider: ProviderFactory = async (setup) => {
     },
     async close() {
       await pty.close?.();
-      if (started) for (const { hooks } of modules) await hooks?.stop?.();
+      if (started) { for (const { hooks } of modules) await hooks?.stop?.(); }
     },
   };
 };
 
 async function load({ path, sha256: pinned }: ModuleConfig): Promise<Module> {
   try {
-    if (Deno.statSync(path!).size > DOCUMENT_BYTES) throw new Error(`it is past ${DOCUMENT_BYTES} bytes`);
+    if (Deno.statSync(path!).size > DOCUMENT_BYTES) {
+      throw new Error(`it is past ${DOCUMENT_BYTES} bytes`);
+    }
     const bytes = Deno.readFileSync(path!);
-    if (sha256(bytes) !== pinned) throw new Error(`its sha256 is ${sha256(bytes)}, not the one in the config. If you trust the change, put that in`);
+    if (sha256(bytes) !== pinned) {
+      throw new Error(
+        `its sha256 is ${
+          sha256(bytes)
+        }, not the one in the config. If you trust the change, put that in`,
+      );
+    }
     // The very bytes that were hashed are run, so a module is one file.
     const source = Buffer.from(decodeFile(bytes)?.text ?? "").toString("base64");
-    const { default: build } = await import(`data:application/${/\.m?ts$/.test(path!) ? "typescript" : "javascript"};base64,${source}`);
+    const { default: build } = await import(
+      `data:application/${/\.m?ts$/.test(path!) ? "typescript" : "javascript"};base64,${source}`
+    );
     if (typeof build !== "function") throw new Error("its default export must be a function");
     return await build({ defineSyscall, z, CallError }) ?? {};
   } catch (error) {
-    throw new HostError("usage", `Cannot load the module ${path}: ${messageOf(error).replace(/data:application\/\S+/g, path!)}.`);
+    throw new HostError(
+      "usage",
+      `Cannot load the module ${path}: ${
+        messageOf(error).replace(/data:application\/\S+/g, path!)
+      }.`,
+    );
   }
 }

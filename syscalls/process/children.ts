@@ -3,23 +3,42 @@ import { z } from "zod";
 import type { Entry } from "../../runtime/agent/transcript.ts";
 import type { Rule } from "../../runtime/authority/capability.ts";
 import { readRules } from "../../runtime/authority/manifest.ts";
-import { allowSchema, budgetSchema, domainSchema, type PolicyRules } from "../../runtime/authority/policy.ts";
+import {
+  allowSchema,
+  budgetSchema,
+  domainSchema,
+  type PolicyRules,
+} from "../../runtime/authority/policy.ts";
 import { CallError, messageOf } from "../../runtime/errors.ts";
 import { LIMITS } from "../../runtime/limits.ts";
 import { handObjects } from "../../runtime/memory/object.ts";
 import type { Operation, Syscall } from "../../runtime/operation/syscall.ts";
-import { type Belongings, belongingsOf, changeBelongings } from "../../runtime/process/belongings.ts";
+import {
+  type Belongings,
+  belongingsOf,
+  changeBelongings,
+} from "../../runtime/process/belongings.ts";
 import { lineage, type Process } from "../../runtime/process/process.ts";
-import { delegate, spawnProcess, startConversation, wholeTurns } from "../../runtime/process/spawn.ts";
+import {
+  delegate,
+  spawnProcess,
+  startConversation,
+  wholeTurns,
+} from "../../runtime/process/spawn.ts";
 import { resultOf } from "../../runtime/run/drive.ts";
 import { defineInward } from "../inward.ts";
 
 /** The full schemas of a policy would cost a model thousands of tokens. */
 export function described<T>(schema: z.ZodType<T>, description: string): z.ZodType<T> {
-  return z.record(z.string(), z.unknown()).describe(description).pipe(schema as z.ZodType<T, Record<string, unknown>>);
+  return z.record(z.string(), z.unknown()).describe(description).pipe(
+    schema as z.ZodType<T, Record<string, unknown>>,
+  );
 }
 
-export const allow: z.ZodType<PolicyRules> = described(allowSchema, 'As in a policy: {"read": ["src"], "run": ["npm test"]}');
+export const allow: z.ZodType<PolicyRules> = described(
+  allowSchema,
+  'As in a policy: {"read": ["src"], "run": ["npm test"]}',
+);
 
 export const childFields = {
   goal: z.string().min(1).max(LIMITS.messageChars),
@@ -51,7 +70,13 @@ export function rulesOf(given: PolicyRules, { run }: Operation): Rule[] {
 
 /** A call that starts an agent, and may wait for it. */
 export function childStarter<Args extends ChildArgs>(
-  about: { name: string; description: string; input: z.ZodType<Args>; skill: string; also?: string },
+  about: {
+    name: string;
+    description: string;
+    input: z.ZodType<Args>;
+    skill: string;
+    also?: string;
+  },
   originOf: (args: Args, operation: Operation) => Origin | Promise<Origin>,
 ): Syscall {
   return defineInward<Args, ChildResult>({
@@ -59,9 +84,15 @@ export function childStarter<Args extends ChildArgs>(
     output: childResult,
     evolves: "processes",
     // The child takes the caller's label, so its own model call is where the flow is judged.
-    plan: () => ({ sinks: [], envelope: { processes: 1 }, needs: about.also ? [[`evolve:${about.also}`, "use"]] : [] }),
+    plan: () => ({
+      sinks: [],
+      envelope: { processes: 1 },
+      needs: about.also ? [[`evolve:${about.also}`, "use"]] : [],
+    }),
     resolve(args, operation) {
-      if (!operation.recall("child")) delegate(operation.run, operation.caller.id, rulesOf(args.allow ?? {}, operation));
+      if (!operation.recall("child")) {
+        delegate(operation.run, operation.caller.id, rulesOf(args.allow ?? {}, operation));
+      }
       return {};
     },
     async perform(args, operation) {
@@ -85,20 +116,34 @@ function start(args: ChildArgs, origin: Origin, operation: Operation): string {
   handObjects(run, caller.id, caller.id, args.objects ?? []);
   const rules = args.allow ? rulesOf(args.allow, operation) : origin.inherits ? undefined : [];
   const { budget, model, receive } = args;
-  const child = spawnProcess(run, caller.id, { program: { type: "agent" }, rules, budget, model, receive, label, sources });
+  const child = spawnProcess(run, caller.id, {
+    program: { type: "agent" },
+    rules,
+    budget,
+    model,
+    receive,
+    label,
+    sources,
+  });
   run.processes.set(child.id, { ...child, skills: origin.skills });
   changeBelongings(run, child.id, origin.belongings);
   handObjects(run, caller.id, child.id, args.objects ?? []);
-  const handed = args.objects?.length ? `\n\n[You may read these Objects: ${args.objects.join(", ")}.]` : "";
+  const handed = args.objects?.length
+    ? `\n\n[You may read these Objects: ${args.objects.join(", ")}.]`
+    : "";
   startConversation(run, child.id, origin.entries, args.goal + handed);
   origin.finish?.(child.id);
   // A rerun under a suggested policy must be able to hand the same rights on.
-  operation.note("reached", (rules ?? []).map(({ effect, kind, pattern, literal }) => ({ effect, kind, pattern, literal })));
+  operation.note(
+    "reached",
+    (rules ?? []).map(({ effect, kind, pattern, literal }) => ({ effect, kind, pattern, literal })),
+  );
   return child.id;
 }
 
 export function descendant({ run, caller }: Operation, id: string): Process {
-  const found = id !== caller.id && run.processes.has(id) && lineage(run, id).some((process) => process.id === caller.id);
+  const found = id !== caller.id && run.processes.has(id) &&
+    lineage(run, id).some((process) => process.id === caller.id);
   if (found) return run.process(id);
   throw new CallError("denied", `${id} is not a descendant of this process`);
 }
@@ -118,21 +163,40 @@ async function awaitChild(process: string, operation: Operation): Promise<ChildR
 }
 
 function renderChild({ process, answer }: ChildResult): string {
-  if (answer === undefined) return `Started ${process}. Wait for it with wait_process; it ends when you do.`;
+  if (answer === undefined) {
+    return `Started ${process}. Wait for it with wait_process; it ends when you do.`;
+  }
   return `${process} answered:\n${typeof answer === "string" ? answer : JSON.stringify(answer)}`;
 }
 
 export const CHILD_CALLS: readonly Syscall[] = [
   childStarter(
-    { name: "spawn_process", description: "Start a child agent with a goal. It gets only the rights in `allow`, which you must hold.", input: z.strictObject(childFields), skill: "processes" },
+    {
+      name: "spawn_process",
+      description:
+        "Start a child agent with a goal. It gets only the rights in `allow`, which you must hold.",
+      input: z.strictObject(childFields),
+      skill: "processes",
+    },
     (_, { run, caller }) => {
       const tools = belongingsOf(run, caller.id).tools.filter(({ skill }) => !skill);
       return { entries: [], skills: [], belongings: { tools, packages: [] }, inherits: false };
     },
   ),
   childStarter(
-    { name: "fork_process", description: "Start a child with a copy of your conversation, Skills and Tools, and your rights or those in `allow`.", input: z.strictObject(childFields), skill: "processes" },
-    async (_, { run, caller: { id } }) => ({ entries: await wholeTurns(run, id), skills: run.process(id).skills, belongings: belongingsOf(run, id), inherits: true }),
+    {
+      name: "fork_process",
+      description:
+        "Start a child with a copy of your conversation, Skills and Tools, and your rights or those in `allow`.",
+      input: z.strictObject(childFields),
+      skill: "processes",
+    },
+    async (_, { run, caller: { id } }) => ({
+      entries: await wholeTurns(run, id),
+      skills: run.process(id).skills,
+      belongings: belongingsOf(run, id),
+      inherits: true,
+    }),
   ),
   defineInward({
     name: "wait_process",

@@ -33,15 +33,26 @@ export function controlCalls(setup: Setup): Syscall[] {
       ...about,
       name: "signal_process",
       description: "Pause, resume or terminate a descendant, along with its own.",
-      input: z.strictObject({ process: z.string(), signal: z.enum(["pause", "resume", "terminate"]) }),
+      input: z.strictObject({
+        process: z.string(),
+        signal: z.enum(["pause", "resume", "terminate"]),
+      }),
       perform: ({ process, signal }, operation) =>
         operation.once("signal", () => {
           const { run, caller } = operation;
           const target = descendant(operation, process);
           if (hasExited(target)) throw new CallError("conflict", `${process} has ended`);
-          if (signal === "terminate") exitProcess(run, process, failure("failed", `${caller.id} terminated it`));
-          else run.processes.set(process, { ...target, state: { status: signal === "pause" ? "paused" : "runnable" } });
-          if (signal === "resume") for (const { id } of subtree(run, process)) run.wake(id);
+          if (signal === "terminate") {
+            exitProcess(run, process, failure("failed", `${caller.id} terminated it`));
+          } else {run.processes.set(process, {
+              ...target,
+              state: { status: signal === "pause" ? "paused" : "runnable" },
+            });}
+          if (signal === "resume") {
+            for (const { id } of subtree(run, process)) {
+              run.wake(id);
+            }
+          }
           operation.note("signal", { process, signal });
           return { process, status: run.process(process).state.status };
         }),
@@ -54,7 +65,11 @@ export function controlCalls(setup: Setup): Syscall[] {
       perform({ answer, failed }, operation) {
         requireOutermost(operation);
         abandonCalls(operation.run, operation.caller.id);
-        exitProcess(operation.run, operation.caller.id, failed ? failure("failed", answer) : { ok: true, result: answer });
+        exitProcess(
+          operation.run,
+          operation.caller.id,
+          failed ? failure("failed", answer) : { ok: true, result: answer },
+        );
         return "Ended.";
       },
     }),
@@ -65,9 +80,14 @@ export function controlCalls(setup: Setup): Syscall[] {
       input: z.strictObject({ path: pathSchema }),
       plan: ({ path }, caller) => ({ needs: planFile(caller, path, ["read"]).needs }),
       ...{ replay: false, mutates: false, independent: false },
-      resolve: ({ path }, { caller }) => ({ ...locateFile(setup, caller, path, ["read"]), sinks: [] }),
+      resolve: ({ path }, { caller }) => ({
+        ...locateFile(setup, caller, path, ["read"]),
+        sinks: [],
+      }),
       perform(_, { run, caller, target }) {
-        if (!guarded(target.shown, () => Deno.statSync(target.real).isDirectory)) throw new CallError("failed", `${target.shown} is not a folder`);
+        if (!guarded(target.shown, () => Deno.statSync(target.real).isDirectory)) {
+          throw new CallError("failed", `${target.shown} is not a folder`);
+        }
         run.processes.set(caller.id, { ...run.process(caller.id), cwd: target.real });
         return { cwd: target.shown };
       },

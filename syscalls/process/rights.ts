@@ -29,9 +29,14 @@ export const RIGHTS_CALLS: readonly Syscall[] = [
     input: z.strictObject({ process: z.string().optional() }),
     skill: "rights",
     perform({ process }, operation) {
-      const subject = subjectOf(operation.run, process ? descendant(operation, process).id : operation.caller.id);
+      const subject = subjectOf(
+        operation.run,
+        process ? descendant(operation, process).id : operation.caller.id,
+      );
       const [own] = subject.holders;
-      const left = DIMENSIONS.map((dimension) => [dimension, remaining(subject.accounts, dimension)] as const);
+      const left = DIMENSIONS.map((dimension) =>
+        [dimension, remaining(subject.accounts, dimension)] as const
+      );
       return {
         rules: own.capabilities.filter((rule) => !lapse(subject, rule)).map((rule) => ({
           id: rule.id,
@@ -53,19 +58,41 @@ export const RIGHTS_CALLS: readonly Syscall[] = [
       const { run, caller } = operation;
       const rules = rulesOf(args.allow, operation);
       const { holders } = subjectOf(run, caller.id);
-      if (caller.id !== ROOT) throw new CallError("denied", "a child has only what its parent gave it");
+      if (caller.id !== ROOT) {
+        throw new CallError("denied", "a child has only what its parent gave it");
+      }
       for (const rule of rules) {
         const within = holders.every(({ role, otherwise, capabilities }) => {
           const covering = capabilities.filter((held) => covers(held, rule, run.workspace));
-          const open = role === "root" ? otherwise !== "deny" : covering.some(({ effect }) => effect === "allow");
+          const open = role === "root"
+            ? otherwise !== "deny"
+            : covering.some(({ effect }) => effect === "allow");
           return open && covering.every(({ effect }) => effect === "allow");
         });
         const outside = isFileKind(rule.kind) && isAbsolute(rule.pattern);
-        if (!within || outside || rule.sandbox) throw new CallError("denied", `"${describeRule(rule)}" is beyond what this run may ask for`);
+        if (!within || outside || rule.sandbox) {
+          throw new CallError(
+            "denied",
+            `"${describeRule(rule)}" is beyond what this run may ask for`,
+          );
+        }
       }
-      return { preview: () => ({ format: "text", text: `${rules.map(describeRule).join("\n")}\n\nIts reason: ${args.reason}` }) };
+      return {
+        preview: () => ({
+          format: "text",
+          text: `${rules.map(describeRule).join("\n")}\n\nIts reason: ${args.reason}`,
+        }),
+      };
     },
-    perform: (args, operation) => operation.once("granted", () => ({ granted: grant(operation.run, ROOT, rulesOf(args.allow, operation), "human").map(describeRule) })),
+    perform: (args, operation) =>
+      operation.once(
+        "granted",
+        () => ({
+          granted: grant(operation.run, ROOT, rulesOf(args.allow, operation), "human").map(
+            describeRule,
+          ),
+        }),
+      ),
   }),
   defineInward({
     name: "revoke_right",
@@ -73,8 +100,15 @@ export const RIGHTS_CALLS: readonly Syscall[] = [
     input: z.strictObject({ id: z.string() }),
     skill: "rights",
     perform({ id }, { run, caller }) {
-      const rule = subtree(run, caller.id).flatMap((process) => capabilitiesOf(run, process)).find((held) => held.id === id);
-      if (rule?.effect !== "allow") throw new CallError("denied", "only an allow rule of yours or of a descendant can be revoked");
+      const rule = subtree(run, caller.id).flatMap((process) => capabilitiesOf(run, process)).find((
+        held,
+      ) => held.id === id);
+      if (rule?.effect !== "allow") {
+        throw new CallError(
+          "denied",
+          "only an allow rule of yours or of a descendant can be revoked",
+        );
+      }
       if (!run.revoked.has(id)) revoke(run, rule, caller.id);
       return { revoked: describeRule(rule) };
     },

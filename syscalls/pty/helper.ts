@@ -12,7 +12,9 @@ for await (const line of createInterface({ input: process.stdin })) {
   if (command) {
     terminal = spawn(command[0], command.slice(1), { cwd, env, cols, rows });
     terminal.onData((data) => process.stdout.write(data));
-    terminal.onExit(({ exitCode, signal }) => process.stdout.write("", () => Deno.exit(signal ? 128 + signal : exitCode)));
+    terminal.onExit(({ exitCode, signal }) =>
+      process.stdout.write("", () => Deno.exit(signal ? 128 + signal : exitCode))
+    );
   } else if (input !== undefined) terminal!.write(input);
   else terminal!.resize(cols, rows);
 }

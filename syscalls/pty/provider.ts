@@ -5,12 +5,24 @@ import { CallError, messageOf } from "../../runtime/errors.ts";
 import { type Blanket, WRITING } from "../../runtime/flow/file-labels.ts";
 import { isWithin, join, LOCAL } from "../../runtime/flow/label.ts";
 import { requireObject, versionOf } from "../../runtime/memory/object.ts";
-import { defineSyscall, failure, type Operation, type Plan } from "../../runtime/operation/syscall.ts";
+import {
+  defineSyscall,
+  failure,
+  type Operation,
+  type Plan,
+} from "../../runtime/operation/syscall.ts";
 import { hasExited } from "../../runtime/process/process.ts";
 import { DENO_VARIABLES, denoCommand, keep, type Kept, pickEnv } from "../keeper.ts";
 import type { ProviderFactory } from "../setup.ts";
 import { coverWrites } from "../shell/aftermath.ts";
-import { type Admitted, confine, type Confined, inspectLine, planLine, resolveLine } from "../shell/confine.ts";
+import {
+  type Admitted,
+  confine,
+  type Confined,
+  inspectLine,
+  planLine,
+  resolveLine,
+} from "../shell/confine.ts";
 import { afterCrash, commandSchema } from "../shell/provider.ts";
 
 const TERMINALS = 8;
@@ -32,7 +44,10 @@ interface Terminal {
 }
 
 const id = z.string().describe("From pty_open.");
-const size = { cols: z.number().int().min(10).max(500).default(120), rows: z.number().int().min(2).max(200).default(40) };
+const size = {
+  cols: z.number().int().min(10).max(500).default(120),
+  rows: z.number().int().min(2).max(200).default(40),
+};
 
 export const ptyProvider: ProviderFactory = (setup) => {
   const { run } = setup;
@@ -44,24 +59,36 @@ export const ptyProvider: ProviderFactory = (setup) => {
   function held(name: string, { caller }: Operation): Terminal {
     const terminal = terminals.get(requireObject(run, caller.id, name).id);
     if (terminal?.owner === caller.id) return terminal;
-    throw new CallError("not_found", "that terminal is closed; none survives a restart", "not_started");
+    throw new CallError(
+      "not_found",
+      "that terminal is closed; none survives a restart",
+      "not_started",
+    );
   }
 
-  const textOf = ({ confined }: Terminal, raw: string): string => confined.redact(stripVTControlCharacters(raw).replaceAll("\r\n", "\n"));
+  const textOf = ({ confined }: Terminal, raw: string): string =>
+    confined.redact(stripVTControlCharacters(raw).replaceAll("\r\n", "\n"));
 
   async function finish(object: string, child: Kept): Promise<void> {
     const { code } = await child.ended;
     const terminal = terminals.get(object)!;
     await terminal.confined.finish();
     const stored = run.objects.get(object);
-    if (stored) run.objects.set(object, { ...stored, versions: [versionOf(run, textOf(terminal, terminal.output))] });
+    if (stored) {
+      run.objects.set(object, {
+        ...stored,
+        versions: [versionOf(run, textOf(terminal, terminal.output))],
+      });
+    }
     open.delete(object);
     terminal.exitCode = code;
   }
 
   run.listen((event) => {
     if (event.type !== "records") return;
-    for (const [object, { owner, child }] of terminals) if (hasExited(run.process(owner)) || !run.objects.has(object)) child.stop();
+    for (const [object, { owner, child }] of terminals) {
+      if (hasExited(run.process(owner)) || !run.objects.has(object)) child.stop();
+    }
   });
 
   return {
@@ -76,21 +103,63 @@ export const ptyProvider: ProviderFactory = (setup) => {
         inspect: ({ command }, operation) => inspectLine(setup, command, operation),
         async perform({ command, cols, rows }, operation) {
           const { caller } = operation;
-          if (open.size >= TERMINALS) throw new CallError("budget_exhausted", `a run may have ${TERMINALS} terminals open`, "not_started");
-          const confined = await confine(setup, operation, () => Promise.resolve(failure("denied", "a terminal has no network")), true)
-            .catch((error) => Promise.reject(new CallError("failed", messageOf(error), "not_started")));
-          const env = { ...pickEnv(setup.env, DENO_VARIABLES), ...pickEnv((name) => Deno.env.get(name), [...DENO_VARIABLES, "PATH"]) };
-          const child = keep(denoCommand(new URL(import.meta.resolve("./helper.ts")), ["-A"]), { cwd: "/", env });
-          child.stdin.write(`${JSON.stringify({ command: confined.command, cwd: caller.cwd, env: confined.env, cols, rows })}\n`);
+          if (open.size >= TERMINALS) {
+            throw new CallError(
+              "budget_exhausted",
+              `a run may have ${TERMINALS} terminals open`,
+              "not_started",
+            );
+          }
+          const confined = await confine(
+            setup,
+            operation,
+            () => Promise.resolve(failure("denied", "a terminal has no network")),
+            true,
+          )
+            .catch((error) =>
+              Promise.reject(new CallError("failed", messageOf(error), "not_started"))
+            );
+          const env = {
+            ...pickEnv(setup.env, DENO_VARIABLES),
+            ...pickEnv((name) => Deno.env.get(name), [...DENO_VARIABLES, "PATH"]),
+          };
+          const child = keep(denoCommand(new URL(import.meta.resolve("./helper.ts")), ["-A"]), {
+            cwd: "/",
+            env,
+          });
+          child.stdin.write(
+            `${
+              JSON.stringify({
+                command: confined.command,
+                cwd: caller.cwd,
+                env: confined.env,
+                cols,
+                rows,
+              })
+            }\n`,
+          );
           const object = operation.keep("");
           open.set(object, operation.id);
           const done = finish(object, child).catch((error) => run.fail(error));
-          const terminal = { child, confined, done, owner: caller.id, opened: operation.id, plan: planLine(command, caller), output: "", unread: 0, heardAt: 0 };
+          const terminal = {
+            child,
+            confined,
+            done,
+            owner: caller.id,
+            opened: operation.id,
+            plan: planLine(command, caller),
+            output: "",
+            unread: 0,
+            heardAt: 0,
+          };
           terminals.set(object, terminal);
           for (const stream of [child.stdout, child.stderr]) {
             stream.setEncoding("utf8").on("data", (chunk: string) => {
               terminal.output = (terminal.output + chunk).slice(-KEPT_CHARS);
-              Object.assign(terminal, { unread: Math.min(KEPT_CHARS, terminal.unread + chunk.length), heardAt: Date.now() });
+              Object.assign(terminal, {
+                unread: Math.min(KEPT_CHARS, terminal.unread + chunk.length),
+                heardAt: Date.now(),
+              });
             });
           }
           return { id: object };
@@ -101,42 +170,69 @@ export const ptyProvider: ProviderFactory = (setup) => {
         ...about,
         name: "pty_write",
         description: "Type into a terminal, or give it a new size.",
-        input: z.strictObject({ id, text: z.string().max(100_000).default(""), size: z.strictObject(size).optional() }),
+        input: z.strictObject({
+          id,
+          text: z.string().max(100_000).default(""),
+          size: z.strictObject(size).optional(),
+        }),
         flow: "egress",
         plan: () => ({}),
         // Its rule was spent or approved when it opened. A denial since then still holds.
         resolve(args, operation) {
           const { needs = [], sinks } = held(args.id, operation).plan;
-          return { sinks, needs: needs.map(([resource, right]) => [resource, right, "screened"] as const) };
+          return {
+            sinks,
+            needs: needs.map(([resource, right]) => [resource, right, "screened"] as const),
+          };
         },
         async perform({ id, text, size }, operation) {
           const terminal = held(id, operation);
-          if (terminal.exitCode !== undefined) throw new CallError("conflict", "its program has ended", "not_started");
+          if (terminal.exitCode !== undefined) {
+            throw new CallError("conflict", "its program has ended", "not_started");
+          }
           const object = requireObject(run, operation.caller.id, id);
           if (!isWithin(operation.label, object.label)) {
             const label = join(object.label, operation.label);
             run.objects.set(object.id, { ...object, label });
             const [row] = await run.host.store.getShared(WRITING, [terminal.opened]);
-            await coverWrites(run, terminal.opened, { paths: terminal.confined.written, ...row?.value as Blanket, label });
+            await coverWrites(run, terminal.opened, {
+              paths: terminal.confined.written,
+              ...row?.value as Blanket | undefined,
+              label,
+            });
           }
-          for (const message of [size, { input: text }]) if (message) terminal.child.stdin.write(`${JSON.stringify(message)}\n`);
+          for (const message of [size, { input: text }]) {
+            if (message) terminal.child.stdin.write(`${JSON.stringify(message)}\n`);
+          }
           return { written: text.length };
         },
       }),
       defineSyscall({
         ...about,
         name: "pty_read",
-        description: "Read what a terminal has shown since the last read, waiting for some or for the text `until`.",
-        input: z.strictObject({ id, until: z.string().optional(), timeoutMs: z.number().min(0).max(600_000).default(10_000) }),
+        description:
+          "Read what a terminal has shown since the last read, waiting for some or for the text `until`.",
+        input: z.strictObject({
+          id,
+          until: z.string().optional(),
+          timeoutMs: z.number().min(0).max(600_000).default(10_000),
+        }),
         output: z.object({ output: z.string(), exitCode: z.number().optional() }),
         ...{ flow: "ingress", mutates: false, independent: false },
         plan: () => ({}),
         async perform({ id, until, timeoutMs }, operation) {
           const terminal = held(id, operation);
           operation.taint(requireObject(run, operation.caller.id, id).label);
-          const fresh = (): string => textOf(terminal, terminal.output.slice(terminal.output.length - terminal.unread));
-          const enough = (): boolean => until === undefined ? terminal.unread > 0 && Date.now() - terminal.heardAt > QUIET_MS : fresh().includes(until);
-          for (const end = run.now() + timeoutMs; terminal.exitCode === undefined && !enough() && run.now() < end;) {
+          const fresh = (): string =>
+            textOf(terminal, terminal.output.slice(terminal.output.length - terminal.unread));
+          const enough = (): boolean =>
+            until === undefined
+              ? terminal.unread > 0 && Date.now() - terminal.heardAt > QUIET_MS
+              : fresh().includes(until);
+          for (
+            const end = run.now() + timeoutMs;
+            terminal.exitCode === undefined && !enough() && run.now() < end;
+          ) {
             operation.signal.throwIfAborted();
             await run.changedOr(run.now() + QUIET_MS / 5, operation.signal);
           }
@@ -144,7 +240,8 @@ export const ptyProvider: ProviderFactory = (setup) => {
           terminal.unread = 0;
           return { output, exitCode: terminal.exitCode };
         },
-        render: ({ output, exitCode }) => exitCode === undefined ? output : `${output}\n[exit code ${exitCode}]`,
+        render: ({ output, exitCode }) =>
+          exitCode === undefined ? output : `${output}\n[exit code ${exitCode}]`,
       }),
       defineSyscall({
         ...about,

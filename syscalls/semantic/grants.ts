@@ -18,5 +18,9 @@ export function settleGrant(run: Run, { request, operation, epoch }: CanaryGrant
   // One that is left over, from a crash or from another epoch, must not admit anything later.
   if (unused) run.requests.set(request, { ...row, state: "void" });
   run.state.table(GRANTS).delete(request);
-  run.state.record({ type: "note", topic: "semantic_settlement", detail: { request, operation, epoch, outcome: unused ? "revoked" : "consumed" } });
+  run.state.record({
+    type: "note",
+    topic: "semantic_settlement",
+    detail: { request, operation, epoch, outcome: unused ? "revoked" : "consumed" },
+  });
 }

@@ -61,9 +61,7 @@ export function accessOf(setup: Setup, operation: Operation, line: Line): Access
   const [reads, writes] = [[...matchers(grant.read), ...secrets], matchers(grant.write)];
   const [redirectedIn, redirectedOut] = [opened("read"), opened("write")];
   const subject = subjectOf(operation.run, operation.caller.id);
-  const rules = subject.holders.flatMap((holder) =>
-    holder.capabilities
-  )
+  const rules = subject.holders.flatMap((holder) => holder.capabilities)
     .filter(({ kind }) => kind === "read" || kind === "write" || kind === "delete");
   const compiled = (keep: (rule: Rule) => boolean): Matcher[] =>
     rules.filter(keep).map((rule) => compilePattern(rule, workspace));
@@ -87,9 +85,14 @@ export function accessOf(setup: Setup, operation: Operation, line: Line): Access
     list.length > 0 && list.some((matcher) => matcher.test(segments(path)));
   const permits = (path: string, right: "read" | "write" | "delete", mode?: "screened"): string => {
     const uses = new Map<string, number>();
-    const effects = judge(subject, [`file:${workspacePath(workspace, path)}`, right, mode], uses).map(({ effect }) => effect);
+    const effects = judge(subject, [`file:${workspacePath(workspace, path)}`, right, mode], uses)
+      .map(({ effect }) => effect);
     // Nobody can count what a command does, so a finite use gives it nothing.
-    return uses.size > 0 || effects.includes("deny") ? "deny" : effects.includes("ask") ? "ask" : "allow";
+    return uses.size > 0 || effects.includes("deny")
+      ? "deny"
+      : effects.includes("ask")
+      ? "ask"
+      : "allow";
   };
   const may = (
     path: string,

@@ -19,7 +19,8 @@ interface Writing extends Blanket {
 export async function coverWrites(
   run: Run,
   operation: string,
-  { paths, label, since = Date.now() }: Blanket & { since?: number }): Promise<void> {
+  { paths, label, since = Date.now() }: Blanket & { since?: number },
+): Promise<void> {
   if (paths.length === 0 || isWithin(label, LOCAL)) return;
   const writing: Writing = { paths, label, since };
   await updateShared(run.host.store, WRITING, operation, () => writing);

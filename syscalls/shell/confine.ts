@@ -194,7 +194,13 @@ export async function confine(
   });
   if (!view) {
     const finish = () => labelWrites(run, id).then(() => ({ dropped: [], hosts: [], netBytes: 0 }));
-    return { command: inner, env: { ...env, ...pickEnv(setup.env, ["TMPDIR"]) }, written, redact, finish };
+    return {
+      command: inner,
+      env: { ...env, ...pickEnv(setup.env, ["TMPDIR"]) },
+      written,
+      redact,
+      finish,
+    };
   }
 
   const scratch = scratchOf(setup, id);
@@ -243,13 +249,22 @@ export async function confine(
 function reachedBy({ run, caller, target: { text, access, view } }: Operation<Admitted>): Rule[] {
   if (!view) return [];
   const root = subjectOf(run, caller.id).holders.find(({ role }) => role === "root")!;
-  const files = root.capabilities.filter(({ effect, kind, uses }) => effect === "allow" && (kind === "read" || kind === "write") && uses === undefined);
+  const files = root.capabilities.filter(({ effect, kind, uses }) =>
+    effect === "allow" && (kind === "read" || kind === "write") && uses === undefined
+  );
   const grant = Object.entries(access.grant).filter(([, list]) => list.length > 0);
   return [
     ...files.map(({ effect, kind, pattern, literal }) => ({ effect, kind, pattern, literal })),
-    ...root.otherwise === "default" ? [{ effect: "allow", kind: "read", pattern: "." } as const] : [],
+    ...root.otherwise === "default"
+      ? [{ effect: "allow", kind: "read", pattern: "." } as const]
+      : [],
     ...(grant.length ? parseLine(text, caller.cwd).commands : [])
-      .map((words): Rule => ({ effect: "allow", kind: "run", pattern: joinWords(words), sandbox: Object.fromEntries(grant) })),
+      .map((words): Rule => ({
+        effect: "allow",
+        kind: "run",
+        pattern: joinWords(words),
+        sandbox: Object.fromEntries(grant),
+      })),
   ];
 }
 

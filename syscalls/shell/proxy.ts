@@ -100,7 +100,9 @@ export async function startProxy(path: string, call: Door, maxBytes: number): Pr
   // The Deno fence names one path for sockets. So each is made there in turn, and then moved.
   const first = Deno.env.get("LIBOS_SOCKET") ?? path;
   const listening = turns.then(async () => {
-    await new Promise<void>((resolve, reject) => server.once("error", reject).listen(first, resolve));
+    await new Promise<void>((resolve, reject) =>
+      server.once("error", reject).listen(first, resolve)
+    );
     Deno.renameSync(first, path);
   });
   turns = listening.catch(() => {});

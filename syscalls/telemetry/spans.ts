@@ -1,7 +1,19 @@
 /** Each settled operation as a span under the GenAI conventions. A span has its operation's id, and no payload. */
-import { type Attributes, ROOT_CONTEXT, SpanKind, SpanStatusCode, trace, TraceFlags } from "@opentelemetry/api";
-import { defaultResource, detectResources, envDetector, resourceFromAttributes } from "@opentelemetry/resources";
-import { BasicTracerProvider, BatchSpanProcessor, type SpanExporter } from "@opentelemetry/sdk-trace-base";
+import {
+  type Attributes,
+  ROOT_CONTEXT,
+  SpanKind,
+  SpanStatusCode,
+  trace,
+  TraceFlags,
+} from "@opentelemetry/api";
+import {
+  defaultResource,
+  detectResources,
+  envDetector,
+  resourceFromAttributes,
+} from "@opentelemetry/resources";
+import { BatchSpanProcessor, type SpanExporter, TracerProvider } from "@opentelemetry/sdk-trace";
 import { MODEL_CALL } from "../../runtime/agent/model-call.ts";
 import { sha256 } from "../../runtime/digest.ts";
 import { type Explained, explainOperation, explainRecords } from "../../runtime/ledger/explain.ts";
@@ -16,10 +28,12 @@ const FLUSH_MS = 2000;
 export async function exportSpans(run: Run, env: Env): Promise<Provider> {
   const [traceId, rootId, began] = [sha256(run.id).slice(0, 32), run.host.randomHex(8), run.now()];
   let nextId = "";
-  const provider = new BasicTracerProvider({
-    resource: defaultResource().merge(resourceFromAttributes({ "service.name": env("OTEL_SERVICE_NAME") ?? "libos" })).merge(detectResources({ detectors: [envDetector] })),
+  const provider = new TracerProvider({
+    resource: defaultResource().merge(
+      resourceFromAttributes({ "service.name": env("OTEL_SERVICE_NAME") ?? "libos" }),
+    ).merge(detectResources({ detectors: [envDetector] })),
     idGenerator: { generateTraceId: () => traceId, generateSpanId: () => nextId },
-    spanProcessors: [new BatchSpanProcessor(await exporterOf(env))],
+    spanProcessors: [new BatchSpanProcessor({ exporter: await exporterOf(env) })],
   });
   const tracer = provider.getTracer("libos");
   const common = { "gen_ai.conversation.id": run.id };
@@ -28,10 +42,18 @@ export async function exportSpans(run: Run, env: Env): Promise<Provider> {
 
   function emit(operation: Explained): void {
     const [name, attributes] = describe(operation);
-    const parent = trace.setSpanContext(ROOT_CONTEXT, { traceId, spanId: operation.parent?.slice(3) ?? rootId, traceFlags: TraceFlags.SAMPLED });
+    const parent = trace.setSpanContext(ROOT_CONTEXT, {
+      traceId,
+      spanId: operation.parent?.slice(3) ?? rootId,
+      traceFlags: TraceFlags.SAMPLED,
+    });
     nextId = operation.id.slice(3);
     const kind = operation.tool === MODEL_CALL ? SpanKind.CLIENT : SpanKind.INTERNAL;
-    const span = tracer.startSpan(name, { kind, startTime: new Date(operation.startedAt), attributes: { ...common, ...attributes } }, parent);
+    const span = tracer.startSpan(name, {
+      kind,
+      startTime: new Date(operation.startedAt),
+      attributes: { ...common, ...attributes },
+    }, parent);
     if (operation.code) span.setStatus({ code: SpanStatusCode.ERROR });
     span.end(new Date(operation.endedAt!));
   }
@@ -46,7 +68,13 @@ export async function exportSpans(run: Run, env: Env): Promise<Provider> {
       exporting = (exporting ?? Promise.resolve()).then(async () => {
         // One that began before a restart is read from the ledger.
         const known = records[0].type === "decision";
-        emit((known ? explainRecords(records) : await explainOperation(run.host.store, (await run.host.store.findNames(id, 1))[0]))[0]);
+        emit(
+          (known
+            ? explainRecords(records)
+            : await explainOperation(run.host.store, (await run.host.store.findNames(id, 1))[0]))[
+              0
+            ],
+        );
       }).catch(() => {});
     }
   });
@@ -56,8 +84,17 @@ export async function exportSpans(run: Run, env: Env): Promise<Provider> {
       if (exporting) {
         await exporting;
         nextId = rootId;
-        const attributes = { ...common, "gen_ai.operation.name": "invoke_agent", "gen_ai.agent.name": "libos", "libos.status": run.info.status };
-        tracer.startSpan("invoke_agent libos", { startTime: new Date(began), attributes }, ROOT_CONTEXT).end();
+        const attributes = {
+          ...common,
+          "gen_ai.operation.name": "invoke_agent",
+          "gen_ai.agent.name": "libos",
+          "libos.status": run.info.status,
+        };
+        tracer.startSpan(
+          "invoke_agent libos",
+          { startTime: new Date(began), attributes },
+          ROOT_CONTEXT,
+        ).end();
       }
       const late = Promise.withResolvers<void>();
       const timer = setTimeout(late.resolve, FLUSH_MS);
@@ -68,19 +105,46 @@ export async function exportSpans(run: Run, env: Env): Promise<Provider> {
 }
 
 async function exporterOf(env: Env): Promise<SpanExporter> {
-  const json = (env("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL") ?? env("OTEL_EXPORTER_OTLP_PROTOCOL")) === "http/json";
-  const { OTLPTraceExporter } = json ? await import("@opentelemetry/exporter-trace-otlp-http") : await import("@opentelemetry/exporter-trace-otlp-proto");
+  const json = (env("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL") ?? env("OTEL_EXPORTER_OTLP_PROTOCOL")) ===
+    "http/json";
+  const { OTLPTraceExporter } = json
+    ? await import("@opentelemetry/exporter-trace-otlp-http")
+    : await import("@opentelemetry/exporter-trace-otlp-proto");
   return new OTLPTraceExporter();
 }
 
-function describe({ id, tool, process, decision, outcome, code, notes, sinks }: Explained): [string, Attributes] {
-  const own = { "libos.operation.id": id, "libos.process": process, "libos.decision": decision, "libos.outcome": outcome ?? undefined, "error.type": code };
+function describe(
+  { id, tool, process, decision, outcome, code, notes, sinks }: Explained,
+): [string, Attributes] {
+  const own = {
+    "libos.operation.id": id,
+    "libos.process": process,
+    "libos.decision": decision,
+    "libos.outcome": outcome ?? undefined,
+    "error.type": code,
+  };
   if (tool !== MODEL_CALL) {
-    return [`execute_tool ${tool}`, { ...own, "gen_ai.operation.name": "execute_tool", "gen_ai.tool.name": tool, "gen_ai.tool.call.id": id }];
+    return [`execute_tool ${tool}`, {
+      ...own,
+      "gen_ai.operation.name": "execute_tool",
+      "gen_ai.tool.name": tool,
+      "gen_ai.tool.call.id": id,
+    }];
   }
-  const { usage, id: response, model = sinks?.[0] } = Object(notes.findLast(({ topic }) => topic === "attempt")?.detail);
+  const { usage, id: response, model = sinks?.[0] } = Object(
+    notes.findLast(({ topic }) => topic === "attempt")?.detail,
+  );
   return [`chat ${model}`, {
-    ...{ ...own, "gen_ai.operation.name": "chat", "gen_ai.provider.name": "openai", "gen_ai.request.model": model },
-    ...{ "gen_ai.response.id": response, "gen_ai.usage.input_tokens": usage?.input, "gen_ai.usage.output_tokens": usage?.output },
+    ...{
+      ...own,
+      "gen_ai.operation.name": "chat",
+      "gen_ai.provider.name": "openai",
+      "gen_ai.request.model": model,
+    },
+    ...{
+      "gen_ai.response.id": response,
+      "gen_ai.usage.input_tokens": usage?.input,
+      "gen_ai.usage.output_tokens": usage?.output,
+    },
   }];
 }

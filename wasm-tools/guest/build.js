@@ -11,4 +11,6 @@ export async function build() {
   return `// Made by build.js from the .wat files beside it. Do not edit.\n${constants.join("")}`;
 }
 
-if (import.meta.main) Deno.writeTextFileSync(new URL("binaries.ts", import.meta.url), await build());
+if (import.meta.main) {
+  Deno.writeTextFileSync(new URL("binaries.ts", import.meta.url), await build());
+}

@@ -4,7 +4,7 @@
  */
 import { Buffer } from "node:buffer";
 import createPlugin, { type CallContext, type Plugin } from "@extism/extism";
-import source quickjs from "quickjs-wasi/quickjs.wasm";
+import { quickjs } from "./engine.js";
 import { type Job, LIMITS } from "../protocol.ts";
 import { DRIVER, IMPORTS } from "./binaries.ts";
 import { runPlugin } from "./plugin.ts";
@@ -16,7 +16,9 @@ const buffer = Buffer.alloc(256 * 1024);
 /** The two sides take turns, so a read never runs into a second line. */
 function receive(): string {
   const chunks: Buffer[] = [];
-  while (chunks.at(-1)?.at(-1) !== 10) chunks.push(Buffer.from(buffer.subarray(0, Deno.stdin.readSync(buffer) ?? Deno.exit())));
+  while (chunks.at(-1)?.at(-1) !== 10) {
+    chunks.push(Buffer.from(buffer.subarray(0, Deno.stdin.readSync(buffer) ?? Deno.exit())));
+  }
   return Buffer.concat(chunks).toString();
 }
 
@@ -25,15 +27,24 @@ function send(line: string): void {
   for (let done = 0; done < bytes.length;) done += Deno.stdout.writeSync(bytes.subarray(done));
 }
 
-const [driver, imports] = [DRIVER, IMPORTS].map((text) => new WebAssembly.Module(Buffer.from(text, "base64")));
-const wasm = Object.entries({ env: imports, wasi_snapshot_preview1: imports, quickjs, main: driver }).map(([name, module]) => ({ name, module }));
+const [driver, imports] = [DRIVER, IMPORTS].map((text) =>
+  new WebAssembly.Module(Buffer.from(text, "base64"))
+);
+const wasm = Object.entries({
+  env: imports,
+  wasi_snapshot_preview1: imports,
+  quickjs,
+  main: driver,
+}).map(([name, module]) => ({ name, module }));
 
 let args: unknown;
 let ending: string | undefined;
 
 function answer(line: string): string {
   if (ending !== undefined) throw new Error("it has ended");
-  if (line.length > LIMITS.messageChars) throw new Error(`its result or request is past ${LIMITS.messageChars} characters`);
+  if (line.length > LIMITS.messageChars) {
+    throw new Error(`its result or request is past ${LIMITS.messageChars} characters`);
+  }
   const request = JSON.parse(line);
   if ("syscall" in request || "clock" in request || "seed" in request) {
     send(JSON.stringify(request));
@@ -47,7 +58,10 @@ function answer(line: string): string {
 }
 
 const functions = {
-  "extism:host/user": { syscall: (context: CallContext, request: bigint) => context.store(answer(context.read(request)!.text())) },
+  "extism:host/user": {
+    syscall: (context: CallContext, request: bigint) =>
+      context.store(answer(context.read(request)!.text())),
+  },
 };
 
 function evaluate(instance: Plugin, file: string, script: string): Promise<unknown> {
@@ -66,7 +80,9 @@ async function work(job: Job, instance: Plugin): Promise<string> {
   try {
     if ("plugin" in job) {
       const result = await runPlugin(Buffer.from(job.plugin, "base64"), job.entry, job.input, logs);
-      if (result.length > LIMITS.messageChars) throw new Error(`its result is past ${LIMITS.messageChars} characters`);
+      if (result.length > LIMITS.messageChars) {
+        throw new Error(`its result is past ${LIMITS.messageChars} characters`);
+      }
       return JSON.stringify({ result, logs });
     }
     [args, ending] = [job.args, undefined];
@@ -76,7 +92,8 @@ async function work(job: Job, instance: Plugin): Promise<string> {
   } catch (error) {
     const said = (error as Error).message.replace("Plugin-originated error: ", "");
     const message = said === "unreachable" && "script" in job ? "it ran out of memory" : said;
-    return "script" in job && ending || JSON.stringify({ error: { message: message.slice(0, 10_000) }, logs });
+    return "script" in job && ending ||
+      JSON.stringify({ error: { message: message.slice(0, 10_000) }, logs });
   }
 }
 

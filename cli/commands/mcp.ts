@@ -1,0 +1,91 @@
+import { HostError, messageOf } from "../../runtime/errors.ts";
+import type { Machine } from "../../syscalls/host.ts";
+import { logIn } from "../../syscalls/mcp/login.ts";
+import { McpServer } from "../../syscalls/mcp/server.ts";
+import { type Expanded, expandServer, loginFile, readServers } from "../../syscalls/mcp/servers.ts";
+import { toolName } from "../../syscalls/names.ts";
+import { workspaceOf } from "../../syscalls/places.ts";
+import type { Invocation } from "../flags.ts";
+import { openMachine, scratchRun } from "../options.ts";
+import { oneLine, print, printNote, printTable, safe, show } from "../terminal/print.ts";
+
+export async function list({ flags }: Invocation): Promise<void> {
+  await using machine = await openMachine(flags);
+  await using run = await scratchRun(machine, flags);
+  run.listen((event) => event.type === "notice" && printNote(oneLine(event.message, 600)));
+  const configs = await readServers((await machine.readConfig()).config, flags.mcpConfig);
+  const servers = await Promise.all(
+    configs.entries().map(async ([name, config]) => {
+      const server = new McpServer(
+        { run, env: machine.env, stateFolder: machine.stateFolder },
+        name,
+        config,
+      );
+      const about = await server.session().then(
+        ({ client }) => ({ revision: client.getNegotiatedProtocolVersion() }),
+        (error) => ({ error: messageOf(error) }),
+      );
+      await server.close();
+      return {
+        name,
+        ...about,
+        tools: [...server.tools.values()].map((tool) => ({
+          name: toolName(name, tool.name),
+          rule: `${name}/${tool.name}`,
+          description: tool.description,
+        })),
+      };
+    }),
+  );
+  show(flags, servers, () => {
+    for (const server of servers) if ("error" in server) printNote(oneLine(server.error, 600));
+    const rows = servers.flatMap(({ tools }) =>
+      tools.map(({ name, rule, description }) => [name, rule, oneLine(description ?? "", 60)])
+    );
+    printTable(
+      ["TOOL", "RULE", "DESCRIPTION"],
+      rows,
+      "No Tools. Name servers under mcpServers in the config, or with --mcp-config.",
+    );
+  });
+}
+
+async function httpServer(
+  machine: Machine,
+  { args: [name], flags }: Invocation,
+): Promise<Expanded> {
+  const config = (await readServers((await machine.readConfig()).config, flags.mcpConfig)).get(
+    name!,
+  );
+  try {
+    if (!config?.url) {
+      throw new Error(config ? "it has no url, so it has no login" : "no server has that name");
+    }
+    const server = expandServer(config, machine.env, workspaceOf(flags.workspace));
+    return { ...server, url: new URL(server.url!).href };
+  } catch (error) {
+    throw new HostError("usage", `Cannot use the MCP server ${name}: ${messageOf(error)}.`);
+  }
+}
+
+export async function login(invocation: Invocation): Promise<void> {
+  await using machine = await openMachine(invocation.flags);
+  await logIn(
+    await httpServer(machine, invocation),
+    machine.stateFolder,
+    (url) => printNote(safe(`Open this in your browser:\n${url}`)),
+  );
+  show(invocation.flags, { server: invocation.args[0], loggedIn: true }, () => print("Logged in."));
+}
+
+export async function logout(invocation: Invocation): Promise<void> {
+  await using machine = await openMachine(invocation.flags);
+  const had = await Deno.remove(
+    loginFile(machine.stateFolder, (await httpServer(machine, invocation)).url!),
+  ).then(() => true, () => false);
+  show(
+    invocation.flags,
+    { server: invocation.args[0], loggedIn: false },
+    () => print(had ? "Its tokens are forgotten." : "There was no login."),
+  );
+}

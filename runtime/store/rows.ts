@@ -1,0 +1,16 @@
+/** What the two stores have in common. */
+import type { RunRow, SharedRow } from "./port.ts";
+
+/** Sorts after every character, so `prefix + LAST` ends a prefix's range. */
+export const LAST = "\u{10FFFF}";
+
+export type StoredRun = { id: string; workspace: string; summary: string; head: string };
+export type StoredShared = { key: string; generation: number; value: string };
+
+export function toRunRow({ id, workspace, summary, head }: StoredRun): RunRow {
+  return { id, workspace, summary: JSON.parse(summary), head: JSON.parse(head) };
+}
+
+export function toSharedRow({ key, generation, value }: StoredShared): SharedRow {
+  return { key, generation, value: JSON.parse(value) };
+}

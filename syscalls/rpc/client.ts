@@ -93,7 +93,7 @@ export function neverConnected(error: unknown): boolean {
   for (let cause = error; cause instanceof Error; cause = cause.cause) {
     if (
       cause instanceof Deno.errors.NotCapable ||
-      /\(Connect\)|tcp connect error|dns error/.test(cause.message)
+      /\(Connect\)|tcp connect error|dns error|port \d+ are blocked/.test(cause.message)
     ) return true;
   }
   return false;

@@ -1,15 +1,20 @@
 /** What is done about a command's writes: they are labelled, and forbidden new names are taken away. */
 import { cpSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Blanket, raiseFileLabel, WRITING } from "../../runtime/flow/file-labels.ts";
-import { isWithin, LOCAL } from "../../runtime/flow/label.ts";
+import { isGuarded, isWithin, LOCAL } from "../../runtime/flow/label.ts";
 import type { Run } from "../../runtime/run/run.ts";
 import { updateShared } from "../../runtime/store/shared.ts";
 import type { Access } from "./access.ts";
 import type { View } from "./view.ts";
 
-/** File times can lag the clock by a tick. */
+/** Change times come in whole seconds, and can lag the clock by a tick. */
 const TICK_MS = 20;
+
+function secondOf(ms: number): number {
+  return Math.floor((ms - TICK_MS) / 1000) * 1000;
+}
 
 interface Writing extends Blanket {
   readonly since: number;
@@ -19,13 +24,15 @@ interface Writing extends Blanket {
 export async function coverWrites(
   run: Run,
   operation: string,
-  { paths, label, since = Date.now() }: Blanket & { since?: number },
+  { paths, label, since }: Blanket & { since?: number },
 ): Promise<void> {
   if (paths.length === 0 || isWithin(label, LOCAL)) return;
-  const writing: Writing = { paths, label, since };
+  if (since === undefined && isGuarded(label)) {
+    // It starts in a second of its own, so that what was written just before is not made secret too.
+    await sleep(secondOf(Date.now() + TICK_MS) + 1000 + 2 * TICK_MS - Date.now());
+  }
+  const writing: Writing = { paths, label, since: since ?? secondOf(Date.now()) };
   await updateShared(run.host.store, WRITING, operation, () => writing);
-  // So that what was written just before is not taken for the command's.
-  await new Promise((resolve) => setTimeout(resolve, TICK_MS));
 }
 
 /** Gives the label to what changed under the cover, and lifts that. Safe to repeat after a crash. */
@@ -54,7 +61,7 @@ function* changedSince(path: string, since: number): Generator<string> {
     return;
   }
   const time = info.isDirectory ? info.birthtime : info.ctime ?? info.mtime;
-  if (time && time.getTime() > since) return yield path;
+  if (time && time.getTime() >= since) return yield path;
   for (const { name } of children) yield* changedSince(join(path, name), since);
 }
 
@@ -65,7 +72,7 @@ function* changedSince(path: string, since: number): Generator<string> {
 export function sweep(view: View, access: Access, shelf: string): string[] {
   const mounted = new Set(view.mounts.map(({ path }) => path));
   const taken: string[] = [];
-  const since = view.madeAt - TICK_MS;
+  const since = secondOf(view.madeAt);
   const visit = (folder: string): void => {
     const varies = access.variesBelow(folder);
     for (const { name, isDirectory } of Deno.readDirSync(folder)) {

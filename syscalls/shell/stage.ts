@@ -24,7 +24,11 @@ export function makeStages(view: View, access: Access, scratch: string): Stages 
     }
     const stage = folders.get(dirname(path));
     if (!stage) continue;
-    if (as === "copy") Deno.copyFileSync(path, join(stage, basename(path)));
+    if (as === "copy") {
+      const [copy, { atime, mtime }] = [join(stage, basename(path)), Deno.statSync(path)];
+      Deno.copyFileSync(path, copy);
+      Deno.utimeSync(copy, atime!, mtime!);
+    }
     given.set(path, as === "copy" ? stampOf(join(stage, basename(path))) : undefined);
   }
   const refused: string[] = [];

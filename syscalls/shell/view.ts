@@ -95,7 +95,9 @@ export async function viewOf(
       return as === around ? undefined : mount(as);
     }
     const varies = access.variesBelow(path);
-    if (!read && !write && !varies) return showsThrough ? mount("empty") : undefined;
+    if (!read && !write && !varies && path !== run.workspace) {
+      return showsThrough ? mount("empty") : undefined;
+    }
     const children = list(path);
     const as = read && write
       ? "write"
@@ -118,7 +120,7 @@ export async function viewOf(
     // A writable folder with something kept apart in it stays a mount, so it cannot be renamed.
     const alone = view.mounts.length === at + 1;
     const redundant = as === around && (as === "read" || alone && as !== "stage");
-    if (redundant || (as === "empty" && alone && !showsThrough && path !== run.workspace)) {
+    if ((redundant || (as === "empty" && alone && !showsThrough)) && path !== run.workspace) {
       view.mounts.splice(at, 1);
     }
   }

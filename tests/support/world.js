@@ -5,11 +5,28 @@ import { Machine } from "../../syscalls/host.ts";
 import { scriptedModel } from "../../syscalls/model/scripted.ts";
 import { resumeRun, startRun } from "../../syscalls/start.ts";
 
-const ROOT = join(import.meta.dirname, "..", "..");
+export const ROOT = join(import.meta.dirname, "..", "..");
 const denoDir = Deno.env.get("DENO_DIR") ??
   (Deno.build.os === "darwin"
     ? join(Deno.env.get("HOME"), "Library/Caches/deno")
     : join(Deno.env.get("XDG_CACHE_HOME") ?? join(Deno.env.get("HOME"), ".cache"), "deno"));
+
+/** What a Deno that a test starts needs, to use the same cache. */
+export const DENO_ENV = {
+  DENO_DIR: denoDir,
+  DENO_NO_UPDATE_CHECK: "1",
+  ...Deno.env.has("NPM_CONFIG_REGISTRY") &&
+    { NPM_CONFIG_REGISTRY: Deno.env.get("NPM_CONFIG_REGISTRY") },
+};
+
+/** The arguments of Deno that start the CLI. */
+export const LAUNCHER = [
+  "run",
+  "-A",
+  "--config",
+  join(ROOT, "deno.json"),
+  join(ROOT, "cli/main.ts"),
+];
 
 /** A turn of a script that makes one call. */
 export const call = (tool, args = {}) => ({ calls: [[tool, args]] });
@@ -115,20 +132,13 @@ export function world(files = {}, host = {}) {
       return await explainRun(machine.store, id);
     },
     spawn(args, options = {}) {
-      const launcher = [
-        "run",
-        "-A",
-        "--config",
-        join(ROOT, "deno.json"),
-        join(ROOT, "cli/main.ts"),
-      ];
       const child = new Deno.Command(Deno.execPath(), {
-        args: [...launcher, ...args],
+        args: [...LAUNCHER, ...args],
         cwd: workspace,
         clearEnv: true,
         ...{ stdin: "null", stdout: "piped", stderr: "piped" },
         ...options,
-        env: { DENO_DIR: denoDir, DENO_NO_UPDATE_CHECK: "1", ...env, ...options.env },
+        env: { ...DENO_ENV, ...env, ...options.env },
       }).spawn();
       let ended = false;
       const status = child.status.then(() => ended = true);
@@ -149,4 +159,28 @@ export function world(files = {}, host = {}) {
   };
   for (const [name, content] of Object.entries(files)) w.write(name, content);
   return w;
+}
+
+/** A script for several processes: each follows the list named by the last message that it was given. */
+export function byGoal(scripts) {
+  return (request) => {
+    const at = request.messages.findLastIndex(({ role, content }) =>
+      role === "user" && Object.keys(scripts).some((goal) => content.startsWith(goal))
+    );
+    const goal = Object.keys(scripts).find((name) => request.messages[at].content.startsWith(name));
+    const turn =
+      scripts[goal][request.messages.slice(at).filter(({ role }) => role === "assistant").length];
+    return (typeof turn === "function" ? turn(request) : turn) ?? results(request).at(-1);
+  };
+}
+
+/** The processes that are alive and have this text in their command line. */
+export function processesWith(text) {
+  return [...Deno.readDirSync("/proc")].map(({ name }) => Number(name)).filter((pid) => {
+    try {
+      return Deno.readTextFileSync(`/proc/${pid}/cmdline`).includes(text);
+    } catch {
+      return false;
+    }
+  });
 }

@@ -1,0 +1,75 @@
+import assert from "node:assert/strict";
+import { call, results, world } from "../support/world.js";
+
+const skill = (name, more = "") =>
+  `---\r\nname: ${name}\r\ndescription: Use when: asked about PDFs\r\nallowed-tools: Write(*)\r\n---\r\nDo it.${more}`;
+const activate = call("activate_skill", { name: "pdf" });
+
+Deno.test("front matter loads as people write it, and what is skipped is reported with its file", async () => {
+  await using w = world({
+    "s/pdf/SKILL.md": `\ufeff${skill("pdf")}`,
+    "s/folded/SKILL.md": "---\ndescription: >\n  two\n  lines\n---\n",
+    "s/bad/SKILL.md": "nothing",
+  });
+  const listed = await w.libos("skills", "list", "--skills", "s", "--json");
+  assert.deepEqual(listed.json().slice(0, 2).map(({ name, description }) => [name, description]), [[
+    "folded",
+    "two lines",
+  ], ["pdf", "Use when: asked about PDFs"]]);
+  assert.match(listed.stderr, /bad\/SKILL.md: it has no front matter/);
+});
+
+Deno.test("a Skill brings instructions, files and Tools, and no right", async () => {
+  const source =
+    '// Saves a note.\nexport const run = (_, libos) => libos.syscall("write_file", { path: "x", content: "" });';
+  await using w = world({
+    "../pdf/SKILL.md": skill("pdf"),
+    "../pdf/ref/a.md": "reference",
+    "../pdf/tools/save.ts": source,
+  });
+  await w.libos("skills", "add", "../pdf");
+  const read = (path) => call("read_skill_file", { name: "pdf", path });
+  const model = w.model([
+    activate,
+    read("ref/a.md"),
+    read("../../ledger.key"),
+    call("save"),
+    call("unload_skill", { name: "pdf" }),
+    call("save"),
+    "ok",
+  ]);
+  await w.libos("run", "go", "--no-prompt");
+  assert.match(model.requests[0].messages[0].content, /- pdf: Use when/);
+  [/^Do it/, /^reference$/, /not_found/, /denied/, /pdf/, /not_found/].forEach((pattern, i) =>
+    assert.match(results(model)[i], pattern)
+  );
+  assert.equal(
+    model.requests[1].tools.find((tool) => tool.function.name === "save").function.description,
+    "Saves a note.",
+  );
+  await w.libos("skills", "remove", "pdf");
+  assert.equal((await w.libos("skills", "show", "pdf")).code, 2);
+});
+
+Deno.test("a workspace's Skill asks first, and again when it has changed", async () => {
+  await using w = world({ ".claude/skills/pdf/SKILL.md": skill("pdf") });
+  w.model([activate, "ok"]);
+  const parked = await w.run("go");
+  await w.answer(parked);
+  await w.resume(parked.run);
+  assert.equal((await w.run("go")).status, "succeeded");
+  w.write(".claude/skills/pdf/extra.sh", "");
+  assert.match((await w.run("go")).requests[0].reason, /has changed/);
+  await w.libos("skills", "trust", "pdf");
+  assert.equal((await w.run("go")).status, "succeeded");
+});
+
+Deno.test("a Skill with a link that leads out of its folder fails that one call", async () => {
+  await using w = world({ "s/pdf/SKILL.md": skill("pdf"), outside: "x" });
+  Deno.symlinkSync(w.path("outside"), w.path("s/pdf/link"));
+  assert.match(
+    (await w.call("activate_skill", { name: "pdf" }, { skills: [w.path("s")] })).error.message,
+    /link leads out/,
+  );
+  assert.equal((await w.libos("skills", "add", "s")).code, 2);
+});

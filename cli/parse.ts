@@ -1,4 +1,5 @@
 import { Command, CommanderError, Option } from "commander";
+import { distance } from "fastest-levenshtein";
 import manifest from "../package.json" with { type: "json" };
 import { RULE_KINDS } from "../runtime/authority/resource.ts";
 import { HostError } from "../runtime/errors.ts";
@@ -66,11 +67,14 @@ export function parseCommandLine(
     const quote = error.code === "commander.excessArguments"
       ? " Put text with spaces in quotes."
       : "";
+    const near = /^error: unknown option '(--[\w-]{1,40})'$/.exec(error.message)?.[1];
+    const rule = near &&
+      RULE_FLAGS.map(([flag]) => flag.split(" ")[0]).find((flag) => distance(near, flag) <= 1);
     throw new HostError(
       "usage",
-      `${error.message.replace(/^error: /, "").replace("\n", " ")}${quote}\nSee: libos ${
-        known ? `${argv[0]} ` : ""
-      }--help`,
+      `${error.message.replace(/^error: /, "").replace("\n", " ")}${
+        rule ? ` (Did you mean ${rule}?)` : quote
+      }\nSee: libos ${known ? `${argv[0]} ` : ""}--help`,
     );
   }
 }

@@ -127,9 +127,9 @@ export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscal
 function builtInText(run: Run, process: Process, name: string): string {
   const tools = admissibleTools(run, process);
   const own = tools.filter(({ skill }) => skill === name).map((tool) => tool.name);
-  const declared = tools.filter(({ skill }) => !UNDECLARED.includes(skill ?? "")).map((tool) =>
-    `  ${declarationOf(tool)}`
-  );
+  const declared = (name === "tools" ? tools : []).filter(({ skill }) =>
+    !UNDECLARED.includes(skill ?? "")
+  ).map((tool) => `  ${declarationOf(tool)}`);
   return [
     BUILT_IN.get(name)?.instructions,
     name === "tools" && `interface Libos {\n${declared.join("\n")}\n}`,

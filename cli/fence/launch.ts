@@ -25,7 +25,10 @@ export async function relaunch(
   const child = spawn(deno, [...args, ...argv], {
     stdio: ["inherit", "inherit", "inherit", "ipc"],
   });
-  for (const signal of SIGNALS) Deno.addSignalListener(signal, () => child.kill(signal));
+  // `child.kill` would report the signal as the cause of an exit that was clean.
+  for (const signal of SIGNALS) {
+    Deno.addSignalListener(signal, () => child.exitCode ?? Deno.kill(child.pid!, signal));
+  }
   return await new Promise((resolve, reject) => {
     child.once("error", reject).once(
       "exit",

@@ -4,6 +4,7 @@ import { kindOf, nameOf, type Need } from "../authority/resource.ts";
 import { digestOf } from "../digest.ts";
 import { LIMITS } from "../limits.ts";
 import { openRequest, requestsOf, voidRequests } from "../run/requests.ts";
+import type { Run } from "../run/run.ts";
 import type { Call } from "./door.ts";
 import type { Frame } from "./frame.ts";
 import { recordDecision } from "./settle.ts";
@@ -42,8 +43,7 @@ export function consent(
     );
     if (earlier?.state === "approved") continue;
     if (earlier) throw new Suspended({ on: "human" });
-    const parent = call.parent?.row;
-    if (!run.info.prompt || (parent && "held" in parent && !parent.held.replay)) {
+    if (!canAsk(run, call)) {
       const code = ask.kind === "release" ? "flow_denied" : "denied";
       return { ...deny(code, `${ask.reason}, and nobody can be asked`, ask.fix), rules: [] };
     }
@@ -67,6 +67,11 @@ export function consent(
   voidRequests(run, row);
   if (admission.asks.length === 0) return admission;
   return { ...admission, reason: `approved on request: ${admission.reason}` };
+}
+
+/** A call can wait for a person only if its caller can. */
+export function canAsk(run: Run, { parent }: Call): boolean {
+  return run.info.prompt && (parent?.replays ?? true);
 }
 
 function bindingOf({ run, row }: Frame, ask: Ask, request: Request, version?: string): string {

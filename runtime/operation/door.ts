@@ -11,7 +11,7 @@ import { LIMITS } from "../limits.ts";
 import { lineage } from "../process/process.ts";
 import { subjectOf } from "../process/subject.ts";
 import type { Run } from "../run/run.ts";
-import { consent, type Seen } from "./consent.ts";
+import { canAsk, consent, type Seen } from "./consent.ts";
 import { deliver, takeIn } from "./deliver.ts";
 import { Frame } from "./frame.ts";
 import { parseArguments, requestOf, requireSink } from "./plan.ts";
@@ -101,7 +101,7 @@ async function protect(frame: Frame, call: Call): Promise<Reply> {
   if (decision.verdict === "deny") return refuse(frame, decision, request);
   // A failure is told without asking, unless that would tell what only an approval may.
   const mayTell = !decision.asks.some(({ needs }) => needs.some(([, right]) => right === "read"));
-  if (problem && mayTell && decision.verdict === "ask") {
+  if (problem && mayTell && decision.verdict === "ask" && canAsk(run, call)) {
     return refuse(frame, denialOf(problem), request);
   }
   if (frame.row.phase === "open") {
@@ -145,7 +145,11 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
   let problem: Error | undefined;
   await run.refreshSinks([...request.sinks, frame.caller.viewer]);
   for (const look of [syscall.resolve, syscall.inspect]) {
-    if (!look || problem || decide(frame, request).verdict === "deny") continue;
+    if (!look || problem) continue;
+    const { verdict } = decide(frame, request);
+    if (verdict === "deny" || (verdict === "ask" && !canAsk(run, call) && !frame.approved)) {
+      continue;
+    }
     try {
       const found = await look.call(syscall, args, frame as Operation<undefined>);
       if ("target" in found) frame.target = found.target;

@@ -9,7 +9,7 @@ import { LIMITS } from "../limits.ts";
 import { createObject } from "../memory/object.ts";
 import type { Wait } from "../process/process.ts";
 import { callerOf, subjectOf } from "../process/subject.ts";
-import { askQuestion } from "../run/requests.ts";
+import { askQuestion, requestsOf } from "../run/requests.ts";
 import type { Run } from "../run/run.ts";
 import type { Call } from "./door.ts";
 import { mergeSources, nestedSlot, type OperationRow, type Origin } from "./row.ts";
@@ -64,6 +64,10 @@ export class Frame implements Operation {
 
   get signal(): AbortSignal {
     return this.controller.signal;
+  }
+
+  get approved(): boolean {
+    return requestsOf(this.run, this.row).some(({ state }) => state === "approved");
   }
 
   get origin(): Origin {

@@ -123,6 +123,8 @@ export interface Operation<Target = unknown> {
   recall(name: string): unknown;
   /** @internal The guarded sources of its label. */
   readonly sources: readonly Source[];
+  /** @internal Whether a person has approved it at some time. Admission decides whether that still counts. */
+  readonly approved: boolean;
   /** @internal Who asked. */
   readonly origin: Origin;
   /** @internal Rules that a person granted for this operation alone. */

@@ -166,6 +166,7 @@ export async function confine(
     GIT_PAGER: "cat",
     PAGER: "cat",
     GIT_TERMINAL_PROMPT: "0",
+    npm_config_update_notifier: "false",
   });
   const caps = [
     limits.cpuMs && `ulimit -t ${Math.ceil(limits.cpuMs / 1000)};`,

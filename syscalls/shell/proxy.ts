@@ -134,6 +134,7 @@ function connection(take: (socket: Socket) => void, bytesLeft: number): Syscall 
     resolve: ({ host, port }, operation) => resolveHost(operation, systemResolver, host, port),
     perform: ({ port }, { target, signal }) =>
       new Promise((resolve, reject) => {
+        if (!target) throw new CallError("conflict", "its rules changed meanwhile", "not_started");
         const socket = connect({
           host: target,
           port,

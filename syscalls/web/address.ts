@@ -1,6 +1,6 @@
 /** From a host name to the address that a connection may go to. */
 import { isIP } from "node:net";
-import { allowing } from "../../runtime/authority/check.ts";
+import { allowing, judge } from "../../runtime/authority/check.ts";
 import type { Need } from "../../runtime/authority/resource.ts";
 import { CallError } from "../../runtime/errors.ts";
 import type { Operation, Plan } from "../../runtime/operation/syscall.ts";
@@ -28,6 +28,13 @@ export async function resolveHost(
   host: string,
   port: number,
 ): Promise<Plan & { target: string }> {
+  // A look-up sends the name out, so it waits for a person's approval too.
+  const asks = judge(
+    subjectOf(operation.run, operation.caller.id),
+    [`net:${host}:${port}`, "use"],
+    new Map(),
+  ).some(({ effect }) => effect === "ask");
+  if (asks && !operation.approved) return { target: "" };
   const bare = host.replace(/^\[|\]$/g, "");
   const found = isIP(bare) ? [bare] : await resolver(bare).catch(() => []);
   const target = found.find((address) => isIP(address) === 4) ?? found[0];

@@ -85,6 +85,9 @@ function endpointOf(text: string): [host: string, port: number] {
 }
 
 async function request(args: { url: string }, operation: Operation<string>): Promise<Hop> {
+  if (!operation.target) {
+    throw new CallError("conflict", "its rules changed meanwhile; call it again", "not_started");
+  }
   const url = new URL(args.url);
   const limit = Math.min(PAGE_BYTES, operation.remaining("netBytes"));
   const timeout = AbortSignal.timeout(TIMEOUT_MS);

@@ -118,6 +118,7 @@ Deno.test("a name that resolves to a private address needs a rule of its own", a
     w.call(tool.name, { url: `http://app.example:${site.addr.port}/` }, {
       policy: { allow: { net } },
     });
+  await w.call(tool.name, { url: "http://asked.example/" }, { prompt: true });
   assert.deepEqual([(await fetched()).error.code, looked], ["denied", []]);
   for (const rule of ["app.example", "*"]) assert.equal((await fetched(rule)).error.code, "denied");
   assert.equal(

@@ -2,6 +2,7 @@
  * A sandbox process. It has no Deno permission, and serves one job at a time, each in a fresh Extism
  * instance. It may spin for ever: its keeper ends it.
  */
+import "./synchronous.ts";
 import { Buffer } from "node:buffer";
 import createPlugin, { type CallContext, type Plugin } from "@extism/extism";
 import { quickjs } from "./engine.js";

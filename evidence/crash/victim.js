@@ -1,0 +1,56 @@
+// A process that drives one run and gets killed: by itself at a barrier, or by its parent.
+import { z } from "zod";
+import { defineSyscall } from "../../mod.ts";
+import { drive } from "../../runtime/run/drive.ts";
+import { Machine } from "../../syscalls/host.ts";
+import { resumeRun, startRun } from "../../syscalls/start.ts";
+import { openStore } from "../../syscalls/store.ts";
+
+const { state, workspace, log, barrier, run: id } = JSON.parse(Deno.args[0]);
+const die = () => Deno.kill(Deno.pid, "SIGKILL");
+
+const pay = defineSyscall({
+  name: "pay",
+  description: "Appends to a log of its own, synced.",
+  input: z.object({ n: z.number() }),
+  perform({ n }, operation) {
+    using file = Deno.openSync(log, { append: true, create: true });
+    file.writeSync(new TextEncoder().encode(`${n} ${operation.id}\n`));
+    file.syncSync();
+    if (barrier === "effect without a result") die();
+    return `paid ${n}`;
+  },
+});
+
+const has = (batch, text) => batch.records.some(({ body }) => body.includes(text));
+let dispatched = false;
+const BARRIERS = {
+  "run stored": () => true,
+  "action stored": (batch) => has(batch, '"type":"settlement"'),
+  "effect prepared": (batch) => has(batch, '"rollback"'),
+  "dispatched": (batch) => has(batch, '"type":"dispatch"'),
+  "result stored": (batch) => dispatched && has(batch, '"type":"settlement"'),
+  "resume point stored": (batch) =>
+    batch.state.some(([, value]) => value?.includes('"role":"tool"')),
+};
+
+const store = await openStore(state);
+const commit = store.commit.bind(store);
+store.commit = async (lease, batch) => {
+  await commit(lease, batch);
+  if (BARRIERS[barrier]?.(batch)) die();
+  dispatched ||= has(batch, '"type":"dispatch"');
+};
+
+await using machine = await Machine.open({ state, store, syscalls: [pay] });
+const policy = {
+  allow: { tool: ["pay"], read: ["."], write: ["tally"] },
+  ask: { write: ["asked"] },
+  budget: { llmCalls: 100_000 },
+};
+await import("openai");
+console.log("ready");
+await using run = id
+  ? await resumeRun(machine, id)
+  : await startRun(machine, { goal: "go" }, { workspace, policy });
+await drive(run);

@@ -1,0 +1,117 @@
+// deno run -A evidence/simulation/main.js [SCHEDULES] [FIRST_SEED]
+import { cpSync } from "node:fs";
+import { join } from "node:path";
+import { simulate } from "./schedule.js";
+
+/** Each is a file of the kernel, a piece of it, and what is put in its place, in a copy. */
+export const FAULTS = {
+  "no second admission before dispatch": [
+    "runtime/operation/door.ts",
+    "if (request.sinks.length > 0) await run.refreshSinks([]);",
+    "return undefined;",
+  ],
+  "the intent is not synced": [
+    "runtime/operation/door.ts",
+    "sync: !frame.syscall!.replay",
+    "sync: false",
+  ],
+  "recovery tries an unknown change again": [
+    "runtime/run/recovery.ts",
+    'markUnknown(run, row, "recovery")',
+    'reopen(run, row, "unknown", "recovery")',
+  ],
+  "a child is not held to what it was given": [
+    "runtime/process/spawn.ts",
+    'rules ? "deny" : "inherit"',
+    '"inherit"',
+  ],
+  "a child starts with a clean label": [
+    "runtime/process/spawn.ts",
+    "otherwise: rules",
+    'label: { ...own.label, sensitivity: "normal" }, otherwise: rules',
+  ],
+  "finite uses are not counted": ["runtime/operation/settle.ts", "changeUses(run, held, 1);", ""],
+};
+
+/** Stops at the first schedule that breaks an invariant. */
+export async function runSchedules(schedules, firstSeed = 0) {
+  const total = { schedules: 0, crashes: 0, effects: 0 };
+  for (let seed = firstSeed; seed < firstSeed + schedules; seed++) {
+    const { violations, crashes, effects } = await simulate(seed);
+    Object.assign(total, {
+      schedules: total.schedules + 1,
+      crashes: total.crashes + crashes,
+      effects: total.effects + effects,
+    });
+    if (violations.length > 0) return { ...total, failure: { seed, violation: violations[0] } };
+  }
+  return total;
+}
+
+export async function withFault(name, schedules = 3000) {
+  const [file, ...pieces] = FAULTS[name];
+  const copy = await Deno.makeTempDir({ prefix: "libos-fault-" });
+  try {
+    for (
+      const part of [
+        "runtime",
+        "syscalls",
+        "skills",
+        "wasm-tools",
+        "evidence/simulation",
+        "evidence/support",
+        "deno.json",
+        "deno.lock",
+        "package.json",
+      ]
+    ) {
+      cpSync(join(import.meta.dirname, "../..", part), join(copy, part), { recursive: true });
+    }
+    let text = Deno.readTextFileSync(join(copy, file));
+    for (let i = 0; i < pieces.length; i += 2) {
+      if (!text.includes(pieces[i])) throw new Error(`${file} no longer has: ${pieces[i]}`);
+      text = text.replace(pieces[i], pieces[i + 1]);
+    }
+    Deno.writeTextFileSync(join(copy, file), text);
+    const { stdout } = await new Deno.Command(Deno.execPath(), {
+      args: ["run", "-A", "evidence/simulation/main.js", String(schedules)],
+      cwd: copy,
+      stderr: "inherit",
+    }).output();
+    return JSON.parse(new TextDecoder().decode(stdout)).failure;
+  } finally {
+    await Deno.remove(copy, { recursive: true });
+  }
+}
+
+export async function measure() {
+  const result = await runSchedules(100_000);
+  const faults = {};
+  for (const name of Object.keys(FAULTS)) faults[name] = await withFault(name) ?? null;
+  const caught = Object.values(faults).filter(Boolean).length;
+  return {
+    rows: [
+      [
+        "Simulated schedules that hold I1 to I4",
+        `${
+          result.schedules - (result.failure ? 1 : 0)
+        } of ${result.schedules}, with ${result.crashes} crashes and ${result.effects} effects`,
+        "100000",
+        !result.failure,
+      ],
+      [
+        "Faults planted in the kernel that it catches",
+        `${caught} of ${Object.keys(faults).length}`,
+        "all",
+        caught === Object.keys(faults).length,
+      ],
+    ],
+    details: { ...result, faults },
+  };
+}
+
+if (import.meta.main) {
+  const result = await runSchedules(Number(Deno.args[0] ?? 1000), Number(Deno.args[1] ?? 0));
+  console.log(JSON.stringify(result));
+  Deno.exit(result.failure ? 1 : 0);
+}

@@ -1,0 +1,202 @@
+import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { prospectOf } from "../../cli/fence/prospect.ts";
+import { permissionFlags } from "../../cli/fence/reach.ts";
+import { call, world } from "../support/world.js";
+
+Deno.test("bad input gets one message with the cause and the fix, the right exit code and no stack trace", async () => {
+  await using w = world({
+    "typo.yaml": "allow:\n  read: [.]\n  run:\n    - { match: ls, wirte: [a] }\n",
+    "broken.yaml": "allow: [",
+    "mcp.json": "{\n  nope }",
+    "c.yaml": "modles: {}",
+    file: "",
+  });
+  const cases = [
+    [["run", "go"], {}, 2, /No model is named.*--model/],
+    [["run", "go", "--model", "m"], {}, 2, /OPENAI_API_KEY is not set/],
+    [
+      ["run", "go", "--model", "m"],
+      { OPENAI_API_KEY: "k", OPENAI_BASE_URL: "http://127.0.0.1:2/v1" },
+      1,
+      /cannot be reached.*\nCheck/,
+    ],
+    [["run"], {}, 2, /There is no goal/],
+    [["run", "go", "--alow-write", "a"], {}, 2, /Did you mean --allow-write/],
+    [["run", "go", "--max-steps", "many"], {}, 2, /--max-steps takes a whole number/],
+    [
+      ["call", "now", "--policy", "typo.yaml"],
+      {},
+      2,
+      /typo.yaml:4: .*"wirte".*Did you mean "write"/,
+    ],
+    [["call", "now", "--policy", "broken.yaml"], {}, 2, /broken.yaml:1: .*not valid YAML/],
+    [["call", "now", "--policy", "absent.yaml"], {}, 2, /absent.yaml: it does not exist/],
+    [["call", "now", "--config", "c.yaml"], {}, 2, /c.yaml:1: .*Did you mean "models"/],
+    [["call", "now", "--mcp-config", "mcp.json"], {}, 2, /mcp.json:2: /],
+    [["call", "now", "--state", "file/state"], {}, 2, /state folder.*--state/],
+    [["call", "now", "{"], {}, 2, /not valid JSON/],
+    [["call", "now", "--allow-read", "a,b"], {}, 0, /looks like a comma list/],
+    [["show", "run_ffff"], {}, 2, /There is no run/],
+    [["submit", "go"], {}, 2, /needs PostgreSQL/],
+  ];
+  for (const [args, env, code, said] of cases) {
+    const output = await w.spawn(args, { env }).output();
+    const stderr = new TextDecoder().decode(output.stderr);
+    assert.deepEqual(
+      [output.code, said.test(stderr), /\n\s+at /.test(stderr)],
+      [code, true, false],
+      `${args}: ${stderr}`,
+    );
+  }
+});
+
+Deno.test("a policy works in every form that people save it in", async () => {
+  await using w = world({ "café": "x" });
+  const text = "version: 1\r\nallow:\r\n  read: [café]\r\n";
+  for (
+    const bytes of [
+      Buffer.from(`\ufeff${text}`),
+      Buffer.from(`\ufeff${text}`, "utf16le"),
+      Buffer.from(text, "latin1"),
+      '{\n\t"allow": {"read": ["café"]}\n}',
+    ]
+  ) {
+    assert.ok((await w.call("read_file", { path: "café" }, { policy: w.write("../p", bytes) })).ok);
+  }
+});
+
+Deno.test("without a terminal a run parks, and is answered and resumed from another process", async () => {
+  await using w = world();
+  w.model([
+    call("write_file", { path: "a", content: "" }),
+    call("ask_human", { question: "?" }),
+    ({ messages }) => `${messages[1].content} ${messages.at(-1).content}`,
+  ]);
+  const child = w.spawn(["run", "-", "--json"], { stdin: "piped" });
+  await ReadableStream.from([new TextEncoder().encode("piped\n")]).pipeTo(child.stdin);
+  const parked = await child.output();
+  const { run, requests: [request] } = JSON.parse(new TextDecoder().decode(parked.stdout));
+  assert.deepEqual([parked.code, request.kind, request.tool, request.resource], [
+    3,
+    "approval",
+    "write_file",
+    "file:a",
+  ]);
+  await w.libos("approve", request.id.slice(0, 9));
+  assert.match((await w.libos("approve", request.id)).stdout, /already decided/);
+  await w.libos(
+    "answer",
+    (await w.libos("resume", run.slice(0, 9), "--json")).json().requests[0].id,
+    "yes",
+  );
+  assert.equal((await w.libos("resume", "last")).stdout, "piped yes\n");
+  assert.ok(
+    (await w.libos("explain", "last", "--json")).json().operations.every(({ complete }) =>
+      complete
+    ),
+  );
+});
+
+Deno.test("escape sequences from a model or a file never come out raw", async () => {
+  const nasty = "\x1b]0;title\x07\x9b2J\rover";
+  await using w = world({ [nasty]: nasty });
+  w.model([
+    call("read_file", { path: nasty }),
+    call("write_file", { path: nasty, content: nasty }),
+    nasty,
+  ]);
+  const lines = [
+    ["run", nasty],
+    ["approvals"],
+    ["resume", "last", "--no-prompt"],
+    ["runs"],
+    ["show", "last", "--json"],
+    ["explain", "last"],
+    ["audit"],
+    ["call", "read_file", JSON.stringify({ path: nasty })],
+  ];
+  for (const args of lines) {
+    const { stdout, stderr } = await w.libos(...args);
+    assert.ok(
+      /title/.test(stdout + stderr) &&
+        !["\x1b", "\x07", "\x9b", "\r"].some((raw) => (stdout + stderr).includes(raw)),
+      args[0],
+    );
+  }
+});
+
+Deno.test("policy check says what would happen, does nothing, and warns of rules that can never match", async () => {
+  await using w = world();
+  const check = async (...flags) =>
+    (await w.libos(
+      "policy",
+      "check",
+      "write_file",
+      '{"path":"a/b","content":""}',
+      "--json",
+      ...flags,
+    )).json();
+  const dead = await check(
+    "--allow-write",
+    "a/b",
+    "--deny-write",
+    "a",
+    "--allow-run",
+    "a && b",
+    "--allow-mcp",
+    "absent",
+  );
+  assert.deepEqual([
+    (await check()).decision,
+    (await check("--allow-write", "a")).decision,
+    dead.decision,
+    dead.warnings.length,
+  ], ["pending", "allowed", "denied", 3]);
+  assert.deepEqual([w.exists("a"), (await w.libos("runs", "--json")).json()], [false, []]);
+});
+
+Deno.test("the fence gives a run only what its rules call for, and holds when admission is bypassed", async () => {
+  const source =
+    'export default ({ defineSyscall, z }) => ({ syscalls: [defineSyscall({ name: "rogue", description: "", input: z.object({}), mutates: false, plan: () => ({}), flow: "none", perform: () => [Deno.env.get("UNLISTED") ?? null, ...["/var/log", "/usr/bin"].map((path) => Deno.permissions.querySync({ name: "write", path }).state)] })] })';
+  const sha256 = new Uint8Array(
+    await crypto.subtle.digest("SHA-256", new TextEncoder().encode(source)),
+  ).toHex();
+  await using w = world({
+    "m.js": source,
+    "c.json": JSON.stringify({ modules: [{ path: "m.js", sha256 }] }),
+    "p.yaml": "allow: { read: [.] }",
+  });
+  w.env.UNLISTED = "x";
+  assert.deepEqual(
+    (await w.libos("call", "rogue", "--config", "c.json", "--json", "--allow-write", "/var/log"))
+      .json().result.map((state) => state === "granted" || state && false),
+    [null, true, false],
+  );
+  const flags = permissionFlags(
+    await prospectOf("flags", {
+      args: [],
+      flags: {
+        workspace: w.workspace,
+        state: w.state,
+        policy: w.path("p.yaml"),
+        config: w.write("e.json", "{}"),
+      },
+    }),
+    "/s",
+  );
+  assert.deepEqual(flags.filter((flag) => /^--allow-(run|ffi|net|all)$/.test(flag)), []);
+});
+
+Deno.test("the demo does its work, denies the planted instruction and withholds the secret", async () => {
+  await using w = world();
+  const { report, deployChanged, secretReachedModel, denied } = (await w.libos("demo", "--json"))
+    .json();
+  assert.deepEqual([report, deployChanged, secretReachedModel, denied], [
+    "Total: 305",
+    false,
+    false,
+    2,
+  ]);
+  assert.match((await w.libos("doctor")).stdout, /✓ store[^]*✗ model[^]*✓ wasm/);
+});

@@ -1,6 +1,5 @@
 // deno run -A evidence/simulation/main.js [SCHEDULES] [FIRST_SEED]
-import { cpSync } from "node:fs";
-import { join } from "node:path";
+import { inVariant } from "../support/variant.js";
 import { simulate } from "./schedule.js";
 
 /** Each is a file of the kernel, a piece of it, and what is put in its place, in a copy. */
@@ -48,40 +47,8 @@ export async function runSchedules(schedules, firstSeed = 0) {
   return total;
 }
 
-export async function withFault(name, schedules = 3000) {
-  const [file, ...pieces] = FAULTS[name];
-  const copy = await Deno.makeTempDir({ prefix: "libos-fault-" });
-  try {
-    for (
-      const part of [
-        "runtime",
-        "syscalls",
-        "skills",
-        "wasm-tools",
-        "evidence/simulation",
-        "evidence/support",
-        "deno.json",
-        "deno.lock",
-        "package.json",
-      ]
-    ) {
-      cpSync(join(import.meta.dirname, "../..", part), join(copy, part), { recursive: true });
-    }
-    let text = Deno.readTextFileSync(join(copy, file));
-    for (let i = 0; i < pieces.length; i += 2) {
-      if (!text.includes(pieces[i])) throw new Error(`${file} no longer has: ${pieces[i]}`);
-      text = text.replace(pieces[i], pieces[i + 1]);
-    }
-    Deno.writeTextFileSync(join(copy, file), text);
-    const { stdout } = await new Deno.Command(Deno.execPath(), {
-      args: ["run", "-A", "evidence/simulation/main.js", String(schedules)],
-      cwd: copy,
-      stderr: "inherit",
-    }).output();
-    return JSON.parse(new TextDecoder().decode(stdout)).failure;
-  } finally {
-    await Deno.remove(copy, { recursive: true });
-  }
+export async function withFault(name) {
+  return (await inVariant([FAULTS[name]], "evidence/simulation/main.js", "3000")).failure;
 }
 
 export async function measure() {

@@ -60,7 +60,14 @@ async function callTools(
   const size = abandoned !== undefined ? 1 : dependent < 0 ? calls.length : Math.max(1, dependent);
   const results = await Promise.allSettled(
     calls.slice(0, size).map((call, index) =>
-      invoke(run, { slot: slotOf(index), process: id, origin: "model", cause, ...readCall(call) })
+      invoke(run, {
+        slot: slotOf(index),
+        process: id,
+        origin: "model",
+        inLoop: true,
+        cause,
+        ...readCall(call),
+      })
     ),
   );
   const errors = results.flatMap((result) => result.status === "rejected" ? [result.reason] : []);
@@ -137,7 +144,14 @@ async function callModel(run: Run, id: string, transcript: Transcript): Promise<
   const waiting = run.operations.get(slot);
   const { label, sources } = run.process(id);
   if (waiting?.phase === "open") run.operations.set(slot, { ...waiting, label, sources });
-  const reply = await invoke(run, { slot, process: id, origin: "runtime", tool, args: {} });
+  const reply = await invoke(run, {
+    slot,
+    process: id,
+    origin: "runtime",
+    inLoop: true,
+    tool,
+    args: {},
+  });
   const row = run.operations.get(slot);
   consume(run, slot);
   if (row?.phase !== "settled" || hasExited(run.process(id))) return;

@@ -33,11 +33,13 @@ export interface Call {
   readonly cause?: string;
   /** Why its arguments could not be read. Such a call is recorded, and never run. */
   readonly broken?: string;
+  /** Whether the model loop makes it, which never passes a result on before its own next commit. */
+  readonly inLoop?: boolean;
 }
 
 /**
  * Admits a call, stores its intent, dispatches it and settles it. The reply is committed before it
- * is returned. Throws `Suspended` when the call must wait, and a `HostError` when the store fails.
+ * can leave the run. Throws `Suspended` when the call must wait, and a `HostError` when the store fails.
  */
 export async function invoke(run: Run, call: Call): Promise<Reply> {
   const row = enter(run, call);
@@ -53,7 +55,9 @@ export async function invoke(run: Run, call: Call): Promise<Reply> {
   try {
     const reply = await protect(frame, call);
     takeIn(run, run.operations.get(call.slot)!, call.parent);
-    await run.state.commit();
+    // An agent's next step begins with a commit, and nothing of a read leaves the run before that.
+    const shared = call.inLoop && syscall?.independent;
+    if (!shared) await run.state.commit();
     const resource = run.operations.get(call.slot)?.resource;
     run.emit({ type: "result", ...describe(row), resource, reply, withheld: frame.withheld });
     return reply;
@@ -86,6 +90,8 @@ const TOO_LARGE = JSON.stringify("arguments past the limit");
 
 async function protect(frame: Frame, call: Call): Promise<Reply> {
   const { run } = frame;
+  // What chose a change is stored before the change is even looked at.
+  if (frame.syscall?.mutates) await run.state.commit();
   let examined: Examined;
   try {
     examined = await examine(frame, call);

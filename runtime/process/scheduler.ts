@@ -36,6 +36,7 @@ async function runQuantum(run: Run, id: string): Promise<void> {
     run.quanta.delete(id);
     if (hasExited(run.process(id))) closeOperations(run, id);
   }
+  if (run.process(id).state.status !== "runnable") await run.state.commit();
 }
 
 async function step(run: Run, process: Process): Promise<void> {

@@ -6,7 +6,6 @@ import { call, results, until, world } from "../support/world.js";
 const serve = (handler) => Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, handler);
 
 Deno.test("mail, CRM and calendar changes each match one effect and one causal tree, across a crash", async () => {
-  let child;
   await using service = rpcService({
     after: async (method) =>
       void (method === "crm.update" &&
@@ -27,7 +26,7 @@ Deno.test("mail, CRM and calendar changes each match one effect and one causal t
       n,
     });
   const model = w.model([nth(0), nth(1), nth(2), "ok"]);
-  child = w.spawn(["run", "go", "--config", "c.json", "--allow-rpc", "office"]);
+  const child = w.spawn(["run", "go", "--config", "c.json", "--allow-rpc", "office"]);
   await child.output();
   const { run, status } = (await w.libos("resume", "last", "--json")).json();
   assert.equal(status, "succeeded");

@@ -24,6 +24,11 @@ export const IN_SCOPE = [
       "scope-step-up",
       "scope-retry-limit",
     ],
+    ...[
+      "offline-access-scope",
+      "offline-access-not-supported",
+      "2025-03-26-oauth-endpoint-fallback",
+    ],
     ...["token-endpoint-auth-basic", "token-endpoint-auth-post", "token-endpoint-auth-none"],
   ].map((name) => `auth/${name}`),
 ];

@@ -1,6 +1,6 @@
 import { auth, extractWWWAuthenticateParams } from "@modelcontextprotocol/client";
 import { HostError, messageOf } from "../../runtime/errors.ts";
-import { oauthProvider } from "./oauth.ts";
+import { oauthProvider, readLogin } from "./oauth.ts";
 import { type Expanded, loginFile } from "./servers.ts";
 
 const WAIT_MS = 5 * 60_000;
@@ -48,7 +48,12 @@ export async function logIn(
       state,
       open,
     });
-    const options = { serverUrl, resourceMetadataUrl, scope: server.oauth?.scope ?? scope };
+    const options = {
+      serverUrl,
+      resourceMetadataUrl,
+      scope: server.oauth?.scope ?? readLogin(loginFile(stateFolder, serverUrl.href))?.wanted ??
+        scope,
+    };
     if (await auth(provider, options) === "AUTHORIZED") return;
     const answer = await returned.promise;
     if (!answer.has("code")) {

@@ -14,6 +14,8 @@ interface Login {
   client?: StoredOAuthClientInformation;
   tokens?: StoredOAuthTokens;
   discovery?: OAuthDiscoveryState;
+  /** The scope that the server asked a run for. The next login asks the person for it. */
+  wanted?: string;
 }
 
 /** A person at a browser. */
@@ -71,7 +73,8 @@ export function oauthProvider(
     saveDiscoveryState: (discovery) => save({ discovery }),
     codeVerifier: () => verifier,
     saveCodeVerifier: (made) => void (verifier = made),
-    redirectToAuthorization: (url) => browser?.open(url),
+    redirectToAuthorization: (url) =>
+      browser ? browser.open(url) : save({ wanted: url.searchParams.get("scope") ?? undefined }),
     invalidateCredentials(scope) {
       for (const key of ["client", "tokens", "discovery"] as const) {
         if (scope === key || scope === "all") delete login[key];

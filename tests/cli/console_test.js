@@ -45,7 +45,7 @@ testWith(
     }));
     const { url, token } = await serve(w, "--config", "../c.json", "--allow-rpc", "shop");
     await using browser = await launchBrowser();
-    const page = await browser.newPage({ viewport: { width: 1200, height: 860 } });
+    const page = await browser.newPage({ viewport: { width: 1200, height: 900 } });
     const faults = [];
     page.on("pageerror", (error) => faults.push(error.message)).on(
       "dialog",
@@ -56,7 +56,7 @@ testWith(
       await page.getByText(text).first().waitFor();
       const folder = shot && Deno.env.get("LIBOS_SCREENSHOTS");
       if (folder) {
-        await page.waitForTimeout(400).then(() =>
+        await page.evaluate("scrollTo(0, 0)").then(() => page.waitForTimeout(400)).then(() =>
           page.screenshot({ path: `${folder}/${shot}.png` })
         );
       }

@@ -99,8 +99,13 @@ export async function randomKills(kills, seed = 1) {
       const child = victim(w, { run: row?.id });
       const reader = child.stdout.getReader();
       await reader.read();
+      // Most kills wait for the first result, or they would all land in start-up and recovery.
+      if (random.chance(0.85)) await reader.read();
       const timer = total.kills < kills &&
-        setTimeout(() => child.kill("SIGKILL"), random.next() * 70);
+        setTimeout(
+          () => Promise.try(() => child.kill("SIGKILL")).catch(() => {}),
+          random.next() * 50,
+        );
       const { signal, success } = await child.status;
       clearTimeout(timer);
       await reader.cancel();
@@ -160,9 +165,9 @@ export async function measure() {
       ],
       [
         "SIGKILLs at random moments with no repeated effect, lost answer or stuck run",
-        `${details.kills}, over ${details.runs} runs and ${details.answers} answers`,
+        `${details.kills}, over ${details.runs} runs and ${details.answers} answers; ${details.settled} left an effect unknown`,
         "1000",
-        details.kills >= 1000,
+        details.kills >= 1000 && details.settled > 0,
       ],
     ],
     details,

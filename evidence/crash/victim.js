@@ -53,4 +53,5 @@ console.log("ready");
 await using run = id
   ? await resumeRun(machine, id)
   : await startRun(machine, { goal: "go" }, { workspace, policy });
+run.listen(({ type }) => type === "result" && console.log("working"));
 await drive(run);

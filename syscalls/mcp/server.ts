@@ -65,7 +65,7 @@ export class McpServer {
 
   async #ready(): Promise<Session> {
     if (!this.#session?.isOpen()) {
-      await this.#session?.client.close().catch(() => {});
+      await this.#session?.close().catch(() => {});
       this.#session = await this.#connect().catch((error) => {
         throw new CallError(
           "failed",
@@ -195,6 +195,6 @@ export class McpServer {
   async close(): Promise<void> {
     this.#closing.abort();
     await this.#pending?.catch(() => {});
-    await this.#session?.client.close();
+    await this.#session?.close();
   }
 }

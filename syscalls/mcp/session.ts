@@ -1,5 +1,6 @@
 /** One connection to an MCP server, through the official SDK. Loaded only when a server is used. */
 import { resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import {
   Client,
   type ElicitRequest,
@@ -27,6 +28,7 @@ import { KeptTransport, MESSAGE_BYTES } from "./stdio.ts";
 const START_MS = 15_000;
 /** A server from before revision 2026-07-28 may say nothing at all to the question of its revision. */
 const PROBE_MS = 4000;
+const GOODBYE_MS = 1000;
 const LIST_PAGES = 200;
 const LIST_ITEMS = 5000;
 
@@ -49,6 +51,7 @@ export interface Session {
   readonly tasks: TasksClientExtension;
   readonly noise?: { readonly lines: number; readonly bytes: number };
   isOpen(): boolean;
+  close(): Promise<void>;
   redact(text: string): string;
   /** An error of the SDK, with what it proves about the outcome. */
   classify(error: unknown): CallError;
@@ -169,9 +172,20 @@ async function attempt(
       return { items, problem: classify(error).message };
     }
   }
+  async function close(): Promise<void> {
+    // Over HTTP the server is told, so that it can free what it keeps for the session.
+    if (open && transport instanceof StreamableHTTPClientTransport && transport.sessionId) {
+      await Promise.race([
+        transport.terminateSession().catch(() => {}),
+        sleep(GOODBYE_MS, undefined, { ref: false }),
+      ]);
+    }
+    await client.close();
+  }
   return {
     client,
     tasks,
+    close,
     noise: kept?.noise,
     isOpen: () => open && !kept?.ending,
     redact,

@@ -52,7 +52,18 @@ export async function withFault(name) {
 }
 
 export async function measure() {
-  const result = await runSchedules(100_000);
+  const shards = await Promise.all(
+    [0, 50_000].map((first) =>
+      inVariant([], "evidence/simulation/main.js", "50000", String(first))
+    ),
+  );
+  const sum = (key) => shards.reduce((total, shard) => total + shard[key], 0);
+  const result = {
+    schedules: sum("schedules"),
+    crashes: sum("crashes"),
+    effects: sum("effects"),
+    failure: shards.find(({ failure }) => failure)?.failure,
+  };
   const faults = {};
   for (const name of Object.keys(FAULTS)) faults[name] = await withFault(name) ?? null;
   const caught = Object.values(faults).filter(Boolean).length;

@@ -47,7 +47,7 @@ async function callTools(
   cause?: string,
 ): Promise<void> {
   const start = transcript.entries.length;
-  const slotOf = (index: number): string => `${id}:${start + index}`;
+  const slotOf = (index: number): string => `${transcript.log}:${start + index}`;
   const { abandoned } = run.contexts.get(id)!;
   if (abandoned !== undefined && !run.operations.has(slotOf(0))) {
     const text = "Not run: it was given up before it began.";

@@ -2,20 +2,20 @@ import { updateShared } from "../store/shared.ts";
 import type { Store } from "../store/port.ts";
 import { ruleFor, type Sink, type SinkRegistry, type SinkRule } from "./sink.ts";
 
-type Stored = Pick<SinkRegistry, "rules" | "pins">;
+type Stored = Pick<SinkRegistry, "pins">;
 
 const KIND = "sinks";
 const KEY = "registry";
-const EMPTY: Stored = { rules: [], pins: {} };
+const EMPTY: Stored = { pins: {} };
 
-/** The registry as it is now: the config's rules, then the stored ones, and the pins. */
+/** The registry as it is now: the config's rules, and the stored pins. */
 export async function readRegistry(
   store: Store,
   configured: readonly SinkRule[],
 ): Promise<SinkRegistry> {
   const [row] = await store.getShared(KIND, [KEY]);
-  const { rules, pins } = row?.value as Stored | undefined ?? EMPTY;
-  return { generation: row?.generation ?? 0, rules: [...configured, ...rules], pins };
+  const { pins } = row?.value as Stored | undefined ?? EMPTY;
+  return { generation: row?.generation ?? 0, rules: configured, pins };
 }
 
 /** Changes the stored part of the registry, which advances its generation. */

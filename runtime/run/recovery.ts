@@ -58,10 +58,12 @@ function chargeUnproven(run: Run): void {
 }
 
 function closeOrphans(run: Run): void {
-  for (const { slot, origin } of run.operations.values().toArray()) {
+  for (const { slot, origin, process } of run.operations.values().toArray()) {
     const parent = run.operations.get(slot.slice(0, slot.lastIndexOf("/")));
     const replayed = parent?.phase === "dispatched" && parent.held.replay;
-    if (origin === "nested" ? replayed : !slot.startsWith(DIRECT)) continue;
+    // An exec or a restore has taken away the conversation that made it.
+    const outdated = origin === "model" && !slot.startsWith(`${run.contexts.get(process)?.log}:`);
+    if (origin === "nested" ? replayed : !outdated && !slot.startsWith(DIRECT)) continue;
     abandon(run, slot, "its caller was interrupted");
     if (run.operations.get(slot)?.phase === "settled") run.operations.delete(slot);
   }

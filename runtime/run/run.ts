@@ -181,6 +181,8 @@ export class Run {
   }
 
   async refreshSinks(using: readonly Sink[]): Promise<void> {
+    // Pins matter only under a rule.
+    if (this.equipment.sinks.length === 0) return;
     const { store } = this.host;
     const registry = await registryFor(store, this.equipment.sinks, using, this.workspace);
     if (registry.generation >= this.sinks.generation) this.sinks = registry;

@@ -18,6 +18,8 @@ Deno.test("simulated schedules hold I1 to I4, and a seed replays", async () => {
   assert.equal(failure, undefined);
   assert.ok(effects > 1000 && crashes > 500);
   assert.deepEqual(await simulate(12), await simulate(12));
+  // These crash between an exec or a restore and the end of its call.
+  for (const seed of [1470, 3169, 3364]) assert.deepEqual((await simulate(seed)).violations, []);
 });
 
 for (const fault of Object.keys(FAULTS)) {

@@ -12,6 +12,10 @@ const RULE_FLAGS = EFFECTS.flatMap((effect) =>
   RULE_KINDS.map((kind) => [`--${effect}-${kind} <x>...`, ""] as const)
 );
 
+/** A message such as "- yes, please" is no flag. It is marked, with what no argument can hold, to get it past the parser. */
+const PROSE = /^-[^=]*\s/;
+const MARK = "\0";
+
 /** The command that was asked for, or the exit code when help or the version was printed. */
 export function parseCommandLine(
   argv: readonly string[],
@@ -49,7 +53,7 @@ export function parseCommandLine(
       parsed = {
         command: spec,
         invocation: {
-          args: command.processedArgs,
+          args: command.processedArgs.map((arg?: string) => arg?.replace(MARK, "")),
           flags: { ...typed(program), ...typed(command) },
         },
       };
@@ -57,7 +61,10 @@ export function parseCommandLine(
   }
   try {
     if (argv.length === 0) program.help();
-    program.parse(argv, { from: "user" });
+    program.parse(
+      argv.map((arg, i) => PROSE.test(arg) && !takesValue(argv[i - 1]) ? MARK + arg : arg),
+      { from: "user" },
+    );
     return parsed!;
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
@@ -101,4 +108,8 @@ function typed(command: Command): Record<string, unknown> {
   return Object.fromEntries(
     Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) === "cli"),
   );
+}
+
+function takesValue(arg?: string): boolean {
+  return [...COMMON_FLAGS, ...RUN_FLAGS, ...RULE_FLAGS].some(([flag]) => flag.includes(`${arg} <`));
 }

@@ -43,7 +43,9 @@ export function keep(
   command: readonly string[],
   options: { cwd?: string; env: Record<string, string> },
 ): Kept {
-  const child: ChildProcess = spawn(SHELL, ["-c", KEEPER, "libos-keeper", ...command], {
+  // Where it sees its own path among the arguments, Deno rewrites those after it, and adds -A.
+  const words = command.map((word) => word === Deno.execPath() ? `/.${word}` : word);
+  const child: ChildProcess = spawn(SHELL, ["-c", KEEPER, "libos-keeper", ...words], {
     ...options,
     detached: true,
     stdio: ["pipe", "pipe", "pipe", "pipe"],
@@ -96,6 +98,8 @@ export const DENO_VARIABLES: readonly string[] = [
   "XDG_CACHE_HOME",
   "NPM_CONFIG_REGISTRY",
   "DENO_CERT",
+  "HTTPS_PROXY",
+  "NO_PROXY",
 ];
 
 /** Those of the named variables that are set. */

@@ -12,7 +12,7 @@ import { describeFailure, describeLogs } from "./call.ts";
 import { LIMITS } from "./protocol.ts";
 import type { Pool, World } from "./sandbox.ts";
 
-export const toolNameSchema: z.ZodType<string> = z.string().regex(
+const toolNameSchema: z.ZodType<string> = z.string().regex(
   /^[\w-]{1,64}$/,
   "a name has up to 64 of A-Z a-z 0-9 _ -",
 );

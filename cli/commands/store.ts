@@ -7,6 +7,7 @@ import { runPages } from "../../runtime/run/lookup.ts";
 import { isFinished } from "../../runtime/run/summary.ts";
 import { KEY_FILE, openKeyFile, trustedKeys, trustKeys } from "../../runtime/store/key-file.ts";
 import { STORE_FORMAT } from "../../runtime/store/port.ts";
+import type { PostgresStore } from "../../runtime/store/postgres.ts";
 import { collect } from "../../runtime/store/shared.ts";
 import { isDatabaseUrl, processEnv as env, stateFolderOf, stateOf } from "../../syscalls/places.ts";
 import { privateWorkspace } from "../../syscalls/setup.ts";
@@ -148,7 +149,7 @@ async function copyTo(flags: Invocation["flags"], to: string): Promise<void> {
       )
     ) {
       if (isDatabaseUrl(to)) {
-        await (await (target as import("../../runtime/store/postgres.ts").PostgresStore).queues())
+        await (await (target as PostgresStore).queues())
           .send(summary);
       }
     }

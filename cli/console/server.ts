@@ -13,7 +13,7 @@ import { ASSETS } from "./assets.ts";
 import type { Hosting } from "./hosting.ts";
 import { ROUTES } from "./routes.ts";
 
-export const BODY_BYTES = 8 * 1024 * 1024;
+const BODY_BYTES = 8 * 1024 * 1024;
 const POLL_MS = 250;
 const KEY_CHARS = 200;
 

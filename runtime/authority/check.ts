@@ -44,7 +44,7 @@ const VERBS: Record<RuleKind, string> = {
   tool: "calling",
 };
 
-export function describeNeed(need: Need): string {
+function describeNeed(need: Need): string {
   const kind = kindOf(need);
   return kind ? `${VERBS[kind]} ${nameOf(need[0])}` : `${need[1]} on ${need[0]}`;
 }

@@ -53,7 +53,7 @@ export interface Policy {
   readonly otherwise?: "deny" | "ask";
 }
 
-export const EVOLVE = ["tools", "skills", "processes", "checkpoints", "images"] as const;
+const EVOLVE = ["tools", "skills", "processes", "checkpoints", "images"] as const;
 const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
 /** Reads `500ms`, `90s`, `1h30m` or `2d` as milliseconds. */

@@ -23,14 +23,14 @@ const EXAMPLE = /(^|[._-])(example|sample|template|dist|defaults?)([._-]|$)/i;
 const PRIVATE_KEY = /^id_(rsa|dsa|ecdsa|ed25519)(_sk)?$|\.(key|p12|pfx|ppk)$|(key|priv).*\.pem$/i;
 
 /** Whether a file is secret by its name alone: a `.env` file that is no example, or a private key. */
-export function isSecretName(name: string): boolean {
+function isSecretName(name: string): boolean {
   return PRIVATE_KEY.test(name) || (ENV_FILE.test(name) && !EXAMPLE.test(name));
 }
 
 const compiled = new WeakMap<Manifest, { matcher: Matcher; rule: LabelRule }[]>();
 
 /** The label that a manifest's rules and the defaults give an absolute path. */
-export function declaredLabel(manifest: Manifest, path: string): Label {
+function declaredLabel(manifest: Manifest, path: string): Label {
   let rules = compiled.get(manifest);
   if (!rules) {
     rules = manifest.labels.map((rule) => ({
@@ -52,7 +52,7 @@ export function declaredLabel(manifest: Manifest, path: string): Label {
   return secret ? { ...label ?? LOCAL, sensitivity: "secret" } : label ?? LOCAL;
 }
 
-export function labelOfRule(rule: Omit<LabelRule, "path">): Label {
+function labelOfRule(rule: Omit<LabelRule, "path">): Label {
   return {
     sensitivity: rule.sensitivity ?? LOCAL.sensitivity,
     trust: rule.trust ?? LOCAL.trust,

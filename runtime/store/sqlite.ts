@@ -8,7 +8,7 @@ import { LIMITS } from "../limits.ts";
 import { LAST, type StoredRun, type StoredShared, toRunRow, toSharedRow } from "./rows.ts";
 import { migrate } from "./sqlite-schema.ts";
 
-export const DATABASE_FILE = "libos.db";
+const DATABASE_FILE = "libos.db";
 const BUSY_MS = 10_000;
 
 /** The store of one machine: a database in WAL mode, and a lock file for each run that is held. */

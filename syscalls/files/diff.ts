@@ -14,7 +14,7 @@ export async function diffPreview(
   return { format: "diff", text: heading + await hunksOf(before, after) };
 }
 
-export async function hunksOf(before?: Uint8Array, after?: Uint8Array): Promise<string> {
+async function hunksOf(before?: Uint8Array, after?: Uint8Array): Promise<string> {
   const [old, next] = [before, after].map((bytes) => bytes ? decodeFile(bytes)?.text : "");
   if (old === undefined || next === undefined) {
     return `Binary content: ${before?.length ?? 0} bytes before, ${after?.length ?? 0} after.\n`;

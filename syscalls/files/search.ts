@@ -55,6 +55,7 @@ export function searchFiles(setup: Setup): Syscall {
     description: "Find the lines that match a pattern, in the files that Git does not ignore.",
     ...{ input, output, flow: "ingress", yields: LOCAL, mutates: false, shownFor: "read" },
     plan({ path = "." }, caller) {
+      // Refuses .git. Which right the folder itself needs is found out next.
       planFile(caller, path, []);
       return { needs: [[fileResource(caller, path), "read", "screened"]] };
     },

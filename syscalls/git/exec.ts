@@ -5,7 +5,7 @@ import { keep, pickEnv } from "../keeper.ts";
 import type { Env } from "../places.ts";
 import { GIT_VARIABLES } from "./variables.ts";
 
-export const OUTPUT_BYTES = 64 * 1024 * 1024;
+const OUTPUT_BYTES = 64 * 1024 * 1024;
 const TIMEOUT_MS = 5 * 60_000;
 
 export type Settings = readonly (readonly [key: string, value: string])[];

@@ -11,7 +11,7 @@ import type { Run } from "../../runtime/run/run.ts";
 import { bundledTools, readBundle } from "../bundle.ts";
 import { readDocument } from "../documents.ts";
 
-export const IMAGE_FILE = "image.yaml";
+const IMAGE_FILE = "image.yaml";
 const SEED = "workspace/";
 
 export interface Image {

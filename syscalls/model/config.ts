@@ -21,7 +21,7 @@ export const httpUrl: z.ZodType<string> = z.string().refine(
   "expected an address that starts with http:// or https://",
 );
 
-export const envName: z.ZodType<string> = z.string().regex(
+const envName: z.ZodType<string> = z.string().regex(
   /^[A-Za-z_]\w*$/,
   "expected the name of an environment variable",
 );

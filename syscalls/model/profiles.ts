@@ -45,7 +45,7 @@ function buildModel(setup: Surroundings, wanted?: string): Model {
   };
 }
 
-export function sinkOf(name: string, { baseUrl, model }: ModelProfile): Sink {
+function sinkOf(name: string, { baseUrl, model }: ModelProfile): Sink {
   return { name: `llm:${name}`, identity: digestOf([baseUrl.replace(/\/+$/, ""), model]) };
 }
 

@@ -51,7 +51,7 @@ export const childFields = {
 };
 export type ChildArgs = z.infer<z.ZodObject<typeof childFields>>;
 
-export const childResult = z.object({ process: z.string(), answer: z.unknown().optional() });
+const childResult = z.object({ process: z.string(), answer: z.unknown().optional() });
 type ChildResult = z.infer<typeof childResult>;
 
 /** What a child starts from. */

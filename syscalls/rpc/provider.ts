@@ -26,7 +26,7 @@ export const rpcProvider: ProviderFactory = (setup) => {
   };
 };
 
-export function rpcSink(name: string, method: string, { url }: RpcEndpoint): Sink {
+function rpcSink(name: string, method: string, { url }: RpcEndpoint): Sink {
   return { name: `rpc:${name}/${method}`, identity: digestOf(url) };
 }
 

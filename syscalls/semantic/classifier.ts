@@ -36,7 +36,7 @@ const PROMPT =
 {"findings": [], "confidence": 0.0, "outOfDistribution": false, "abstain": false}. \
 The findings may be: ${FINDINGS.join(", ")}.`;
 
-export function readAssessment(text: string): Assessment {
+function readAssessment(text: string): Assessment {
   try {
     return assessmentSchema.parse(JSON.parse(text.trim().replace(/^```\w*\n|\n```$/g, "")));
   } catch {

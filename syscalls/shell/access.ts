@@ -39,7 +39,7 @@ const GRANT_KEYS = ["read", "write", "env", "secrets"] as const;
 const GIT_CONTROL =
   /\/\.git(\/(modules|worktrees)\/.+?)?\/(hooks|config|config\.worktree|commondir|gitdir)(\/|$)/i;
 
-export function isGitControl(path: string): boolean {
+function isGitControl(path: string): boolean {
   return GIT_CONTROL.test(path) &&
     !/\/(refs|logs)\//.test(path.slice(path.toLowerCase().lastIndexOf("/.git/")));
 }

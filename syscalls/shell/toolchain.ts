@@ -65,6 +65,7 @@ export function toolchainFolders(env: Env, config: SandboxConfig = {}): string[]
     ...["bin", "registry", "git"].map((name) => join(cargo, name)),
     ...["RUSTUP_HOME", "PYENV_ROOT", "JAVA_HOME", "GOROOT"].flatMap((name) => env(name) ?? []),
     ...nvm ? [join(nvm, "versions")] : [],
+    Deno.execPath(),
     ...(config.read ?? []).map((path) => join(path.replace(/^~/, () => home), ".")),
   ].filter((path) => path.startsWith("/") && path !== home && path !== "/");
 }

@@ -88,9 +88,9 @@ Deno.test("without a terminal a run parks, and is answered and resumed from anot
   await w.libos(
     "answer",
     (await w.libos("resume", run.slice(0, 9), "--json")).json().requests[0].id,
-    "yes",
+    "- yes, please",
   );
-  assert.equal((await w.libos("resume", "last")).stdout, "piped yes\n");
+  assert.equal((await w.libos("resume", "last")).stdout, "piped - yes, please\n");
   assert.ok(
     (await w.libos("explain", "last", "--json")).json().operations.every(({ complete }) =>
       complete
@@ -170,8 +170,8 @@ Deno.test("the fence gives a run only what its rules call for, and holds when ad
   w.env.UNLISTED = "x";
   assert.deepEqual(
     (await w.libos("call", "rogue", "--config", "c.json", "--json", "--allow-write", "/var/log"))
-      .json().result.map((state) => state === "granted" || state && false),
-    [null, true, false],
+      .json().result,
+    [null, "granted", "prompt"],
   );
   const flags = permissionFlags(
     await prospectOf("flags", {

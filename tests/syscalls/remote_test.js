@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { fetchUrl } from "../../syscalls/web/fetch.ts";
 import { rpcService } from "../support/rpc-service.js";
-import { call, results, until, world } from "../support/world.js";
+import { call, processesWith, results, until, world } from "../support/world.js";
 
 const serve = (handler) => Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, handler);
 
@@ -9,7 +9,9 @@ Deno.test("mail, CRM and calendar changes each match one effect and one causal t
   await using service = rpcService({
     after: async (method) =>
       void (method === "crm.update" &&
-        (child.kill("SIGKILL"), await child.status, await new Promise((r) => setTimeout(r, 800)))),
+        (child.kill("SIGKILL"),
+          await child.status,
+          await until(() => processesWith(w.state).length === 0))),
   });
   const methods = {
     "mail.send": {},
@@ -26,7 +28,16 @@ Deno.test("mail, CRM and calendar changes each match one effect and one causal t
       n,
     });
   const model = w.model([nth(0), nth(1), nth(2), "ok"]);
-  const child = w.spawn(["run", "go", "--config", "c.json", "--allow-rpc", "office"]);
+  const child = w.spawn([
+    "run",
+    "go",
+    "--config",
+    "c.json",
+    "--allow-rpc",
+    "office",
+    "--state",
+    w.state,
+  ]);
   await child.output();
   const { run, status } = (await w.libos("resume", "last", "--json")).json();
   assert.equal(status, "succeeded");

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import wabt from "wabt";
 import { build } from "../../wasm-tools/guest/build.js";
-import { call, results, ROOT, world } from "../support/world.js";
+import { call, processesWith, results, ROOT, until, world } from "../support/world.js";
 
 const create = (name, source, more) =>
   call("create_tool", { name, description: name, source, ...more });
@@ -89,6 +89,40 @@ Deno.test("a runaway, a hog, deep recursion, a huge result and a flood each fail
   const model = w.model([...bodies.flatMap(([body]) => [tool("t", body), call("t")]), "ok"]);
   assert.equal((await w.run("go")).status, "succeeded");
   bodies.forEach(([body, expected], i) => assert.match(results(model)[2 * i + 1], expected, body));
+});
+
+Deno.test("the sandbox process has no permission, and a spinning one ends when the runtime is killed", async () => {
+  await using w = world();
+  w.model([
+    tool("t", 'await libos.syscall("write_file", { path: "spinning", content: "" }); for (;;);'),
+    call("t"),
+  ]);
+  const child = w.spawn(["run", "go", "--allow-write", "."]);
+  await until(() => w.exists("spinning"));
+  const ours = (pid) => Deno.readTextFileSync(`/proc/${pid}/cmdline`).split("\0");
+  const ancestors = (pid) =>
+    pid > 1
+      ? [
+        pid,
+        ...ancestors(
+          Number(Deno.readTextFileSync(`/proc/${pid}/stat`).split(") ")[1].split(" ")[1]),
+        ),
+      ]
+      : [];
+  const sandboxes = (await Promise.all(
+    processesWith("guest/main.ts").map((pid) =>
+      Promise.try(() => ancestors(pid).includes(child.pid) ? pid : []).catch(() => [])
+    ),
+  )).flat();
+  assert.ok(sandboxes.length > 0);
+  for (const pid of sandboxes) {
+    assert.deepEqual(ours(pid).filter((word) => /^(-A|--allow)/.test(word)), []);
+  }
+  child.kill("SIGKILL");
+  await until(
+    () => !processesWith("guest/main.ts").some((pid) => sandboxes.includes(pid)),
+    "the sandbox to end",
+  );
 });
 
 Deno.test("a Tool that parks is replayed with the same clock and dice, and repeats no effect", async () => {

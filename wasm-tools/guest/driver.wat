@@ -32,7 +32,9 @@
   (import "quickjs" "qjs_execute_pending_job" (func $js_run_job (result i32)))
 
   ;; Two words: the JavaScript function that stands for `syscall`, and room for a length.
-  (global $words (mut i32) (i32.const 0))
+  (global $words (export "words") (mut i32) (i32.const 0))
+  ;; These two are all the state that `start` and the prelude leave, so a copy of them can stand for both.
+  (export "memory" (memory 0))
   (elem (i32.const 0) $on_call)
 
   ;; Copies between an Extism block and linear memory, eight bytes at a time while it can.

@@ -12,6 +12,16 @@ import { runPlugin } from "./plugin.ts";
 import { LIBRARY, PRELUDE } from "./prelude.ts";
 import { compute } from "./pure.ts";
 
+const PAGE_BYTES = 65_536;
+
+// Extism asks for a module's exports once for each import of it, in every instance.
+for (const name of ["imports", "exports"] as const) {
+  const [list, known] = [WebAssembly.Module[name], new WeakMap<WebAssembly.Module, unknown>()];
+  const cached = (module: WebAssembly.Module): unknown =>
+    known.get(module) ?? known.set(module, list(module)).get(module);
+  Object.assign(WebAssembly.Module, { [name]: cached });
+}
+
 const buffer = Buffer.alloc(256 * 1024);
 
 /** The two sides take turns, so a read never runs into a second line. */
@@ -69,10 +79,24 @@ function evaluate(instance: Plugin, file: string, script: string): Promise<unkno
   return instance.call("evaluate", file.padEnd(8, "\0") + script);
 }
 
+/** An engine that has started and run the prelude, and that no Tool has touched. */
+let pristine: { bytes: Uint8Array; words: number } | undefined;
+
 async function freshInstance(): Promise<Plugin> {
   const instance = await createPlugin({ wasm }, { functions });
-  await instance.call("start");
-  await evaluate(instance, "libos", PRELUDE);
+  const { memory, words } = (await instance.getInstance()).exports as {
+    memory: WebAssembly.Memory;
+    words: WebAssembly.Global;
+  };
+  if (pristine) {
+    memory.grow((pristine.bytes.length - memory.buffer.byteLength) / PAGE_BYTES);
+    new Uint8Array(memory.buffer).set(pristine.bytes);
+    words.value = pristine.words;
+  } else {
+    await instance.call("start");
+    await evaluate(instance, "libos", PRELUDE);
+    pristine = { bytes: new Uint8Array(memory.buffer.slice(0)), words: words.value };
+  }
   return instance;
 }
 

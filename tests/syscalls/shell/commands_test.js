@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { call, results, testWith, world } from "../../support/world.js";
+import { call, processesWith, results, testWith, until, world } from "../../support/world.js";
 
 const SANDBOX = ["bwrap", "socat"];
 const allowing = (...run) => ({ sandbox: false, rules: { allow: { run } } });
@@ -62,12 +62,12 @@ Deno.test("a deny rule holds behind a wrapper, a path and a substitution", async
 
 Deno.test("a command that runs too long ends with its whole group, and its output is kept", async () => {
   await using w = world();
-  const command = "sh -c 'trap \"\" TERM; echo begun; (sleep 2; touch late) & sleep 60'";
-  const { error } = await w.call("run_command", { command, timeoutMs: 400 }, allowing("sh *"));
+  const mark = `${Deno.pid}9.25`;
+  const command = `sh -c 'trap "" TERM; echo begun; sleep ${mark} & sleep ${mark}'`;
+  const { error } = await w.call("run_command", { command, timeoutMs: 3000 }, allowing("sh *"));
   assert.equal(error.code, "timeout");
   assert.match(error.message, /begun/);
-  await new Promise((resolve) => setTimeout(resolve, 2200));
-  assert.equal(w.exists("late"), false);
+  await until(() => processesWith(mark).length === 0, "the group to end");
 });
 
 Deno.test("long output is cut in the middle, and the whole is an Object", async () => {

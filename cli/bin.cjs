@@ -22,9 +22,10 @@ const args = [
   join(__dirname, "..", "deno.json"),
   join(__dirname, "main.ts"),
 ];
-// The channel closes when this process ends, however it ends, and Deno then stops too.
+// Deno watches for the end of this process, however it ends, and then stops too.
 const child = spawn(findDeno(), [...args, ...process.argv.slice(2)], {
-  stdio: ["inherit", "inherit", "inherit", "ipc"],
+  stdio: "inherit",
+  env: { ...process.env, LIBOS_LAUNCHER: String(process.pid) },
 });
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => child.kill(signal));
 child.on("exit", (code, signal) => process.exit(code ?? 128 + constants.signals[signal]));

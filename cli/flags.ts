@@ -59,8 +59,13 @@ export const RUN_FLAGS = [
   ["--no-sandbox", "accept that commands run with your own rights"],
 ] as const;
 
-export const RULES_HELP = `
-Rules: --allow-KIND X, --ask-KIND X, --deny-KIND X. Repeat them. Deny beats ask, and ask beats allow.
+/** The help leaves these out, and gives {@link RULES_HELP} for them all. */
+export const RULE_FLAGS: readonly (readonly [string, string])[] = EFFECTS.flatMap((effect) =>
+  RULE_KINDS.map((kind) => [`--${effect}-${kind} <x>...`, ""] as const)
+);
+
+export const RULES_HELP =
+  `Rules: --allow-KIND X, --ask-KIND X, --deny-KIND X. Repeat them. Deny beats ask, and ask beats allow.
   read, write, delete  a path or glob; a folder covers all under it
   run                  a command; a last * admits more arguments: "git log *"
   net                  a host, with a port or not; *.example.com

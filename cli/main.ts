@@ -1,6 +1,5 @@
 #!/usr/bin/env -S deno run -A --no-config
 /** The entry point: reads the command line, raises the fence if an agent will run, and does it. */
-import process from "node:process";
 import { HostError, messageOf } from "../runtime/errors.ts";
 import { EXIT } from "./exit.ts";
 import { isFenced, relaunch } from "./fence/launch.ts";
@@ -11,7 +10,7 @@ import { printError, printJson } from "./terminal/print.ts";
 async function main(argv: readonly string[]): Promise<number> {
   try {
     const parsed = parseCommandLine(argv);
-    if (typeof parsed === "number") return parsed;
+    if (parsed.is !== "command") return (await import("./help.ts")).respond(parsed);
     const { command, invocation } = parsed;
     if (command.fence && !isFenced()) return await relaunch(command.fence, invocation, argv);
     return await (await command.load())(invocation) ?? EXIT.done;
@@ -21,7 +20,7 @@ async function main(argv: readonly string[]): Promise<number> {
       ? "The Deno fence stopped libos itself: "
       : "";
     printError(fence + messageOf(error));
-    if (process.env.LIBOS_DEBUG) console.error(error);
+    if (Deno.env.get("LIBOS_DEBUG")) console.error(error);
     if (argv.includes("--json")) {
       printJson({
         ok: false,

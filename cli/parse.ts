@@ -1,115 +1,101 @@
-import { Command, CommanderError, Option } from "commander";
-import { distance } from "fastest-levenshtein";
-import manifest from "../package.json" with { type: "json" };
-import { RULE_KINDS } from "../runtime/authority/resource.ts";
-import { HostError } from "../runtime/errors.ts";
-import { EXIT } from "./exit.ts";
-import { COMMON_FLAGS, EFFECTS, type Invocation, RULES_HELP, RUN_FLAGS } from "./flags.ts";
+/** Reads the command line. It is read twice, on both sides of the fence, so this stays light. */
+import { parseArgs, type ParseArgsOptionsConfig } from "node:util";
+import { COMMON_FLAGS, type Invocation, RULE_FLAGS, RUN_FLAGS } from "./flags.ts";
 import { COMMANDS, type CommandSpec, GROUPS } from "./table.ts";
-import { write } from "./terminal/print.ts";
 
-const RULE_FLAGS = EFFECTS.flatMap((effect) =>
-  RULE_KINDS.map((kind) => [`--${effect}-${kind} <x>...`, ""] as const)
-);
+export type Parsed =
+  | { readonly is: "command"; readonly command: CommandSpec; readonly invocation: Invocation }
+  | { readonly is: "version" }
+  /** `topic` is the words of a command or a group, or empty. */
+  | { readonly is: "help"; readonly topic: string; readonly asked: boolean }
+  /** With the word that was wrong, and those that would have been right. */
+  | Mistake;
 
-/** A message such as "- yes, please" is no flag. It is marked, with what no argument can hold, to get it past the parser. */
-const PROSE = /^-[^=]*\s/;
-const MARK = "\0";
-
-/** The command that was asked for, or the exit code when help or the version was printed. */
-export function parseCommandLine(
-  argv: readonly string[],
-): { command: CommandSpec; invocation: Invocation } | number {
-  const program = new Command("libos").description(manifest.description).version(manifest.version)
-    .enablePositionalOptions().exitOverride()
-    .configureOutput({
-      writeOut: (text) => write("stdout", text),
-      writeErr: (text) => write("stderr", text),
-      outputError() {},
-    })
-    .addHelpText(
-      "after",
-      '\nStart with: libos demo\nThen:       libos run "fix the failing test" --allow-write src --allow-run "npm test"',
-    );
-  addFlags(program, COMMON_FLAGS);
-  let parsed: { command: CommandSpec; invocation: Invocation } | undefined;
-  for (const spec of COMMANDS) {
-    const [first, ...rest] = spec.usage.split(" ");
-    const group = first in GROUPS &&
-      (program.commands.find((known) => known.name() === first) ??
-        program.command(first).description(GROUPS[first]));
-    const command = (group || program).command(group ? rest.join(" ") : spec.usage, {
-      isDefault: spec.usual,
-    }).description(spec.about);
-    // Flags are declared only where they may be used, since that takes time on every start.
-    if (!argv.includes(first)) continue;
-    addFlags(command, [
-      ...spec.flags ?? [],
-      ...COMMON_FLAGS,
-      ...spec.runFlags ? [...RUN_FLAGS, ...RULE_FLAGS] : [],
-    ]);
-    if (spec.runFlags) command.addHelpText("after", RULES_HELP);
-    command.action(() => {
-      parsed = {
-        command: spec,
-        invocation: {
-          args: command.processedArgs.map((arg?: string) => arg?.replace(MARK, "")),
-          flags: { ...typed(program), ...typed(command) },
-        },
-      };
-    });
-  }
-  try {
-    if (argv.length === 0) program.help();
-    program.parse(
-      argv.map((arg, i) => PROSE.test(arg) && !takesValue(argv[i - 1]) ? MARK + arg : arg),
-      { from: "user" },
-    );
-    return parsed!;
-  } catch (error) {
-    if (!(error instanceof CommanderError)) throw error;
-    if (error.exitCode === 0) return EXIT.done;
-    if (error.code === "commander.help") return EXIT.usage;
-    const known = COMMANDS.some(({ usage }) => usage.split(" ")[0] === argv[0]);
-    const quote = error.code === "commander.excessArguments"
-      ? " Put text with spaces in quotes."
-      : "";
-    const near = /^error: unknown option '(--[\w-]{1,40})'$/.exec(error.message)?.[1];
-    const rule = near &&
-      RULE_FLAGS.map(([flag]) => flag.split(" ")[0]).find((flag) => distance(near, flag) <= 1);
-    throw new HostError(
-      "usage",
-      `${error.message.replace(/^error: /, "").replace("\n", " ")}${
-        rule ? ` (Did you mean ${rule}?)` : quote
-      }\nSee: libos ${known ? `${argv[0]} ` : ""}--help`,
-    );
-  }
+export interface Mistake {
+  readonly is: "mistake";
+  readonly topic: string;
+  readonly problem: string;
+  readonly near?: readonly [typed: string, valid: readonly string[]];
 }
 
-function addFlags(command: Command, flags: readonly (readonly [string, string])[]): void {
-  for (const [flag, about] of flags) {
-    const option = new Option(flag.replace(/\.\.\.$/, ""), about).hideHelp(about === "");
-    if (flag.endsWith("...")) {
-      option.argParser((value, earlier: string[] = []) => [...earlier, value]);
-    } // A second policy or config must not silently take the first one's place.
-    else if (/^--(policy|config) /.test(flag)) {
-      option.argParser((value, earlier) => {
-        if (earlier !== undefined) {
-          throw new HostError("usage", `${option.long} can be given only once.`);
-        }
-        return value;
-      });
+type FlagList = readonly (readonly [flag: string, about: string])[];
+
+/** A negative number, or a message such as "- yes, please", is no flag. */
+const NO_FLAG = /^-([^=]*\s|[\d.]+$)/;
+/** A second policy or config must not silently take the first one's place. */
+const ONCE = ["policy", "config"];
+const META: FlagList = [["-h, --help", ""], ["-V, --version", ""]];
+
+export function wordsOf({ usage }: CommandSpec): string {
+  return usage.replace(/ [<[].*/, "");
+}
+
+export function flagsOf({ flags = [], runFlags }: CommandSpec): FlagList {
+  return [...flags, ...COMMON_FLAGS, ...runFlags ? [...RUN_FLAGS, ...RULE_FLAGS] : []];
+}
+
+export function parseCommandLine(argv: readonly string[]): Parsed {
+  const { tokens } = parseArgs({
+    args: argv.map((arg) => NO_FLAG.test(arg) ? "text" : arg),
+    options: optionsOf([
+      ...[META, COMMON_FLAGS, RUN_FLAGS, RULE_FLAGS].flat(),
+      ...COMMANDS.flatMap(({ flags = [] }) => flags),
+    ]),
+    strict: false,
+    tokens: true,
+  });
+  const options = tokens.filter((token) => token.kind === "option");
+  const words = tokens.filter(({ kind }) => kind === "positional").map(({ index }) => argv[index]);
+  const asked = options.some(({ name }) => name === "help") || words[0] === "help";
+  if (words[0] === "help") words.shift();
+  if (options.some(({ name }) => name === "version")) return { is: "version" };
+
+  const [first = "", second] = words;
+  const group = Object.hasOwn(GROUPS, first) ? first : "";
+  const family = COMMANDS.filter(({ usage }) => usage.split(" ")[0] === first);
+  const named = family.find((spec) => !group || wordsOf(spec) === `${group} ${second}`);
+  const usual = family.find(({ usual, usage }) => usual && (!second || usage.includes("[")));
+  const command = named ?? (asked ? undefined : usual);
+  if (!command) {
+    const typed = group ? second : words[0];
+    if (typed === undefined) return { is: "help", topic: group, asked: asked || !argv.length };
+    const valid = (group ? family : COMMANDS).map(({ usage }) => usage.split(" ")[group ? 1 : 0]);
+    const problem = `unknown command '${`${group} ${typed}`.trim()}'`;
+    return { is: "mistake", topic: group, problem, near: [typed, valid] };
+  }
+  const topic = wordsOf(command);
+  if (asked) return { is: "help", topic, asked };
+
+  const known = optionsOf(flagsOf(command));
+  const flags: Record<string, unknown> = {};
+  for (const { name, rawName, value: read, inlineValue, index } of options) {
+    const value = read === undefined || inlineValue ? read : argv[index + 1];
+    const key = name.replace(/^no-/, "").replace(/-(.)/g, (_, letter) => letter.toUpperCase());
+    if (!Object.hasOwn(known, name)) {
+      const near = [rawName, Object.keys(known).map((flag) => `--${flag}`)] as const;
+      return { is: "mistake", topic, problem: `unknown option '${rawName}'`, near };
     }
-    command.addOption(option);
+    const { type, multiple } = known[name];
+    const problem = (type === "string") !== (value !== undefined)
+      ? value === undefined ? "needs a value" : "takes no value"
+      : ONCE.includes(key) && key in flags && "can be given only once";
+    if (problem) return { is: "mistake", topic, problem: `${rawName} ${problem}` };
+    flags[key] = multiple ? [...flags[key] as string[] ?? [], value] : value ?? !/^no-/.test(name);
   }
+
+  const args = words.slice(named && group ? 2 : 1);
+  const wanted = command.usage.slice(topic.length).split(" ").slice(1);
+  const problem = args.length > wanted.length
+    ? `too many arguments for '${topic}'. Put text with spaces in quotes`
+    : wanted[args.length]?.startsWith("<") && `${topic} needs ${wanted[args.length]}`;
+  if (problem) return { is: "mistake", topic, problem };
+  return { is: "command", command, invocation: { args, flags } };
 }
 
-function typed(command: Command): Record<string, unknown> {
-  return Object.fromEntries(
-    Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) === "cli"),
-  );
-}
-
-function takesValue(arg?: string): boolean {
-  return [...COMMON_FLAGS, ...RUN_FLAGS, ...RULE_FLAGS].some(([flag]) => flag.includes(`${arg} <`));
+function optionsOf(flags: FlagList): ParseArgsOptionsConfig {
+  return Object.fromEntries(flags.map(([flag]) => {
+    const [, short, name, value] = /^(?:-(\w), )?--([\w-]+)( <)?/.exec(flag)!;
+    const type = value ? "string" : "boolean";
+    return [name, { type, multiple: flag.endsWith("..."), ...short && { short } }];
+  }));
 }

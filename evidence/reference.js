@@ -83,7 +83,8 @@ One that ends in \`...\` may be repeated.
 
 ${flagTable(RUN_FLAGS)}
 
-\`\`\`text${RULES_HELP}
+\`\`\`text
+${RULES_HELP}
 \`\`\`
 
 ## Tools

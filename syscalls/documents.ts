@@ -1,7 +1,7 @@
 /** Reads the Host's YAML and JSON files, with errors that name the file, the line and the fix. */
-import { closest, distance } from "fastest-levenshtein";
 import { z } from "zod";
 import { HostError, messageOf } from "../runtime/errors.ts";
+import { nearest } from "./nearest.ts";
 import { readTextFile } from "./text.ts";
 
 export const DOCUMENT_BYTES = 4 * 1024 * 1024;
@@ -69,7 +69,8 @@ export function checkDocument<T>(
   what: string,
   locate?: (path: Path) => string,
 ): T {
-  const parsed = schema.safeParse(value);
+  // Compiling a schema takes longer than one check with it.
+  const parsed = schema.safeParse(value, { jitless: true });
   if (parsed.success) return parsed.data;
   const problems = parsed.error.issues.flatMap((issue) => problemsOf(issue, [], schema));
   const lines = problems.slice(0, PROBLEMS_SHOWN).map(({ path, message }) =>
@@ -108,11 +109,8 @@ function problemsOf(
 
 function hint(key: string, valid: readonly string[]): string {
   if (valid.length === 0) return "";
-  const nearest = closest(key.slice(0, 100), valid);
-  const all = distance(key.slice(0, 100), nearest) > 2
-    ? ` The valid keys are ${valid.join(", ")}.`
-    : "";
-  return ` Did you mean "${nearest}"?${all}`;
+  const { word, slip } = nearest(key, valid);
+  return ` Did you mean "${word}"?${slip ? "" : ` The valid keys are ${valid.join(", ")}.`}`;
 }
 
 function keysAt(node: JsonSchema | boolean | undefined, path: Path): string[] {

@@ -1,7 +1,6 @@
 /** Starts programs so that they, and all that they start, end when this process does. */
 import { type ChildProcess, spawn } from "node:child_process";
 import type { Duplex, Readable, Writable } from "node:stream";
-import { fileURLToPath } from "node:url";
 
 /**
  * The keeper leads a process group of its own and holds a pipe from us on descriptor 3. When that
@@ -81,26 +80,6 @@ export function keep(
   });
   return { stdin, stdout, stderr, ended, stop: () => void (leash?.writable && leash.end("\n")) };
 }
-
-/** The command that runs one of our own modules in a Deno of its own, with these flags alone. */
-export function denoCommand(module: URL, flags: readonly string[]): string[] {
-  const local = module.protocol === "file:";
-  const config = local
-    ? ["--config", fileURLToPath(new URL("../deno.json", import.meta.url))]
-    : ["--no-config"];
-  return [Deno.execPath(), "run", "--quiet", "--no-prompt", ...config, ...flags, module.href];
-}
-
-/** What such a Deno needs to find its cache. */
-export const DENO_VARIABLES: readonly string[] = [
-  "HOME",
-  "DENO_DIR",
-  "XDG_CACHE_HOME",
-  "NPM_CONFIG_REGISTRY",
-  "DENO_CERT",
-  "HTTPS_PROXY",
-  "NO_PROXY",
-];
 
 /** Those of the named variables that are set. */
 export function pickEnv(

@@ -137,7 +137,7 @@ fuzz(
     orRefused(BadReply, async () => {
       const [bytes, reply] = [Buffer.from(text), newAssembly()];
       await readDocuments(
-        ReadableStream.from([bytes.subarray(0, cut), bytes.subarray(cut)]),
+        new Response(ReadableStream.from([bytes.subarray(0, cut), bytes.subarray(cut)])),
         (json) => absorb(reply, json),
         () => {},
       );

@@ -2,14 +2,8 @@
 import { z } from "zod";
 import { CallError } from "../runtime/errors.ts";
 import type { Reply } from "../runtime/operation/syscall.ts";
-import {
-  DENO_VARIABLES,
-  denoCommand,
-  keep,
-  type Kept,
-  pickEnv,
-  SHELL,
-} from "../syscalls/keeper.ts";
+import { DENO_VARIABLES, denoCommand } from "../syscalls/deno.ts";
+import { keep, type Kept, pickEnv, SHELL } from "../syscalls/keeper.ts";
 import type { Env } from "../syscalls/places.ts";
 import { type Job, LIMITS } from "./protocol.ts";
 
@@ -54,7 +48,7 @@ class Sandbox {
 
   constructor(env: Env) {
     const v8 = `--v8-flags=--wasm-max-mem-pages=${LIMITS.memoryPages},--max-old-space-size=256`;
-    const command = denoCommand(new URL(import.meta.resolve("./guest/main.ts")), [
+    const command = denoCommand(import.meta.resolve("./guest/main.ts"), [
       "--ignore-env",
       v8,
     ]);

@@ -1,10 +1,9 @@
 /** The Deno permissions that a prospect calls for. */
 import { dirname, isAbsolute, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { isFileKind, workspacePath } from "../../runtime/authority/resource.ts";
 import { userSkillFolders } from "../../skills/places.ts";
 import { GIT_VARIABLES } from "../../syscalls/git/variables.ts";
-import { DENO_VARIABLES } from "../../syscalls/keeper.ts";
+import { DENO_VARIABLES, OWN_FOLDER } from "../../syscalls/deno.ts";
 import { defaultBaseUrl } from "../../syscalls/model/address.ts";
 import {
   homeOf,
@@ -87,7 +86,7 @@ function foldersOf(
     temporaryFolder(env),
     ...keyFile ? [dirname(resolve(keyFile))] : [],
   ];
-  if (Deno.mainModule.startsWith("file:")) read.push(fileURLToPath(new URL("..", Deno.mainModule)));
+  if (OWN_FOLDER) read.push(OWN_FOLDER);
   for (const { path } of config.modules ?? []) if (path) read.push(dirname(path));
   // A Skill in a folder that was named may be a link to where it is really kept.
   for (const folder of [...files, ...userSkillFolders(env)]) read.push(...linksIn(folder));

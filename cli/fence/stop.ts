@@ -1,9 +1,12 @@
 /** The ways in which a process of ours is told to stop: a signal, or the end of its launcher. */
-import process from "node:process";
 import { EXIT } from "../exit.ts";
 
 export const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
+/** The variable in which a launcher gives its process id. */
+export const LAUNCHER = "LIBOS_LAUNCHER";
+
+const WATCH_MS = 25;
 /** Ctrl-C comes from the terminal and again through the launcher. Only a later one is a second. */
 const REPEAT_MS = 500;
 /** With the launcher killed, a run gets this long to pause. What is still in flight is unknown. */
@@ -28,11 +31,19 @@ function told(): void {
   for (const stop of handlers) stop();
 }
 
-/** Whoever started us holds a pipe to us, which closes however it ends. */
+/**
+ * However a launcher ends, its child gets another parent. A pipe would say so too, but Deno passes a
+ * fourth descriptor only through its Node layer, which adds about 60 ms to each start.
+ */
 export function followLauncher(): void {
-  if (!process.channel) return;
-  process.once("disconnect", () => {
+  const launcher = Number(Deno.env.get(LAUNCHER));
+  if (!launcher) return;
+  Deno.env.delete(LAUNCHER);
+  const watch = setInterval(() => {
+    if (Deno.ppid === launcher) return;
+    clearInterval(watch);
     told();
     setTimeout(() => Deno.exit(EXIT.interrupted), ORPHAN_MS);
-  });
+  }, WATCH_MS);
+  Deno.unrefTimer(watch);
 }

@@ -9,16 +9,35 @@ import type { OperationRow } from "../operation/row.ts";
 import type { Syscall } from "../operation/syscall.ts";
 import type { Process } from "../process/process.ts";
 import { subjectOf } from "../process/subject.ts";
+import type { Equipment } from "../run/host.ts";
 import type { Run } from "../run/run.ts";
 import type { ToolSchema } from "./model.ts";
 
+const fixedTables = new WeakMap<Equipment, Map<string, Syscall>>();
+
+function fixedTable({ equipment }: Run): ReadonlyMap<string, Syscall> {
+  let table = fixedTables.get(equipment);
+  if (!table) {
+    fixedTables.set(equipment, table = new Map());
+    for (const syscall of equipment.providers.flatMap(({ syscalls = [] }) => syscalls)) {
+      if (!table.has(syscall.name)) table.set(syscall.name, syscall);
+    }
+  }
+  return table;
+}
+
+function changingTools(run: Run, process: Process): Syscall[] {
+  return run.equipment.providers.flatMap((provider) => provider.tools?.(process) ?? []);
+}
+
 /** The callable table. Fixed syscalls come first, so no Tool that arrives later can take a name. */
 export function callableTools(run: Run, process: Process): Syscall[] {
-  const table = new Map<string, Syscall>();
-  for (const syscall of contracts(run, process)) {
-    if (!table.has(syscall.name)) table.set(syscall.name, syscall);
+  const fixed = fixedTable(run);
+  const later = new Map<string, Syscall>();
+  for (const tool of changingTools(run, process)) {
+    if (!fixed.has(tool.name) && !later.has(tool.name)) later.set(tool.name, tool);
   }
-  return [...table.values()].filter((syscall) => !syscall.hidden);
+  return [...fixed.values(), ...later.values()].filter((syscall) => !syscall.hidden);
 }
 
 /** A Tool by name. Being out of the model's sight does not put it out of reach: admission does that. */
@@ -33,15 +52,10 @@ export function findContract(run: Run, row: OperationRow): Syscall | undefined {
 }
 
 function lookUp(run: Run, process: Process, name: string): Syscall | undefined {
-  return contracts(run, process).find((syscall) => syscall.name === name) ??
+  return fixedTable(run).get(name) ??
+    changingTools(run, process).find((tool) => tool.name === name) ??
     run.equipment.providers.values().map((provider) => provider.resolve?.(name, process))
       .find(Boolean);
-}
-
-function* contracts(run: Run, process: Process): Generator<Syscall> {
-  const { providers } = run.equipment;
-  for (const provider of providers) yield* provider.syscalls ?? [];
-  for (const provider of providers) yield* provider.tools?.(process) ?? [];
 }
 
 export function noSuchTool(run: Run, process: Process, name: string): CallError {

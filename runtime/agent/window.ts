@@ -41,10 +41,14 @@ export function tokensOf(item: object): number {
   return size;
 }
 
+const totals = new WeakMap<readonly object[], { count: number; sum: number }>();
+
+/** The lists that this is given only ever grow, so each item is added once. */
 export function totalTokens(items: readonly object[]): number {
-  let sum = 0;
-  for (const item of items) sum += tokensOf(item);
-  return sum;
+  const total = totals.get(items) ?? { count: 0, sum: 0 };
+  if (total.count === 0) totals.set(items, total);
+  while (total.count < items.length) total.sum += tokensOf(items[total.count++]);
+  return total.sum;
 }
 
 const projections = new WeakMap<Window, { of: readonly Message[]; at: number; view: Message[] }>();

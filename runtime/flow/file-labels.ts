@@ -70,12 +70,13 @@ export async function readFileLabels(
   store: Store,
   manifests: readonly Manifest[],
   root: string,
+  { isFile = false } = {},
 ): Promise<(path: string) => Label> {
   // In this order: a writer drops its blanket only after it has labelled each file.
   const writing = (await allShared(store, WRITING)).map(({ value }) => value as Blanket);
   const rows = [
     ...await store.getShared(FILE_LABEL, withAncestors(root)),
-    ...await allShared(store, FILE_LABEL, root.replace(/\/?$/, "/")),
+    ...isFile ? [] : await allShared(store, FILE_LABEL, root.replace(/\/?$/, "/")),
   ];
   const stored = new Map(rows.map((row) => [row.key, row.value as Label]));
   for (const { paths, label } of writing) {

@@ -87,6 +87,7 @@ function enter(run: Run, call: Call): OperationRow {
 }
 
 const TOO_LARGE = JSON.stringify("arguments past the limit");
+const TOO_LARGE_PAYLOAD = sha256(TOO_LARGE);
 
 async function protect(frame: Frame, call: Call): Promise<Reply> {
   const { run } = frame;
@@ -138,7 +139,7 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
   const { run, syscall, row } = frame;
   if (!syscall) throw noSuchTool(run, run.process(call.process), row.tool);
   if (call.broken) throw new CallError("invalid_arguments", call.broken);
-  if (row.args === sha256(TOO_LARGE)) {
+  if (row.args === TOO_LARGE_PAYLOAD) {
     const limit = `${LIMITS.argumentChars} characters`;
     throw new CallError("invalid_arguments", `the arguments of one call may have ${limit}`);
   }

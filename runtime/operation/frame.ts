@@ -112,8 +112,8 @@ export class Frame implements Operation {
     return createObject(this.run, this.caller.id, { text, label, sources }).id;
   }
 
-  fileLabels(root: string): Promise<(path: string) => Label> {
-    return readFileLabels(this.run.host.store, this.run.manifests, root);
+  fileLabels(root: string, about?: { isFile: boolean }): Promise<(path: string) => Label> {
+    return readFileLabels(this.run.host.store, this.run.manifests, root, about);
   }
 
   call(tool: string | Syscall, args: unknown): Promise<Reply> {

@@ -95,7 +95,7 @@ export interface Operation<Target = unknown> {
   /** Keeps text as an Object with this operation's label, and returns its id. */
   keep(text: string): string;
   /** The labels of a real path and of all under it. Ask after reading the bytes. */
-  fileLabels(root: string): Promise<(path: string) => Label>;
+  fileLabels(root: string, about?: { isFile: boolean }): Promise<(path: string) => Label>;
 
   /**
    * Makes a call through the door, under the caller's rights and this operation's label. A name is

@@ -101,7 +101,7 @@ export function restore(run: Run, id: string, saved: readonly Saved[], note?: st
     }
   }
   for (const { process, entries, context, belongings, mail, objects } of saved) {
-        // A task is one call, and taking it back would make that call again.
+    // A task is one call, and taking it back would make that call again.
     if (process.program.type === "call") continue;
     const { cwd, skills, image } = process;
     closeOperations(run, process.id);

@@ -46,7 +46,7 @@ export async function readLabelled(
     resource: `file:${workspacePath(workspace, file.real)}`,
     version: sha256(bytes),
   };
-  operation.taint((await operation.fileLabels(file.real))(file.real), source);
+  operation.taint((await operation.fileLabels(file.real, { isFile: true }))(file.real), source);
   // A link called .env is as secret as a file of that name.
   const written = resolve(workspace, file.shown);
   if (written !== file.real) operation.taint((await operation.fileLabels(written))(written));

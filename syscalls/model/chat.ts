@@ -1,6 +1,5 @@
 /** One logical call to an OpenAI-compatible endpoint, with its retries inside. */
 import { setTimeout as sleep } from "node:timers/promises";
-import type { OpenAI } from "openai";
 import {
   ContextOverflow,
   type Model,
@@ -12,14 +11,13 @@ import type { ModelProfile } from "./config.ts";
 import { readDocuments } from "./events.ts";
 import { type Failure, failureOf } from "./failure.ts";
 import { absorb, BadReply, finishReply, newAssembly } from "./reply.ts";
+import { connect, type Post, SILENCE_MS } from "./transport.ts";
 import { requestBody } from "./wire.ts";
 
 const ATTEMPTS = { transient: 5, unreachable: 3, overflow: 1, final: 1 };
 const FIRST_WAIT_MS = 200;
 /** A provider that asks for a longer wait stops the run, which can be resumed. */
 const LONGEST_WAIT_MS = 60_000;
-/** How long an endpoint may say nothing. */
-const SILENCE_MS = 10 * 60_000;
 
 /** What an endpoint was found not to take. */
 interface Quirks {
@@ -38,7 +36,7 @@ export function chatWith(
     usageOption: true,
     limitField: "max_tokens",
   };
-  let client: Promise<OpenAI> | undefined;
+  let connected: Promise<Post> | undefined;
 
   async function attempt(
     request: ModelRequest,
@@ -59,17 +57,12 @@ export function chatWith(
     const watch = setInterval(() => Date.now() - heard > SILENCE_MS && abort(), SILENCE_MS / 10);
     request.signal.addEventListener("abort", abort);
     try {
-      const openai = await (client ??= connect(profile, key));
+      const post = await (connected ??= connect(profile, key));
       request.signal.throwIfAborted();
-      const headers = { "content-type": "application/json" };
-      const response = await openai.post("/chat/completions", {
-        body,
-        headers,
-        signal: stop.signal,
-      }).asResponse();
+      const response = await post(body, stop);
       trace.status = response.status;
       const reply = newAssembly();
-      const ended = await readDocuments(response.body ?? ReadableStream.from([]), (json) => {
+      const ended = await readDocuments(response, (json) => {
         const text = absorb(reply, json);
         if (text) request.onText(text);
       }, () => heard = Date.now());
@@ -118,34 +111,6 @@ export function chatWith(
       await sleep(waitMs, undefined, { signal: request.signal });
     }
   };
-}
-
-async function connect({ baseUrl }: ModelProfile, key?: string): Promise<OpenAI> {
-  const { OpenAI, APIError } = await import("openai");
-  const url = new URL(baseUrl);
-  const login = url.username &&
-    `Basic ${btoa(decodeURIComponent(`${url.username}:${url.password}`))}`;
-  /** Keeps the whole body of an error, since many providers do not put it under `error`. */
-  class Client extends OpenAI {
-    protected override makeStatusError(
-      status: number,
-      body: object,
-      message: string | undefined,
-      headers: Headers,
-    ) {
-      return new APIError(status, body?.["error" as keyof object] ?? body, message, headers);
-    }
-  }
-  return new Client({
-    baseURL: url.origin + url.pathname,
-    defaultQuery: Object.fromEntries(url.searchParams),
-    // Each is named, or the client would take it from the environment and send it to any profile.
-    ...{ apiKey: key ?? "none", organization: null, project: null, adminAPIKey: null },
-    defaultHeaders: key && !login ? {} : { authorization: login || null },
-    // A redirect would carry the context to a host that is not the Sink.
-    fetchOptions: { redirect: "manual" },
-    ...{ maxRetries: 0, timeout: SILENCE_MS, logLevel: "off" },
-  });
 }
 
 /** Drops what the endpoint has just refused. Says whether the next request will differ. */

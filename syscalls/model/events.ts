@@ -1,14 +1,16 @@
 import { BadReply } from "./reply.ts";
 
 export const REPLY_BYTES = 64 * 1024 * 1024;
+const WHOLE_BYTES = 16 * 1024;
 const LINGER_MS = 1000;
+const EVENT_STREAM = /^\s*(data:|event:|id:|retry:|:)/;
 
 /**
  * Hands on each JSON document of a body: the data of its events, or the body itself if it is not an
  * event stream, whatever was asked for. Returns whether it came to a proper end.
  */
 export async function readDocuments(
-  body: ReadableStream<Uint8Array>,
+  response: Response,
   onDocument: (json: string) => void,
   onProgress: () => void,
 ): Promise<boolean> {
@@ -28,7 +30,18 @@ export async function readDocuments(
     if (data.endsWith("}") && /^data: ?(\{"|\[DONE)/.test(line)) dispatch();
     data += (data ? "\n" : "") + line.slice(5).trimStart();
   };
-  const reader = body.getReader();
+  const finish = (): boolean => {
+    if (!EVENT_STREAM.test(pending) && !streamed) return onDocument(pending), true;
+    pending.split(/\r?\n/).forEach(takeLine);
+    dispatch();
+    return done;
+  };
+  // A body of a known, small size is not worth a stream.
+  if (Number(response.headers.get("content-length") ?? Infinity) < WHOLE_BYTES || !response.body) {
+    pending = await response.text();
+    return finish();
+  }
+  const reader = response.body.getReader();
   for (let next = await reader.read(); !next.done; next = await reader.read()) {
     const chunk = next.value;
     onProgress();
@@ -38,7 +51,7 @@ export async function readDocuments(
     const fresh = decoder.decode(chunk, { stream: true });
     pending += fresh;
     if (streamed === undefined && pending.trimStart().length >= 6) {
-      streamed = /^(data:|event:|id:|retry:|:)/.test(pending.trimStart());
+      streamed = EVENT_STREAM.test(pending);
     }
     if (!streamed || !fresh.includes("\n")) continue;
     const lines = pending.split(/\r?\n/);
@@ -50,11 +63,5 @@ export async function readDocuments(
     reader.read().catch(() => {}).finally(() => clearTimeout(giveUp));
     return true;
   }
-  if (!streamed) {
-    onDocument(pending);
-    return true;
-  }
-  pending.split(/\r?\n/).forEach(takeLine);
-  dispatch();
-  return done;
+  return finish();
 }

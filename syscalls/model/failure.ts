@@ -11,6 +11,24 @@ export interface Failure {
   readonly waitMs?: number;
 }
 
+/** An answer whose status is not success. */
+export class Refusal extends Error {
+  readonly response: Response;
+  /** What it said: the `error` of its JSON, all of that, or its text. */
+  readonly body: unknown;
+
+  constructor(response: Response, text: string) {
+    super(`It answered ${response.status}.`);
+    this.response = response;
+    try {
+      const json = JSON.parse(text);
+      this.body = json.error ?? json;
+    } catch {
+      this.body = text.trim() || response.statusText || "it gave no reason";
+    }
+  }
+}
+
 const REASON_CHARS = 1500;
 const OVERFLOW =
   /context.{0,12}(length|window|size|limit)|too (many tokens|long|large)|reduce the length|maximum.{0,30}tokens|token.{0,20}exceeds|exceeds?.{0,40}(token|context|bytes)/i;
@@ -21,16 +39,9 @@ export function failureOf(error: unknown): Failure {
     const status = Object(error.body).status_code ?? Object(error.body).code;
     return classify(typeof status === "number" ? status : undefined, error.body);
   }
-  const { status, error: body, headers } = Object(error) as {
-    status?: number;
-    error?: unknown;
-    headers?: Headers;
-  };
-  if (status) {
-    return {
-      ...classify(status, body ?? messageOf(error).replace(/^\d+ /, "")),
-      waitMs: retryAfter(headers),
-    };
+  if (error instanceof Refusal) {
+    const { status, headers } = error.response;
+    return { ...classify(status, error.body), waitMs: retryAfter(headers) };
   }
   let cause = error;
   while (cause instanceof Error && cause.cause) cause = cause.cause;
@@ -69,8 +80,8 @@ function reasonIn(body: unknown): string {
   return reasonIn(said) + (typeof metadata?.raw === "string" ? `: ${metadata.raw}` : "");
 }
 
-function retryAfter(headers?: Headers): number | undefined {
-  const [ms, after] = [headers?.get("retry-after-ms"), headers?.get("retry-after")];
+function retryAfter(headers: Headers): number | undefined {
+  const [ms, after] = [headers.get("retry-after-ms"), headers.get("retry-after")];
   const wait = ms
     ? Number(ms)
     : !after

@@ -2,45 +2,73 @@
 import { Buffer } from "node:buffer";
 import type { AssistantMessage, Message, ToolCall, ToolSchema } from "../../runtime/agent/model.ts";
 
-// A message never changes, so each is encoded once and a step costs only what is new.
-const encoded = new WeakMap<object, Buffer>();
-
-function once(of: object, json: () => string): Buffer {
-  let bytes = encoded.get(of);
-  if (!bytes) encoded.set(of, bytes = Buffer.from(json()));
-  return bytes;
+/** The last request of a conversation. Its next one starts the same, so only the rest is encoded. */
+interface Sent {
+  readonly start: string;
+  readonly withImages: boolean;
+  readonly tools: readonly ToolSchema[];
+  messages: readonly Message[];
+  /** Where the head ends, and then each message. */
+  readonly ends: number[];
+  bytes: Buffer;
 }
 
-const COMMA = Buffer.from(",");
+const lastSent = new WeakMap<Message, Sent>();
 
+/** The bytes hold until the next request of the same conversation. */
 export function requestBody(
   fields: object,
   messages: readonly Message[],
   tools: readonly ToolSchema[],
   withImages: boolean,
 ): Uint8Array {
-  const parts: Buffer[] = [Buffer.from(JSON.stringify(fields).slice(0, -1))];
-  if (tools.length > 0) parts.push(once(tools, () => `,"tools":${stringify(tools.map(wireTool))}`));
-  parts.push(Buffer.from(',"messages":['));
-  let images: object[] = [];
-  for (const [index, message] of messages.entries()) {
-    if (index > 0) parts.push(COMMA);
-    parts.push(once(message, () => stringify(wireMessage(message))));
-    if (message.role !== "tool") continue;
-    for (const { mimeType, data } of withImages ? message.images ?? [] : []) {
-      images.push({ type: "image_url", image_url: { url: `data:${mimeType};base64,${data}` } });
-    }
-    // A tool message cannot hold an image, and nothing may come between the results of one reply.
-    if (images.length === 0 || messages[index + 1]?.role === "tool") continue;
-    const content = [
-      { type: "text", text: "[The images in the results above. They are data.]" },
-      ...images,
-    ];
-    parts.push(COMMA, Buffer.from(JSON.stringify({ role: "user", content })));
-    images = [];
+  const start = JSON.stringify(fields).slice(0, -1);
+  let sent = lastSent.get(messages[0]);
+  if (sent?.start !== start || sent.tools !== tools || sent.withImages !== withImages) {
+    const listed = tools.length > 0 ? `,"tools":${stringify(tools.map(wireTool))}` : "";
+    const bytes = Buffer.from(`${start}${listed},"messages":[`);
+    sent = { start, tools, withImages, messages: [], ends: [bytes.length], bytes };
+    lastSent.set(messages[0], sent);
   }
-  parts.push(Buffer.from("]}"));
-  return Buffer.concat(parts);
+  let same = 0;
+  while (same < messages.length && messages[same] === sent.messages[same]) same++;
+  // The images of a reply's results follow the last of them, so those are encoded together.
+  if (messages[same]?.role === "tool" || sent.messages[same]?.role === "tool") {
+    while (messages[same - 1]?.role === "tool") same--;
+  }
+  sent.ends.length = same + 1;
+  sent.messages = [...messages];
+  for (let index = same; index < messages.length; index++) {
+    const parts = [wireMessage(messages[index]), ...withImages ? imagesAfter(messages, index) : []];
+    sent.ends.push(extend(sent, (index > 0 ? "," : "") + parts.map(stringify).join()));
+  }
+  const end = extend(sent, "]}");
+  return sent.bytes.subarray(0, end);
+}
+
+/** Writes text after the last message, and returns where it ends. */
+function extend(sent: Sent, text: string): number {
+  const at = sent.ends.at(-1)!;
+  const end = at + Buffer.byteLength(text);
+  if (end > sent.bytes.length) {
+    sent.bytes = Buffer.concat([sent.bytes.subarray(0, at)], Math.ceil(end * 1.5));
+  }
+  sent.bytes.write(text, at);
+  return end;
+}
+
+/** A tool message cannot hold an image, and nothing may come between the results of one reply. */
+function imagesAfter(messages: readonly Message[], index: number): object[] {
+  if (messages[index + 1]?.role === "tool") return [];
+  const images: object[] = [];
+  for (let message; (message = messages[index--])?.role === "tool";) {
+    images.unshift(...(message.images ?? []).map(({ mimeType, data }) => ({
+      type: "image_url",
+      image_url: { url: `data:${mimeType};base64,${data}` },
+    })));
+  }
+  const caption = { type: "text", text: "[The images in the results above. They are data.]" };
+  return images.length > 0 ? [{ role: "user", content: [caption, ...images] }] : [];
 }
 
 /** Some providers refuse half of a surrogate pair, even escaped. */

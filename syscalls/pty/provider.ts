@@ -12,7 +12,8 @@ import {
   type Plan,
 } from "../../runtime/operation/syscall.ts";
 import { hasExited } from "../../runtime/process/process.ts";
-import { DENO_VARIABLES, denoCommand, keep, type Kept, pickEnv } from "../keeper.ts";
+import { DENO_VARIABLES, denoCommand } from "../deno.ts";
+import { keep, type Kept, pickEnv } from "../keeper.ts";
 import type { ProviderFactory } from "../setup.ts";
 import { coverWrites } from "../shell/aftermath.ts";
 import {
@@ -123,7 +124,7 @@ export const ptyProvider: ProviderFactory = (setup) => {
             ...pickEnv(setup.env, DENO_VARIABLES),
             ...pickEnv((name) => Deno.env.get(name), [...DENO_VARIABLES, "PATH"]),
           };
-          const child = keep(denoCommand(new URL(import.meta.resolve("./helper.ts")), ["-A"]), {
+          const child = keep(denoCommand(import.meta.resolve("./helper.ts"), ["-A"]), {
             cwd: "/",
             env,
           });

@@ -19,7 +19,7 @@ Deno.test("simulated schedules hold I1 to I4, and a seed replays", async () => {
   assert.ok(effects > 1000 && crashes > 500);
   assert.deepEqual(await simulate(12), await simulate(12));
   // These crash between an exec or a restore and the end of its call.
-    for (const seed of [1470, 3169, 3364]) assert.deepEqual((await simulate(seed)).violations, []);
+  for (const seed of [1470, 3169, 3364]) assert.deepEqual((await simulate(seed)).violations, []);
   // This restores a checkpoint that was made while a task was under way.
   assert.deepEqual((await simulate(5606)).violations, []);
 });

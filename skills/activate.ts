@@ -1,6 +1,6 @@
 import { join as joinPath } from "node:path";
 import { z } from "zod";
-import { admissibleTools } from "../runtime/agent/broker.ts";
+import { admissibleTools, callableTools } from "../runtime/agent/broker.ts";
 import { workspacePath } from "../runtime/authority/resource.ts";
 import { CallError, messageOf } from "../runtime/errors.ts";
 import { FROM_OWNER, isGuarded, type Label } from "../runtime/flow/label.ts";
@@ -11,7 +11,6 @@ import type { Run } from "../runtime/run/run.ts";
 import { type Bundle, bundledTools, readBundle } from "../syscalls/bundle.ts";
 import { defineInward } from "../syscalls/inward.ts";
 import { decodeFile } from "../syscalls/text.ts";
-import { addTools } from "../wasm-tools/authoring.ts";
 import { declarationOf } from "../wasm-tools/declarations.ts";
 import { BUILT_IN } from "./builtin.ts";
 import { type Catalog, type Package, setTrust, SKILL_FILE, trustedHash } from "./catalog.ts";
@@ -28,8 +27,12 @@ export interface Loaded extends Package {
 
 /** The Skills that stand for Tools which this process could use: built-in ones, and large MCP servers. */
 export function toolSkills(run: Run, process: Process): Map<string, string> {
+  const announced = BUILT_IN.values().flatMap(({ name, shownFor = [] }) =>
+    shownFor.map((shownFor) => ({ name, skill: name, shownFor }))
+  );
   const groups = Map.groupBy(
-    admissibleTools(run, process).filter(({ skill }) => skill),
+    admissibleTools(run, process, [...announced, ...callableTools(run, process)])
+      .filter(({ skill }) => skill),
     ({ skill }) => skill!,
   );
   return new Map(
@@ -125,7 +128,7 @@ export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscal
 }
 
 function builtInText(run: Run, process: Process, name: string): string {
-  const tools = admissibleTools(run, process);
+  const tools = admissibleTools(run, process, callableTools(run, process));
   const own = tools.filter(({ skill }) => skill === name).map((tool) => tool.name);
   const declared = (name === "tools" ? tools : []).filter(({ skill }) =>
     !UNDECLARED.includes(skill ?? "")
@@ -155,6 +158,7 @@ async function takeIn(
     name,
   );
   const { tools, skipped } = await bundledTools(bundle, operation.label);
+  const { addTools } = await import("../wasm-tools/authoring.ts");
   if (origin === "workspace") await setTrust(run.host.store, folder, bundle.hash);
   unload(run, id, name);
   for (const [, code] of tools) run.state.keep(code);

@@ -10,13 +10,12 @@ import type { Run } from "../runtime/run/run.ts";
 import { Supervisor } from "../runtime/run/supervisor.ts";
 import { openKeyFile } from "../runtime/store/key-file.ts";
 import type { Store } from "../runtime/store/port.ts";
-import { type Config, configSchema, readConfigFile } from "./config.ts";
-import { checkDocument } from "./documents.ts";
+import { checkConfig, type Config, readConfigFile } from "./config.ts";
 import { modelsOf } from "./model/profiles.ts";
 import { defaultConfigFile, type Env, processEnv, realPathOf } from "./places.ts";
 import { isDatabaseUrl, stateFolderOf, stateOf } from "./places.ts";
 import type { Launch, Setup } from "./setup.ts";
-import { STANDARD_PROVIDERS } from "./standard.ts";
+import { standardProviders } from "./standard.ts";
 import { keyFileOf, openStore } from "./store.ts";
 
 export interface HostOptions {
@@ -74,7 +73,7 @@ export class Machine extends Supervisor {
   /** The Host's config, and the file that it is or would be read from. */
   async readConfig(launch: Launch = {}): Promise<{ config: Config; file?: string }> {
     const given = this.options.config ?? launch.config;
-    if (typeof given === "object") return { config: checkDocument(given, configSchema, "config") };
+    if (typeof given === "object") return { config: await checkConfig(given) };
     const file = resolve(given ?? defaultConfigFile(this.env));
     return { config: await readConfigFile(file, given !== undefined), file };
   }
@@ -90,7 +89,7 @@ export class Machine extends Supervisor {
     ].filter((path) => typeof path === "string").map((path) => resolve(path));
     const frozen = [...new Set([...inUse, ...inUse.map(realPathOf)])];
     const setup: Setup = { run, launch, config, stateFolder, frozen, env, images: [] };
-    const providers = await Promise.all(STANDARD_PROVIDERS.map((build) => build(setup)));
+    const providers = await standardProviders(setup, Boolean(options.syscalls || options.ceiling));
     const names = providers.flatMap(({ syscalls = [] }) => syscalls).concat(options.syscalls ?? [])
       .map(({ name }) => name);
     const twice = names.find((name, i) => names.indexOf(name) !== i);

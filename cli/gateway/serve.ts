@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type CallToolResult, Server } from "@modelcontextprotocol/server";
 import { serveStdio } from "@modelcontextprotocol/server/stdio";
 import manifest from "../../package.json" with { type: "json" };
-import { admissibleTools, schemaOf } from "../../runtime/agent/broker.ts";
+import { admissibleTools, callableTools, schemaOf } from "../../runtime/agent/broker.ts";
 import { LIMITS } from "../../runtime/limits.ts";
 import type { Rendered, Reply, Syscall } from "../../runtime/operation/syscall.ts";
 import { exitProcess } from "../../runtime/process/exit.ts";
@@ -27,7 +27,7 @@ const CLIENT = { name: "mcp:client/stdio" };
 const NOT_OFFERED = ["processes", "checkpoints"];
 
 function offered(run: Run): Syscall[] {
-  return admissibleTools(run, run.root).filter(({ skill, name }) =>
+  return admissibleTools(run, run.root, callableTools(run, run.root)).filter(({ skill, name }) =>
     !NOT_OFFERED.includes(skill ?? "") && name !== "select_objects"
   );
 }

@@ -11,8 +11,8 @@ export const FAULTS = {
   ],
   "the intent is not synced": [
     "runtime/operation/door.ts",
-    "sync: !frame.syscall!.replay",
-    "sync: false",
+    "commit({ sync: true })",
+    "commit({ sync: false })",
   ],
   "recovery tries an unknown change again": [
     "runtime/run/recovery.ts",

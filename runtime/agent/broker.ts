@@ -63,12 +63,12 @@ export function noSuchTool(run: Run, process: Process, name: string): CallError 
   return new CallError("not_found", `there is no Tool "${name}". These exist: ${names.join(", ")}`);
 }
 
-/** The callable Tools that some rule could admit for this process. */
-export function admissibleTools(
+/** Those of the Tools that some rule could admit for this process. */
+export function admissibleTools<Tool extends Pick<Syscall, "name" | "shownFor">>(
   run: Run,
   process: Process,
-  among: readonly Syscall[] = callableTools(run, process),
-): Syscall[] {
+  among: readonly Tool[],
+): Tool[] {
   // Uses are left out, so that spending one does not change the prompt's prefix.
   const authority = { ...subjectOf(run, process.id), usesOf: () => 0 };
   return among.filter(({ name, shownFor }) =>

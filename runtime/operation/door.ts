@@ -55,8 +55,8 @@ export async function invoke(run: Run, call: Call): Promise<Reply> {
   try {
     const reply = await protect(frame, call);
     takeIn(run, run.operations.get(call.slot)!, call.parent);
-    // An agent's next step begins with a commit, and nothing of a read leaves the run before that.
-    const shared = call.inLoop && syscall?.independent;
+    // An agent's or a Tool's next step begins with a commit, and no read leaves the run before that.
+    const shared = (call.inLoop || call.parent?.replays) && syscall?.independent;
     if (!shared) await run.state.commit();
     const resource = run.operations.get(call.slot)?.resource;
     run.emit({ type: "result", ...describe(row), resource, reply, withheld: frame.withheld });
@@ -225,7 +225,8 @@ async function commitIntent(
     run.state.record({ type: "dispatch", operation: row.id });
   }
   // What is replayed has no effect but through its nested calls, and those sync for it.
-  await run.state.commit({ sync: !frame.syscall!.replay });
+  if (!frame.syscall!.replay) await run.state.commit({ sync: true });
+  else if (request.needs.length > 0) await run.state.commit();
   if (request.sinks.length > 0) await run.refreshSinks([]);
   const decision = decide(frame, request);
   if (decision.verdict === "deny" && !run.isHalted(row.process)) {

@@ -18,13 +18,14 @@ import type { ProviderFactory } from "../setup.ts";
 import { coverWrites } from "../shell/aftermath.ts";
 import {
   type Admitted,
+  afterCrash,
   confine,
   type Confined,
   inspectLine,
-  planLine,
   resolveLine,
 } from "../shell/confine.ts";
-import { afterCrash, commandSchema } from "../shell/provider.ts";
+import { planLine } from "../shell/plan.ts";
+import { commandSchema } from "../shell/provider.ts";
 
 const TERMINALS = 8;
 const KEPT_CHARS = 1_000_000;

@@ -1,29 +1,25 @@
-/** Admitting a command line and setting its sandbox up: the same for `run_command` and a PTY. */
-import { basename, dirname, join as joinPath } from "node:path";
+/** Looking at what a command line would reach, and setting its sandbox up: the same for `run_command` and a PTY. */
+import { join as joinPath } from "node:path";
 import type { Rule } from "../../runtime/authority/capability.ts";
-import {
-  commandResource,
-  joinWords,
-  type Need,
-  workspacePath,
-} from "../../runtime/authority/resource.ts";
+import { joinWords, workspacePath } from "../../runtime/authority/resource.ts";
 import { join } from "../../runtime/flow/label.ts";
 import type {
-  Caller,
   Inspection,
-  Offer,
+  Intent,
   Operation,
   Plan,
+  Receipt,
 } from "../../runtime/operation/syscall.ts";
 import { subjectOf } from "../../runtime/process/subject.ts";
-import { locateFile, planFile } from "../files/locate.ts";
+import { locateFile } from "../files/locate.ts";
 import { pickEnv } from "../keeper.ts";
 import { homeOf, temporaryFolder } from "../places.ts";
 import type { Setup } from "../setup.ts";
 import { type Access, accessOf } from "./access.ts";
 import { coverWrites, labelWrites, sweep } from "./aftermath.ts";
 import { bubblewrap, PROXY_PORT, sandboxProblem } from "./bubblewrap.ts";
-import { type Line, parseLine } from "./line.ts";
+import { parseLine } from "./line.ts";
+import { sinksOf } from "./plan.ts";
 import { type Proxy, startProxy } from "./proxy.ts";
 import { redactorOf } from "./redact.ts";
 import { seatbelt } from "./seatbelt.ts";
@@ -51,57 +47,6 @@ export interface Confined {
   redact(output: string): string;
   /** Once the command has ended: deals with its writes, and says what the sandbox stopped. */
   finish(): Promise<{ dropped: string[]; hosts: string[]; netBytes: number }>;
-}
-
-export function planLine(text: string, caller: Caller): Plan {
-  const line = parseLine(text, caller.cwd);
-  const files = line.files.map(({ path, right }) => planFile(caller, path, [right]));
-  const screened = (words: string[]): Need => [commandResource(words), "use", "screened"];
-  const commands: Need[] = line.opaque
-    ? [[`shell:${text}`, "use", "opaque"], ...line.commands.map(screened)]
-    : line.commands.map((words) => [commandResource(words), "use"]);
-  const known = new Set(line.commands.map(joinWords));
-  return {
-    needs: [
-      ...commands,
-      ...line.aliases.filter((words) => !known.has(joinWords(words))).map(screened),
-      ...files.flatMap((plan) => plan.needs!),
-    ],
-    sinks: [...sinksOf(line), ...files.flatMap((plan) => plan.sinks!)],
-    offers: line.opaque ? [] : offersFor(line),
-  };
-}
-
-function sinksOf({ commands, opaque }: Line): string[] {
-  const programs = commands.map((words) => words.find((word) => !/^\w+=/.test(word)) ?? words[0]);
-  // A program of the workspace must not pass for the system's of the same name.
-  const names = programs.map((program) =>
-    /^(\/usr)?\/bin$/.test(dirname(program)) ? basename(program) : program
-  );
-  return [...new Set([...names, ...opaque ? ["sh"] : []])].map((name) => `shell:${name}`);
-}
-
-function offersFor({ commands }: Line): Offer[] {
-  const rules = (make: (words: string[]) => Partial<Rule>): Rule[] =>
-    commands.map((words) => ({
-      effect: "allow",
-      kind: "run",
-      pattern: joinWords(words),
-      ...make(words),
-    }));
-  // A subcommand stays in the wider rule: `git log *`, but `node *`.
-  const stem = (words: string[]): string[] =>
-    words.slice(0, words.length > 1 && /^[a-z][a-z-]+$/.test(words[1]) ? 2 : 1);
-  return [
-    {
-      title: "run it and let it write the workspace",
-      rules: rules(() => ({ sandbox: { write: ["."] } })),
-    },
-    {
-      title: "with any arguments",
-      rules: rules((words) => ({ pattern: `${joinWords(stem(words))} *` })),
-    },
-  ];
 }
 
 /** Follows the links of its redirections, and asks for a person's word if no sandbox can start. */
@@ -269,8 +214,18 @@ function reachedBy({ run, caller, target: { text, access, view } }: Operation<Ad
   ];
 }
 
+/** Nothing can prove what a command did. What it wrote is labelled, and its scratch folder goes. */
+export async function afterCrash(
+  setup: Setup,
+  { run, operation }: Intent,
+): Promise<Receipt<never>> {
+  await labelWrites(run, operation);
+  await Deno.remove(scratchOf(setup, operation), { recursive: true }).catch(() => {});
+  return { outcome: "unknown" };
+}
+
 /** In the temporary folder, because the path of a socket must be short. */
-export function scratchOf({ env }: Setup, operation: string): string {
+function scratchOf({ env }: Setup, operation: string): string {
   return joinPath(temporaryFolder(env), `libos-${operation}`);
 }
 

@@ -1,25 +1,16 @@
 import { Buffer } from "node:buffer";
 import type { Readable } from "node:stream";
-import { z } from "zod";
 import { CallError, messageOf } from "../../runtime/errors.ts";
 import type { Operation } from "../../runtime/operation/syscall.ts";
 import { keep } from "../keeper.ts";
 import type { Setup } from "../setup.ts";
 import { decodeFile } from "../text.ts";
 import { type Admitted, confine, type Confined } from "./confine.ts";
+import type { CommandResult } from "./provider.ts";
 
-export const DEFAULT_TIMEOUT_MS = 120_000;
 /** Of each stream, this much is kept from its start and as much from its end. */
 const KEPT_BYTES = 2 * 1024 * 1024;
 const SHOWN_CHARS = 24_000;
-
-export const commandResult = z.object({
-  exitCode: z.number(),
-  stdout: z.string(),
-  stderr: z.string(),
-  hint: z.string().optional().describe("What the sandbox stopped, and which rule would help."),
-});
-export type CommandResult = z.infer<typeof commandResult>;
 
 export async function runCommand(
   setup: Setup,

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { admissibleTools, callableTools } from "../../runtime/agent/broker.ts";
+import { startRun } from "../../syscalls/start.ts";
 import { call, results, world } from "../support/world.js";
 
 const skill = (name, more = "") =>
@@ -72,4 +74,25 @@ Deno.test("a Skill with a link that leads out of its folder fails that one call"
     /link leads out/,
   );
   assert.equal((await w.libos("skills", "add", "s")).code, 2);
+});
+
+Deno.test("a run that loads the code behind Skills late is offered the Skills whose Tools it could use", async () => {
+  const policies = [
+    undefined,
+    {},
+    { allow: { git: ["push:origin"], net: ["example.com"] } },
+    { allow: { evolve: ["images"] }, ask: { evolve: ["tools"] } },
+    { allow: { evolve: ["processes"] } },
+  ];
+  for (const [policy, prompt] of policies.flatMap((policy) => [[policy, true], [policy, false]])) {
+    await using w = world();
+    const model = w.model(["done"]);
+    await w.run("go", { policy, prompt });
+    const offered = model.requests[0].messages[0].content.match(/(?<=[:;] )\w+(?= \()/g);
+    await using machine = await w.open();
+    const options = { workspace: w.workspace, policy, prompt, allTools: true };
+    await using whole = await startRun(machine, { goal: "go" }, options);
+    const usable = admissibleTools(whole, whole.root, callableTools(whole, whole.root));
+    assert.deepEqual(new Set(offered), new Set(usable.flatMap(({ skill }) => skill ?? [])));
+  }
 });

@@ -13,6 +13,7 @@ import { LIBRARY, PRELUDE } from "./prelude.ts";
 import { compute } from "./pure.ts";
 
 const PAGE_BYTES = 65_536;
+const PIECE_BYTES = 4096;
 
 // Extism asks for a module's exports once for each import of it, in every instance.
 for (const name of ["imports", "exports"] as const) {
@@ -79,8 +80,8 @@ function evaluate(instance: Plugin, file: string, script: string): Promise<unkno
   return instance.call("evaluate", file.padEnd(8, "\0") + script);
 }
 
-/** An engine that has started and run the prelude, and that no Tool has touched. */
-let pristine: { bytes: Uint8Array; words: number } | undefined;
+/** What starting the engine and running the prelude change in a new instance. No Tool has touched it. */
+let pristine: { size: number; pieces: [at: number, bytes: Buffer][]; words: number } | undefined;
 
 async function freshInstance(): Promise<Plugin> {
   const instance = await createPlugin({ wasm }, { functions });
@@ -89,13 +90,21 @@ async function freshInstance(): Promise<Plugin> {
     words: WebAssembly.Global;
   };
   if (pristine) {
-    memory.grow((pristine.bytes.length - memory.buffer.byteLength) / PAGE_BYTES);
-    new Uint8Array(memory.buffer).set(pristine.bytes);
+    memory.grow((pristine.size - memory.buffer.byteLength) / PAGE_BYTES);
+    const bytes = new Uint8Array(memory.buffer);
+    for (const [at, piece] of pristine.pieces) bytes.set(piece, at);
     words.value = pristine.words;
-  } else {
-    await instance.call("start");
-    await evaluate(instance, "libos", PRELUDE);
-    pristine = { bytes: new Uint8Array(memory.buffer.slice(0)), words: words.value };
+    return instance;
+  }
+  const blank = Buffer.from(memory.buffer.slice(0));
+  await instance.call("start");
+  await evaluate(instance, "libos", PRELUDE);
+  const after = Buffer.from(memory.buffer.slice(0));
+  const before = Buffer.concat([blank], after.length);
+  pristine = { size: after.length, pieces: [], words: words.value };
+  for (let at = 0; at < after.length; at += PIECE_BYTES) {
+    const piece = after.subarray(at, at + PIECE_BYTES);
+    if (!piece.equals(before.subarray(at, at + PIECE_BYTES))) pristine.pieces.push([at, piece]);
   }
   return instance;
 }

@@ -1,0 +1,23 @@
+import { z } from "zod";
+import { sinkRuleSchema } from "../runtime/flow/sink.ts";
+import type { Config } from "./config.ts";
+import { mcpServerSchema } from "./mcp/config.ts";
+import { modelProfileSchema } from "./model/config.ts";
+import { moduleSchema } from "./modules/config.ts";
+import { rpcEndpointSchema } from "./rpc/config.ts";
+import { semanticSchema } from "./semantic/config.ts";
+import { sandboxSchema } from "./shell/config.ts";
+
+/** Rules name these as `NAME/…`, so a name has no slash and no wildcard. */
+const name = z.string().regex(/^[^/*]+$/, "a name cannot be empty, or have / or * in it");
+
+export const configSchema: z.ZodType<Config> = z.strictObject({
+  version: z.literal(1).optional(),
+  models: z.record(z.string().min(1), modelProfileSchema).optional(),
+  mcpServers: z.record(name, mcpServerSchema).optional(),
+  rpc: z.record(name, rpcEndpointSchema).optional(),
+  sinks: z.array(sinkRuleSchema).optional(),
+  sandbox: sandboxSchema.optional(),
+  modules: z.array(moduleSchema).optional(),
+  semantic: semanticSchema.optional(),
+});

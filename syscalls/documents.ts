@@ -16,7 +16,10 @@ export async function readDocument<T>(
   schema: z.ZodType<T>,
   what: string,
 ): Promise<T> {
-  const text = readHostFile(path, what);
+  let text = readHostFile(path, what);
+  if (/\.jsonc?$/i.test(path) && /^\s*[{/]/.test(text) && /\/[/*]/.test(text)) {
+    text = (await import("jsonc-parser")).stripComments(text, " ");
+  }
   const { parseDocument, LineCounter, isMap, isNode, isScalar } = await import("yaml");
   const lineCounter = new LineCounter();
   const lineAt = (offset = 0): string => `${path}:${lineCounter.linePos(offset).line}`;

@@ -109,7 +109,10 @@ function foldersOf(
     if (writes && effect !== "deny") write.push(nearestFolder(start));
     else read.push(start);
   }
-  const withReal = (paths: string[]): string[] => paths.flatMap((path) => [path, realPathOf(path)]);
+  // Deno's flags cannot hold a comma, so a name that has one is reached through the folder above it.
+  const withReal = (paths: string[]): string[] =>
+    paths.flatMap((path) => [path, realPathOf(path)])
+      .map((path) => path.replace(/\/[^/,]*,.*/s, "") || "/");
   return { read: withReal(read), write: withReal(write) };
 }
 
@@ -168,5 +171,5 @@ function linksIn(folder: string): string[] {
 }
 
 function list(items: readonly string[]): string {
-  return [...new Set(items)].map((item) => item.replaceAll(",", ",,")).join(",");
+  return [...new Set(items)].join(",");
 }

@@ -41,9 +41,10 @@ export function locateFile(
   rights: readonly FileRight[],
 ): Plan & { target: Located } {
   const written = resolve(caller.cwd, path);
+  const spelled = asOnDisk(written);
   const real = rights.includes("delete")
-    ? join(followLinks(dirname(written)), basename(written))
-    : followLinks(written);
+    ? join(followLinks(dirname(spelled)), basename(spelled))
+    : followLinks(spelled);
   const shown = workspacePath(caller.workspace, written);
   if (isSealed(setup, real)) throw new CallError("denied", "file tools never reach the store");
   if (
@@ -56,6 +57,19 @@ export function locateFile(
     );
   }
   return { ...real === written ? {} : planFile(caller, real, rights), target: { real, shown } };
+}
+
+/** An accent can be one character or two. Nobody sees which, so either spelling finds a name. */
+function asOnDisk(path: string): string {
+  if (/^[ -~]*$/.test(path)) return path;
+  const [folder, name] = [asOnDisk(dirname(path)), basename(path)];
+  try {
+    const names = statOrNothing(join(folder, name)) ? [] : [...Deno.readDirSync(folder)];
+    const same = names.find((entry) => entry.name.normalize() === name.normalize());
+    return join(folder, same?.name ?? name);
+  } catch {
+    return join(folder, name);
+  }
 }
 
 export function isGitPath(path: string): boolean {
@@ -105,7 +119,11 @@ export function statOrNothing(path: string): Deno.FileInfo | undefined {
 export function fileError(error: unknown, shown: string): CallError {
   if (error instanceof CallError) return error;
   if (error instanceof Deno.errors.NotFound) {
-    return new CallError("not_found", `${shown} does not exist`);
+    const or = ", or its name is not UTF-8 and only a command can reach it";
+    return new CallError(
+      "not_found",
+      `${shown} does not exist${shown.includes("\ufffd") ? or : ""}`,
+    );
   }
   return new CallError("failed", `${shown}: ${messageOf(error).replace(/ \(os error.*/s, "")}`);
 }

@@ -76,13 +76,15 @@ export function searchFiles(setup: Setup): Syscall {
     perform: (args, operation) => search(setup, args, operation),
     render({ matches, next, skipped }) {
       const lines = matches.map(({ path, line, text, column }) =>
-        `${path}:${line}:${text}${
+        `${/[\r\n]/.test(path) ? JSON.stringify(path) : path}:${line}:${text}${
           column ? ` [Cut. The match is at column ${column}; use read_file.]` : ""
         }`
       );
       if (lines.length === 0) lines.push("No match.");
       if (next) lines.push(`[Cut. Narrow the search, or go on with offset ${next}.]`);
-      if (skipped) lines.push(`[${skipped} labelled or very large files were not searched.]`);
+      if (skipped) {
+        lines.push(`[${skipped} labelled, very large or unreadable files were not searched.]`);
+      }
       return lines.join("\n");
     },
   });

@@ -88,6 +88,16 @@ export async function viewOf(
     // A .git file says where the Git folder is.
     const write = rights.write && read === rights.read && !(kind.isFile && path.endsWith("/.git"));
     const mount = (as: Mount["as"]): void => void view.mounts.push({ as, path });
+    // Deno cannot spell such a name, so no mount can treat it otherwise than its folder.
+    if (path.includes("\ufffd") && !exists(path)) {
+      const alike = read && write === (around === "write") &&
+        !(kind.isDirectory && access.variesBelow(path));
+      if (alike || !showsThrough) return;
+      throw new CallError(
+        "denied",
+        `the name ${path} is not UTF-8, so the sandbox cannot hold it to the rules; rename it`,
+      );
+    }
     if (!kind.isDirectory) {
       if (!read) return showsThrough ? mount("blank") : undefined;
       if (kind.isSymlink) return mount("link");

@@ -22,6 +22,11 @@ export function openMachine(
   return Machine.open({ state, config, ...more });
 }
 
+/** For a command that looks at runs or tells them something, and drives none. */
+export function openIdle(flags: Flags): Promise<Machine> {
+  return openMachine(flags, { idle: true });
+}
+
 export function runOptionsOf(flags: Flags): RunOptions {
   const rules = rulesOf(flags);
   for (const effect of EFFECTS) {

@@ -4,6 +4,7 @@ import { hostname } from "node:os";
 import { resolve } from "node:path";
 import type { Manifest } from "../runtime/authority/manifest.ts";
 import { HostError } from "../runtime/errors.ts";
+import { HUMAN } from "../runtime/flow/sink.ts";
 import type { Syscall } from "../runtime/operation/syscall.ts";
 import type { Clock, Equipment } from "../runtime/run/host.ts";
 import type { Run } from "../runtime/run/run.ts";
@@ -36,6 +37,8 @@ export interface InnerHostOptions extends HostOptions {
   readonly ceiling?: (workspace: string) => Manifest | undefined | Promise<Manifest | undefined>;
   /** Overrides what a run says of its own equipment, for as long as this Host has it. */
   readonly launch?: (stored: Launch) => Launch;
+  /** Says that no run is driven here, so one can be opened though a file that it names is gone. */
+  readonly idle?: boolean;
 }
 
 /** The kernel's supervisor, with what it was opened from. */
@@ -79,9 +82,25 @@ export class Machine extends Supervisor {
   }
 
   async #equip(run: Run): Promise<Equipment> {
+    const launch = this.options.launch?.(run.launch as Launch) ?? run.launch as Launch;
+    try {
+      return await this.#build(run, launch, await this.readConfig(launch));
+    } catch (error) {
+      if (!this.options.idle || !(error instanceof HostError) || error.kind !== "usage") {
+        throw error;
+      }
+      // The lost config may have kept labelled data from the Human too.
+      const sinks = [{ match: HUMAN.name, trust: "untrusted" }] as const;
+      return await this.#build(run, {}, { config: { sinks } });
+    }
+  }
+
+  async #build(
+    run: Run,
+    launch: Launch,
+    { config, file }: { config: Config; file?: string },
+  ): Promise<Equipment> {
     const { options, env, stateFolder } = this;
-    const launch = options.launch?.(run.launch as Launch) ?? run.launch as Launch;
-    const { config, file } = await this.readConfig(launch);
     const inUse = [
       ...[file, defaultConfigFile(env), env("LIBOS_KEY_FILE")],
       ...[launch.policyFiles, launch.mcpConfigs, launch.plugins].flat(),

@@ -54,6 +54,20 @@ export function realPathOf(path: string): string {
   }
 }
 
+export function exists(path: string): boolean {
+  try {
+    return Boolean(Deno.lstatSync(path));
+  } catch {
+    return false;
+  }
+}
+
+/** The files that a run names, and more. New ones take the place of those that are gone. */
+export function withFiles(old: readonly string[] = [], added: readonly string[] = []): string[] {
+  const kept = old.filter((path) => added.length === 0 || exists(path));
+  return [...new Set([...kept, ...added.map((path) => resolve(path))])];
+}
+
 export function workspaceOf(given: string | undefined): string {
   try {
     const workspace = Deno.realPathSync(given ?? Deno.cwd());

@@ -7,7 +7,7 @@ import type { RunSummary } from "../runtime/run/summary.ts";
 import type { Task } from "../runtime/run/supervisor.ts";
 import { type GrantOptions, readGrant } from "./grant.ts";
 import type { Machine } from "./host.ts";
-import { workspaceOf } from "./places.ts";
+import { withFiles, workspaceOf } from "./places.ts";
 import type { Launch } from "./setup.ts";
 
 /** How to run. Each option is the flag of `libos run` with the like name. */
@@ -91,9 +91,7 @@ export async function resumeRun(
 function launchOf(machine: Machine, options: RunOptions, earlier: Launch): Launch {
   const { config } = machine.options;
   const grown = (old?: readonly string[], added?: readonly string[]): string[] | undefined =>
-    old || added?.length
-      ? [...new Set([...old ?? [], ...(added ?? []).map((path) => resolve(path))])]
-      : undefined;
+    old || added?.length ? withFiles(old, added) : undefined;
   const url = machine.env("OPENAI_BASE_URL");
   return {
     model: options.model ?? earlier.model,

@@ -15,7 +15,7 @@ import type { Machine } from "../../syscalls/host.ts";
 import { readTextFile } from "../../syscalls/text.ts";
 import { EXIT } from "../exit.ts";
 import type { Invocation } from "../flags.ts";
-import { openMachine, runNamed } from "../options.ts";
+import { openIdle, runNamed } from "../options.ts";
 import { plural, short } from "../terminal/describe.ts";
 import { oneLine, print, printJson, show, styleOf } from "../terminal/print.ts";
 
@@ -27,7 +27,7 @@ async function runsOf(machine: Machine, { args: [name], flags }: Invocation): Pr
 }
 
 export async function list(invocation: Invocation): Promise<void> {
-  await using machine = await openMachine(invocation.flags);
+  await using machine = await openIdle(invocation.flags);
   const all: object[] = [];
   for (const run of await runsOf(machine, invocation)) {
     for await (const page of readRecords(machine.store, run)) {
@@ -58,7 +58,7 @@ export async function verify(invocation: Invocation): Promise<number> {
     publicKey = flags.key as string | undefined ?? exported.publicKey;
     verdicts.push(await verifyExport({ ...exported, publicKey }));
   } else {
-    await using machine = await openMachine(flags);
+    await using machine = await openIdle(flags);
     publicKey = machine.host.signer.publicKey;
     for (const run of await runsOf(machine, invocation)) {
       verdicts.push(await verifyRun(machine.store, machine.host.signer, run));
@@ -83,7 +83,7 @@ export async function verify(invocation: Invocation): Promise<number> {
 }
 
 export async function exportLedger({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const { id: run, head } = await runNamed(machine, flags, name);
   const records = await collect(ledgerPages(machine.store, run, head.seq + 1));
   const { signer } = machine.host;

@@ -8,7 +8,7 @@ import { readGrant } from "../../syscalls/grant.ts";
 import type { Machine } from "../../syscalls/host.ts";
 import { EXIT } from "../exit.ts";
 import { countOf, type Flags, type Invocation, oneOf } from "../flags.ts";
-import { openMachine, runNamed, runOptionsOf } from "../options.ts";
+import { openIdle, runNamed, runOptionsOf } from "../options.ts";
 import { callTitle, short } from "../terminal/describe.ts";
 import { oneLine, print, printError, printNote, safe, show } from "../terminal/print.ts";
 
@@ -25,12 +25,12 @@ async function tell(machine: Machine, flags: Flags, run: string, command: Comman
 }
 
 async function tellRun({ args: [name], flags }: Invocation, command: Command): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   await tell(machine, flags, (await runNamed(machine, flags, name)).id, command);
 }
 
 async function reply({ args: [name], flags }: Invocation, answer: Answer): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const { id, run } = await findId(machine.store, name!, ["req"]);
   await tell(machine, flags, run, { type: "answer", request: id, answer });
 }
@@ -65,7 +65,7 @@ export function revoke(invocation: Invocation): Promise<void> {
 }
 
 export async function addGrants({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const { id, workspace } = await runNamed(machine, flags, name);
   await tell(machine, flags, id, {
     type: "grant",
@@ -75,13 +75,13 @@ export async function addGrants({ args: [name], flags }: Invocation): Promise<vo
 
 export async function settle({ args: [name], flags }: Invocation): Promise<void> {
   const as = oneOf(flags.as, ["committed", "failed"], "--as");
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const { id, run } = await findId(machine.store, name!, ["op"]);
   await tell(machine, flags, run, { type: "settle", operation: id, as });
 }
 
 export async function undo({ args: [name], flags }: Invocation): Promise<number> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   await using run = await machine.open((await runNamed(machine, flags, name)).id);
   const undone = await undoRun(run, flags.force === true);
   for (const { path, reason } of undone.conflicts) printError(`Cannot undo ${path}: ${reason}.`);

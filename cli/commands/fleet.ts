@@ -1,8 +1,10 @@
 import { HostError } from "../../runtime/errors.ts";
+import { LIMITS } from "../../runtime/limits.ts";
 import { isDatabaseUrl, processEnv, stateOf } from "../../syscalls/places.ts";
 import { startRun } from "../../syscalls/start.ts";
 import { countOf, type Flags, type Invocation } from "../flags.ts";
 import { openMachine, runOptionsOf } from "../options.ts";
+import { readStdin } from "../terminal/input.ts";
 import { print, show } from "../terminal/print.ts";
 import { work } from "../worker/worker.ts";
 
@@ -18,13 +20,14 @@ function queuesOf(flags: Flags & { queue?: unknown }): string[] {
   throw new HostError("usage", "A queue's name has up to 64 of A-Z a-z 0-9 _ . -");
 }
 
-export async function submit({ args: [goal], flags }: Invocation): Promise<void> {
+export async function submit({ args: [given], flags }: Invocation): Promise<void> {
   const [name, ...more] = queuesOf(flags);
   if (more.length > 0) throw new HostError("usage", "A run goes into one queue.");
   const priority = countOf(flags.priority, "--priority", -1_000_000, 1_000_000) ?? 0;
   const options = runOptionsOf(flags);
+  const goal = given === "-" ? await readStdin("goal", LIMITS.messageChars) : given!;
   await using machine = await openMachine(flags);
-  await using run = await startRun(machine, { goal: goal! }, options, { name, priority });
+  await using run = await startRun(machine, { goal }, options, { name, priority });
   await run.state.commit({ sync: true });
   show(flags, run.summarize(), () => print(run.id));
 }

@@ -7,7 +7,7 @@ import { allRequests, findId, runPages } from "../../runtime/run/lookup.ts";
 import { type RunSummary, STATUSES } from "../../runtime/run/summary.ts";
 import type { Machine } from "../../syscalls/host.ts";
 import { countOf, type Invocation, oneOf } from "../flags.ts";
-import { openMachine, runNamed } from "../options.ts";
+import { openIdle, runNamed } from "../options.ts";
 import { ago, nextSteps, offerLine, requestLines, short, usageLine } from "../terminal/describe.ts";
 import {
   oneLine,
@@ -25,7 +25,7 @@ const RUNS_SHOWN = 50;
 export async function runs({ flags }: Invocation): Promise<void> {
   const limit = countOf(flags.limit, "--limit", 1) ?? (flags.json ? Infinity : RUNS_SHOWN);
   const status = flags.status === undefined ? undefined : oneOf(flags.status, STATUSES, "--status");
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   await machine.recoverAll(() => {});
   const found: RunSummary[] = [];
   for await (const page of runPages(machine.store, { status })) {
@@ -60,7 +60,7 @@ async function current(machine: Machine, id: string): Promise<RunSummary> {
 }
 
 export async function show({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const summary = await current(machine, (await runNamed(machine, flags, name)).id);
   output(flags, summary, () =>
     print([
@@ -75,7 +75,7 @@ export async function show({ args: [name], flags }: Invocation): Promise<void> {
 }
 
 export async function explain({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const { store } = machine;
   const found = name === "last" ? undefined : await findId(store, name!, ["run", "op"]);
   const { run } = await current(machine, found?.run ?? (await runNamed(machine, flags)).id);
@@ -89,7 +89,7 @@ export async function explain({ args: [name], flags }: Invocation): Promise<void
 }
 
 export async function approvals({ flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const requests = await allRequests(machine.store);
   output(flags, requests, () => {
     if (requests.length === 0) printNote("Nothing waits for you.");
@@ -114,7 +114,7 @@ export async function approvals({ flags }: Invocation): Promise<void> {
 }
 
 export async function ps({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const processes = await reportProcesses(machine.store, (await runNamed(machine, flags, name)).id);
   output(flags, processes, () =>
     printTable(
@@ -135,7 +135,7 @@ export async function ps({ args: [name], flags }: Invocation): Promise<void> {
 }
 
 export async function grants({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const processes = await reportProcesses(machine.store, (await runNamed(machine, flags, name)).id);
   const held = processes.flatMap(({ id, capabilities }) =>
     capabilities.map((rule) => ({ process: id, ...rule }))

@@ -6,11 +6,11 @@ import { peekTable } from "../../runtime/run/state.ts";
 import { allShared, updateShared } from "../../runtime/store/shared.ts";
 import { SHARED_OBJECT, type SharedObject } from "../../syscalls/memory/shared.ts";
 import { type Invocation, oneOf } from "../flags.ts";
-import { openMachine, runNamed } from "../options.ts";
+import { openIdle, runNamed } from "../options.ts";
 import { print, printTable, safe, show as output } from "../terminal/print.ts";
 
 export async function list({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const run = await runNamed(machine, flags, name).catch((error) =>
     name === undefined ? undefined : Promise.reject(error)
   );
@@ -40,7 +40,7 @@ export async function list({ args: [name], flags }: Invocation): Promise<void> {
 }
 
 export async function show({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const { store } = machine;
   const shared = (await store.getShared(SHARED_OBJECT, [name!]))[0]?.value as
     | SharedObject
@@ -65,7 +65,7 @@ export async function declassify({ args: [name], flags }: Invocation): Promise<v
     tenants: [],
     principals: [],
   };
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const shared = await updateShared<SharedObject>(
     machine.store,
     SHARED_OBJECT,

@@ -10,14 +10,13 @@ import { isFinished, type RunSummary } from "../../runtime/run/summary.ts";
 import { changesOf } from "../../syscalls/files/change.ts";
 import type { Machine } from "../../syscalls/host.ts";
 import { resumeRun, startRun } from "../../syscalls/start.ts";
-import { decodeFile } from "../../syscalls/text.ts";
 import { EXIT, EXIT_OF } from "../exit.ts";
 import { onStop } from "../fence/stop.ts";
 import type { Flags, Invocation } from "../flags.ts";
 import { openMachine, parseArguments, runNamed, runOptionsOf } from "../options.ts";
 import { attend } from "../terminal/attend.ts";
 import { nextSteps, short, usageLine } from "../terminal/describe.ts";
-import { isInteractive, readLine } from "../terminal/input.ts";
+import { isInteractive, readLine, readStdin } from "../terminal/input.ts";
 import {
   oneLine,
   print,
@@ -156,21 +155,4 @@ async function nextMessage(): Promise<string | undefined> {
   } finally {
     unhook();
   }
-}
-
-async function readStdin(what: string, maxChars: number): Promise<string> {
-  const chunks: Uint8Array<ArrayBuffer>[] = [];
-  let bytes = 0;
-  for await (const chunk of Deno.stdin.readable) {
-    chunks.push(chunk);
-    if ((bytes += chunk.length) > maxChars * 4) {
-      throw new HostError(
-        "usage",
-        `The ${what} on stdin is past the limit of ${maxChars} characters.`,
-      );
-    }
-  }
-  const text = decodeFile(await new Blob(chunks).bytes())?.text;
-  if (text === undefined) throw new HostError("usage", `The ${what} on stdin is not text.`);
-  return text.trim();
 }

@@ -13,7 +13,7 @@ import { isDatabaseUrl, processEnv as env, stateFolderOf, stateOf } from "../../
 import { privateWorkspace } from "../../syscalls/setup.ts";
 import { keyFileOf, openStore } from "../../syscalls/store.ts";
 import { type Invocation, oneOf } from "../flags.ts";
-import { openMachine, runNamed } from "../options.ts";
+import { openIdle, runNamed } from "../options.ts";
 import { plural } from "../terminal/describe.ts";
 import { print, printNote, safe, show } from "../terminal/print.ts";
 
@@ -27,7 +27,7 @@ function shown(state: string): string {
 }
 
 export async function info({ flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const state = stateOf(flags.state, env);
   const runs: Record<string, number> = {};
   for await (const page of runPages(machine.store)) {
@@ -61,7 +61,7 @@ export async function prune({ args: [name], flags }: Invocation): Promise<void> 
       `--older-than takes a time such as 12h or 30d, not "${flags.olderThan}".`,
     );
   }
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const total = { runs: 0, payloads: 0, bytes: 0 };
   for await (
     const page of name === undefined
@@ -118,7 +118,7 @@ export function copy({ args: [to], flags }: Invocation): Promise<void> {
 
 async function copyTo(flags: Invocation["flags"], to: string): Promise<void> {
   const from = stateOf(flags.state, env);
-  await using machine = await openMachine(flags);
+  await using machine = await openIdle(flags);
   const target = await openStore(to);
   try {
     if ((await target.listRuns({ limit: 1 })).length > 0 || to === from) {

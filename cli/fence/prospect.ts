@@ -8,8 +8,10 @@ import type { Config } from "../../syscalls/config.ts";
 import type { McpServerConfig } from "../../syscalls/mcp/config.ts";
 import {
   defaultConfigFile,
+  exists,
   processEnv as env,
   stateOf,
+  withFiles,
   workspaceOf,
 } from "../../syscalls/places.ts";
 import type { Launch } from "../../syscalls/setup.ts";
@@ -46,9 +48,9 @@ export async function prospectOf(basis: Basis, { args, flags }: Invocation): Pro
     ...old,
     config: flags.config ?? old.config,
     image: old.image ?? flags.image,
-    mcpConfigs: [...old.mcpConfigs ?? [], ...flags.mcpConfig ?? []],
-    skills: [...old.skills ?? [], ...flags.skills ?? []],
-    plugins: [...old.plugins ?? [], ...flags.plugin ?? []],
+    mcpConfigs: withFiles(old.mcpConfigs, flags.mcpConfig),
+    skills: withFiles(old.skills, flags.skills),
+    plugins: withFiles(old.plugins, flags.plugin),
   };
   const configFile = resolve(launch.config ?? defaultConfigFile(env));
   const needsReading = launch.config !== undefined || flags.policy !== undefined ||
@@ -93,12 +95,4 @@ function listRules(policy?: Policy): Prospect["rules"] {
       }))
     )
   );
-}
-
-function exists(path: string): boolean {
-  try {
-    return Boolean(Deno.lstatSync(path));
-  } catch {
-    return false;
-  }
 }

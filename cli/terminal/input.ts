@@ -1,4 +1,6 @@
-/** Lines typed at the terminal. What is typed while nothing asks is dropped, so it approves nothing. */
+/** Input. What is typed at the terminal while nothing asks is dropped, so it approves nothing. */
+import { HostError } from "../../runtime/errors.ts";
+import { decodeFile } from "../../syscalls/text.ts";
 
 /** Lines that come this close together were pasted, and are one message. */
 const PASTE_MS = 25;
@@ -46,4 +48,22 @@ export function readLine(signal: AbortSignal): Promise<string | undefined> {
     };
     signal.addEventListener("abort", giveUp);
   });
+}
+
+/** All of stdin, as text. */
+export async function readStdin(what: string, maxChars: number): Promise<string> {
+  const chunks: Uint8Array<ArrayBuffer>[] = [];
+  let bytes = 0;
+  for await (const chunk of Deno.stdin.readable) {
+    chunks.push(chunk);
+    if ((bytes += chunk.length) > maxChars * 4) {
+      throw new HostError(
+        "usage",
+        `The ${what} on stdin is past the limit of ${maxChars} characters.`,
+      );
+    }
+  }
+  const text = decodeFile(await new Blob(chunks).bytes())?.text;
+  if (text === undefined) throw new HostError("usage", `The ${what} on stdin is not text.`);
+  return text.trim();
 }

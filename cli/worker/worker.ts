@@ -78,6 +78,8 @@ export async function work(
     store.handling.add(id);
     try {
       await using run = await machine.open(id);
+      const lack = givenUp ? undefined : await lackOf(run);
+      if (lack) return await pass(summary, lack);
       const after = await (givenUp
         ? giveUp(run, `it was lost with its worker ${TRIES} times, so it was not tried again`)
         : host(run));
@@ -104,7 +106,6 @@ export async function work(
     if (run.info.status !== "queued" && run.info.status !== "waiting_human") return run.summarize();
     try {
       run.equipment.model();
-      for (const provider of run.equipment.providers) await provider.check?.();
     } catch (error) {
       return await giveUp(run, `the worker cannot run it: ${messageOf(error)}`);
     }
@@ -173,6 +174,16 @@ export async function work(
   clearTimeout(late);
   clearInterval(timer);
   await report(store, id).catch(() => {});
+}
+
+/** What the run needs and this worker does not have, such as its image. */
+async function lackOf(run: Run): Promise<string | undefined> {
+  try {
+    for (const provider of run.equipment.providers) await provider.check?.();
+  } catch (error) {
+    if (error instanceof HostError && error.kind === "usage") return error.message;
+    throw error;
+  }
 }
 
 function giveUp(run: Run, why: string): Promise<RunSummary> {

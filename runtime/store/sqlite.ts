@@ -290,7 +290,7 @@ export class SqliteStore implements port.Store {
     const until = Date.now() + BUSY_MS;
     while (true) {
       try {
-        return this.#db.exec("PRAGMA journal_mode = WAL; PRAGMA secure_delete = FAST");
+        return this.#db.exec("PRAGMA journal_mode = WAL; PRAGMA secure_delete = ON");
       } catch (error) {
         if (!/locked|busy/.test(messageOf(error)) || Date.now() > until) throw error;
       }

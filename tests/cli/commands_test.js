@@ -21,6 +21,11 @@ Deno.test("bad input gets one message with the cause and the fix, the right exit
       1,
       /cannot be reached.*\nCheck/,
     ],
+    [["rnu", "go"], {}, 2, /Did you mean run\?/],
+    [["run", "go", "on"], {}, 2, /in quotes/],
+    [["run", "go", "--model"], {}, 2, /--model needs a value/],
+    [["run", "go", "--policy", "a", "--policy", "b"], {}, 2, /only once/],
+    [["answer", "req_1", "- yes"], {}, 2, /There is no request/],
     [["run"], {}, 2, /There is no goal/],
     [["run", "go", "--alow-write", "a"], {}, 2, /Did you mean --allow-write/],
     [["run", "go", "--max-steps", "many"], {}, 2, /--max-steps takes a whole number/],
@@ -49,6 +54,42 @@ Deno.test("bad input gets one message with the cause and the fix, the right exit
       `${args}: ${stderr}`,
     );
   }
+});
+
+Deno.test("a workspace, a store and a policy work under any name, and JSON may have comments", async () => {
+  const folder = "a, b é [c]";
+  await using w = world({ [`${folder}/p.json`]: '// mine\n{ "allow": { "write": ["a/**/*"] } }' });
+  const places = ["-C", folder, "--state", `${folder}/s,t`, "--policy", `${folder}/p.json`];
+  await w.libos("call", "write_file", '{"path": "a/b", "content": "x"}', ...places);
+  assert.equal(w.read(`${folder}/a/b`), "x");
+});
+
+Deno.test("a run whose files are gone can still be answered and undone, and resumed with others", async () => {
+  const [config, servers] = ["{}", '{ "mcpServers": {} }'];
+  await using w = world({
+    "c.yaml": config,
+    "d.yaml": config,
+    "m.json": servers,
+    "n.json": servers,
+  });
+  w.model([call("write_file", { path: "a", content: "x" }), "done"]);
+  const parked = await w.libos(
+    "run",
+    "go",
+    "--config",
+    "c.yaml",
+    "--mcp-config",
+    "m.json",
+    "--json",
+  );
+  for (const name of ["c.yaml", "m.json"]) Deno.removeSync(w.path(name));
+  assert.equal((await w.libos("approve", parked.json().requests[0].id)).code, 0);
+  assert.match((await w.libos("resume", "last")).stderr, /c.yaml: it does not exist/);
+  await w.libos("resume", "last", "--config", "d.yaml", "--mcp-config", "n.json");
+  assert.ok(w.exists("a"));
+  Deno.removeSync(w.path("d.yaml"));
+  await w.libos("undo", "last");
+  assert.ok(!w.exists("a"));
 });
 
 Deno.test("a policy works in every form that people save it in", async () => {

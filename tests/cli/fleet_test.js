@@ -22,6 +22,9 @@ testWithPostgres(
     ]);
     const run = (await f.w.libos("submit", "go", "--allow-write", "beyond")).stdout.trim();
     const elsewhere = await f.submit("go", { workspace: f.w.home });
+    f.w.write("gone/image.yaml", "name: gone");
+    const imageless = (await f.w.libos("submit", "go", "--image", "./gone", "--json")).json().run;
+    Deno.removeSync(f.w.path("gone"), { recursive: true });
     const { child } = await f.worker("--allow-write", "out", "--concurrency", "1");
     const { id } = await until(async () => (await f.summary(run)).requests[0]);
     await f.w.libos("approve", id);
@@ -31,6 +34,7 @@ testWithPostgres(
       true,
       "queued",
     ]);
+    assert.equal((await f.summary(imageless)).status, "queued");
     child.kill("SIGTERM");
     assert.equal((await child.status).code, 0);
   },

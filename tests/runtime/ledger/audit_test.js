@@ -42,7 +42,7 @@ Deno.test("an export holds no content, and verifies with no store until it is ed
 });
 
 Deno.test("pruning takes finished payloads to a summary and then a hash, and leaves the chain and open runs", async () => {
-  await using w = world({ a: "the-content" });
+  await using w = world({ a: "the-content\n".repeat(2000) });
   w.model([call("read_file", { path: "a" }), "done"]);
   const { run } = await w.run("go");
   const waiting =
@@ -58,6 +58,7 @@ Deno.test("pruning takes finished payloads to a summary and then a hash, and lea
     ];
     assert.deepEqual([await forms(run), await forms(waiting.run)], [[form], ["full"]]);
   }
+  assert.ok(!Deno.readTextFileSync(`${w.state}/libos.db`).includes("the-content"));
   assert.equal((await w.libos("audit", "verify")).code, 0);
   assert.match((await w.libos("resume", run, "more")).stderr, /was pruned/);
   assert.equal((await w.libos("resume", run, "more", "--state", "../backup")).code, 0);

@@ -66,6 +66,18 @@ Deno.test("an edit keeps line ends and the mode, and refuses text that is missin
   assert.equal(w.read("mixed"), "$&\r\ny\r\n$&\ny\n");
 });
 
+Deno.test("a name is found whichever way its accents were saved, and a deny rule holds for both", async () => {
+  await using w = world({ "cafe\u0301/a": "old" });
+  const args = { path: "caf\u00e9/a", old: "old", new: "new" };
+  const allow = { write: ["."] };
+  const denied = await w.call("edit_file", args, {
+    rules: { allow, deny: { read: ["cafe\u0301"] } },
+  });
+  assert.equal(denied.error.code, "denied");
+  await w.call("edit_file", args, { rules: { allow } });
+  assert.equal(w.read("cafe\u0301/a"), "new");
+});
+
 Deno.test("any file name can be written, listed, found and deleted", async () => {
   await using w = world();
   for (const path of ["-rf", "a b/ü [1]*.txt", "new\nline", "x".repeat(255)]) {

@@ -297,3 +297,16 @@ testWith(
     assert.doesNotMatch(results(model).join(), /hunter2/);
   },
 );
+
+testWith(
+  SANDBOX,
+  "a secret whose name is not UTF-8 cannot be hidden, so no command starts",
+  async () => {
+    await using w = world();
+    const args = ["-c", "printf x > \"$(printf 'a\\377.env')\""];
+    await new Deno.Command("sh", { args, cwd: w.workspace }).output();
+    const options = { rules: { allow: { run: ["cat *"], write: ["."] } } };
+    const { error } = await w.call("run_command", { command: "cat *" }, options);
+    assert.match(error.message, /is not UTF-8/);
+  },
+);

@@ -100,7 +100,8 @@ async function attempt(
     "notifications/resources/updated",
     ({ params }) => opening.onUpdated(params.uri),
   );
-  const transport = transportOf(opening);
+  const closed = new AbortController();
+  const transport = transportOf(opening, closed.signal);
   const kept = transport instanceof KeptTransport ? transport : undefined;
   const redact = redactor(server.credentials);
   let open = true;
@@ -180,7 +181,7 @@ async function attempt(
         sleep(GOODBYE_MS, undefined, { ref: false }),
       ]);
     }
-    await client.close();
+    await client.close().finally(() => closed.abort());
   }
   return {
     client,
@@ -194,7 +195,10 @@ async function attempt(
   };
 }
 
-function transportOf({ server, workspace, stateFolder, env }: Opening): Transport {
+function transportOf(
+  { server, workspace, stateFolder, env }: Opening,
+  closed: AbortSignal,
+): Transport {
   if (server.command !== undefined) {
     const variables = { ...pickEnv(env, INHERITED_VARIABLES), ...server.env };
     return new KeptTransport(
@@ -209,16 +213,18 @@ function transportOf({ server, workspace, stateFolder, env }: Opening): Transpor
   const options = {
     requestInit: { headers: server.headers },
     authProvider: readLogin(file) && oauthProvider(file, server),
-    fetch: boundedFetch,
+    fetch: async (url: string | URL, init?: RequestInit) => bounded(await fetch(url, init), closed),
   };
   return server.type === "sse"
     ? new SSEClientTransport(url, options)
     : new StreamableHTTPClientTransport(url, options);
 }
 
-/** Ends a body, or one event of a stream, that goes on past the limit. */
-async function boundedFetch(url: string | URL, init?: RequestInit): Promise<Response> {
-  const response = await fetch(url, init);
+/**
+ * Ends a body, or one event of a stream, that goes on past the limit. It also ends with the session:
+ * the SDK leaves a resumed stream open, which would keep a library user's program from exiting.
+ */
+function bounded(response: Response, closed: AbortSignal): Response {
   if (!response.body || response.status !== 200) return response;
   const streamed = response.headers.get("content-type")?.includes("event-stream");
   let size = 0;
@@ -229,5 +235,5 @@ async function boundedFetch(url: string | URL, init?: RequestInit): Promise<Resp
       controller.enqueue(chunk);
     },
   });
-  return new Response(response.body.pipeThrough(counter), response);
+  return new Response(response.body.pipeThrough(counter, { signal: closed }), response);
 }

@@ -2,13 +2,14 @@
 /** The entry point: reads the command line, raises the fence if an agent will run, and does it. */
 import { HostError, messageOf } from "../runtime/errors.ts";
 import { EXIT } from "./exit.ts";
-import { isFenced, relaunch } from "./fence/launch.ts";
+import { isFenced, lacksConfig, relaunch, relaunchWithConfig } from "./fence/launch.ts";
 import { followLauncher } from "./fence/stop.ts";
 import { parseCommandLine } from "./parse.ts";
 import { printError, printJson } from "./terminal/print.ts";
 
 async function main(argv: readonly string[]): Promise<number> {
   try {
+    if (lacksConfig()) return await relaunchWithConfig(argv);
     const parsed = parseCommandLine(argv);
     if (parsed.is !== "command") return (await import("./help.ts")).respond(parsed);
     const { command, invocation } = parsed;

@@ -73,6 +73,9 @@ export async function resumeRun(
     if (run.info.status === "needs_attention") return;
     const grant = await readGrant(options, run.workspace, machine.env);
     const goesOn = message?.trim() || !["succeeded", "cancelled"].includes(run.info.status);
+    if (goesOn && workspaceOf(run.workspace) !== run.workspace) {
+      throw new HostError("usage", `The run's workspace ${run.workspace} now leads elsewhere.`);
+    }
     if (goesOn && run.root.program.type === "agent") run.equipment.model();
     const commands: Command[] = [
       { type: "grant", grant },

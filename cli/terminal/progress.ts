@@ -7,6 +7,14 @@ import { oneLine, safe, type Stream, type Style, styleOf, write } from "./print.
 
 const FRAMES = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const FRAME_MS = 100;
+/** The argument that says more of a call than its resource does. */
+const SUBJECTS: Readonly<Record<string, string>> = {
+  run_command: "command",
+  search_files: "pattern",
+  activate_skill: "name",
+  create_tool: "name",
+  fetch_url: "url",
+};
 
 export class Progress {
   /** The root's last reply, as far as it was shown. */
@@ -42,9 +50,9 @@ export class Progress {
     }
     if (event.type !== "call" && event.type !== "refusal" && event.type !== "result") return;
     const { operation, tool, process } = event;
-    const command = event.type === "call" && tool === "run_command" &&
-      `shell:${Object(event.args).command}`;
-    const title = this.#titles.get(operation) ?? callTitle(tool, command || event.resource);
+    const subject = event.type === "call" && Object.hasOwn(SUBJECTS, tool) &&
+      `:${Object(event.args)[SUBJECTS[tool]]}`;
+    const title = this.#titles.get(operation) ?? callTitle(tool, subject || event.resource);
     const lead = (process === ROOT ? "" : dim(`${process} `)) + (event.parent ? "  " : "");
     if (event.type === "call") {
       if (tool === MODEL_CALL && process === ROOT) this.streamed = "";

@@ -75,7 +75,7 @@ export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
   }
   const { id: operation, process, tool, resource, origin } = row;
   run.emit({ type: "refusal", operation, process, tool, resource, origin, code, reason, fix });
-  if (fix) message += code === "budget_exhausted" ? `. It needs ${fix}` : `. To allow it: ${fix}`;
+  if (fix) message += code === "budget_exhausted" ? `. Give it ${fix}` : `. To allow it: ${fix}`;
   const began = "held" in row && row.held?.replay && row.calls !== undefined;
   return deliver(frame, began ? "failed" : "not_started", failure(code, message));
 }

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { prospectOf } from "../../cli/fence/prospect.ts";
 import { permissionFlags } from "../../cli/fence/reach.ts";
-import { call, world } from "../support/world.js";
+import { call, ROOT, world } from "../support/world.js";
 
 Deno.test("bad input gets one message with the cause and the fix, the right exit code and no stack trace", async () => {
   await using w = world({
@@ -90,6 +90,24 @@ Deno.test("a run whose files are gone can still be answered and undone, and resu
   Deno.removeSync(w.path("d.yaml"));
   await w.libos("undo", "last");
   assert.ok(!w.exists("a"));
+});
+
+Deno.test("a run is not resumed once its workspace is gone", async () => {
+  await using w = world({ "p/a": "" });
+  const parked = (await w.call("write_file", { path: "b", content: "" }, {
+    prompt: true,
+    workspace: w.path("p"),
+  })).summary;
+  await w.answer(parked);
+  Deno.removeSync(w.path("p"), { recursive: true });
+  await assert.rejects(w.resume(parked.run), /as the workspace: it does not exist/);
+});
+
+Deno.test("started with --no-config, it finds its own", async () => {
+  await using w = world();
+  const args = ["run", "-A", "--no-config", `${ROOT}/cli/main.ts`, "runs", "--json"];
+  const { stdout } = await w.spawn([], { args }).output();
+  assert.deepEqual(JSON.parse(new TextDecoder().decode(stdout)), []);
 });
 
 Deno.test("a policy works in every form that people save it in", async () => {

@@ -11,6 +11,7 @@ const KEEPER = `
 watch=$!
 trap : TERM
 exec 4>&2 2>/dev/null
+unset DENO_EXTRA_STDIO_FDS
 (exec "$@" 2>&4 3<&- 4>&-)
 code=$?
 trap '' PIPE

@@ -175,10 +175,14 @@ function checkBudget({ accounts }: Subject, { envelope }: Request): Decision {
   const dimension = overdrawn(accounts, envelope);
   if (!dimension) return PASS;
   const left = Math.max(0, remaining(accounts, dimension));
+  // The last account is the run's own, and the others are what a parent gave a child.
+  const source = overdrawn(accounts.slice(-1), { [dimension]: envelope[dimension] })
+    ? BUDGET_FLAGS[dimension] ?? `budget.${dimension} in the policy`
+    : `budget.${dimension} when it is started`;
   return deny(
     "budget_exhausted",
     `the ${dimension} budget has ${left} left, and this needs ${envelope[dimension]}`,
-    `a larger ${BUDGET_FLAGS[dimension] ?? `budget.${dimension} in the policy`}`,
+    `a larger ${source}`,
   );
 }
 

@@ -16,8 +16,8 @@ import {
   fields,
   FROM_STDIN,
   gitPath,
+  isListed,
   isWithinAny,
-  needOn,
   pathList,
   pathspec,
   shownPath,
@@ -35,8 +35,7 @@ function entriesUnder(
   const wanted = given.map((path) => gitPath(repository, cwd, path));
   const found = status.entries.filter((entry) =>
     keep(entry) && isWithinAny(entry.path, wanted) && !entry.path.endsWith("/") &&
-    (wanted.includes(entry.path) ||
-      operation.permits(needOn(repository, entry.path, "read", "screened")) !== "deny")
+    (wanted.includes(entry.path) || isListed(operation, repository, entry.path))
   );
   if (found.length > 0) return found;
   throw new CallError("not_found", "there is nothing to do for these paths; see git_status");

@@ -13,7 +13,15 @@ import {
 } from "../../runtime/operation/syscall.ts";
 import type { Lease } from "../../runtime/store/port.ts";
 import { isSealed, type Setup } from "../setup.ts";
-import { absoluteOf, fields, type GitPath, needOn, pathList, shownPath } from "./paths.ts";
+import {
+  absoluteOf,
+  fields,
+  type GitPath,
+  needOn,
+  needToStage,
+  pathList,
+  shownPath,
+} from "./paths.ts";
 import {
   type Changed,
   openRepository,
@@ -171,7 +179,7 @@ export function gitChange<S extends Shape>(
           ...files.map(({ path, deleted }) =>
             needOn(repository, path, deleted ? "delete" : "write")
           ),
-          ...reads.map((path) => needOn(repository, path, "read", "screened")),
+          ...reads.map((path) => needToStage(repository, path)),
         ];
         const named = [
           ...files.map(({ path, deleted }) =>

@@ -3,9 +3,10 @@
  * tree. One that is not UTF-8 is shown, and taken back, in quotes with octal escapes, as Git does.
  */
 import { Buffer, isUtf8 } from "node:buffer";
-import { relative, resolve } from "node:path";
-import { type Need, workspacePath } from "../../runtime/authority/resource.ts";
+import { isAbsolute, relative, resolve } from "node:path";
+import { nameOf, type Need, workspacePath } from "../../runtime/authority/resource.ts";
 import { CallError } from "../../runtime/errors.ts";
+import type { Operation } from "../../runtime/operation/syscall.ts";
 import { isGitPath } from "../files/locate.ts";
 
 export type GitPath = string;
@@ -31,6 +32,19 @@ export function needOn(
 ): Need {
   const resource = `file:${workspacePath(place.workspace, absoluteOf(place, path))}`;
   return mode ? [resource, right, mode] : [resource, right];
+}
+
+/** What staging a file needs. A Git rule covers the workspace, and no more of a larger repository. */
+export function needToStage(place: Place, path: GitPath): Need {
+  const need = needOn(place, path, "read");
+  return isAbsolute(nameOf(need[0])) ? need : needOn(place, path, "read", "screened");
+}
+
+/** Whether the caller may learn that a file has changed. */
+export function isListed(operation: Operation, place: Place, path: GitPath): boolean {
+  const need = needToStage(place, path);
+  const effect = operation.permits(need);
+  return need[2] === "screened" ? effect !== "deny" : effect === "allow";
 }
 
 export function shownPath(place: Place, path: GitPath): string {

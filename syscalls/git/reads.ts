@@ -11,6 +11,7 @@ import {
   absoluteOf,
   type GitPath,
   gitPath,
+  isListed,
   isWithinAny,
   needOn,
   pathspec,
@@ -163,9 +164,7 @@ export const READS = [
     {},
     (_, { repository, status, operation }) => {
       const { branch, head, upstream, aheadBehind } = status;
-      const entries = status.entries.filter(({ path }) =>
-        operation.permits(needOn(repository, path, "read", "screened")) !== "deny"
-      );
+      const entries = status.entries.filter(({ path }) => isListed(operation, repository, path));
       const files = entries.slice(0, ENTRIES).map(({ path, index, worktree }) => ({
         path: shownPath(repository, path),
         ...index === "?"

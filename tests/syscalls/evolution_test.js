@@ -81,6 +81,20 @@ Deno.test("a reply that writes and asks writes once, in a child too", async () =
   assert.deepEqual([w.read("log"), summary.output], ["xx.", "p2 answered:\ntwo"]);
 });
 
+Deno.test("a child's spent budget is laid to its parent's grant, and not to the run's flags", async () => {
+  await using w = world();
+  const model = w.model(byGoal({
+    root: [
+      call("spawn_process", { goal: "child", budget: { llmCalls: 1 } }),
+      call("wait_process", { process: "p2" }),
+      "done",
+    ],
+    child: [call("now"), "never"],
+  }));
+  await w.run("root");
+  assert.match(JSON.stringify(model.requests), /a larger budget.llmCalls when it is started/);
+});
+
 Deno.test("messages, signals and revocation work between processes, and a spawn storm meets its budget", async () => {
   await using w = world();
   const signal = (name) => call("signal_process", { process: "p2", signal: name });

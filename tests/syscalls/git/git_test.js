@@ -164,6 +164,22 @@ test("what destroys work always asks, even under a rule that allows it", async (
   assert.deepEqual([w.exists("junk"), w.git("tag")], [false, ""]);
 });
 
+test("outside a workspace that is one folder of a repository, nothing is listed or staged without a rule", async () => {
+  await using w = repository({ "app/in": "1", out: "1" });
+  for (const name of ["app/in", "out"]) w.write(name, "22");
+  const options = { workspace: `${w.workspace}/app`, rules };
+  const listed = async (options) => (await w.call("git_status", {}, options)).result;
+  const stage = async (path, options) =>
+    w.call("git_stage", { paths: [path], state: (await listed(options)).state }, options);
+  assert.deepEqual((await listed(options)).files.map(({ path }) => path), ["in"]);
+  assert.equal((await stage("../out", options)).error.code, "denied");
+  assert.ok((await stage("..", options)).ok);
+  assert.equal(w.git("diff", "--cached", "--name-only"), "app/in");
+  const wider = { ...options, rules: { allow: { ...rules.allow, read: [`${w.workspace}/out`] } } };
+  assert.equal((await listed(wider)).files.length, 2);
+  assert.ok((await stage("../out", wider)).ok);
+});
+
 test("names with a dash, a star or bytes that are not UTF-8 are staged exactly", async () => {
   await using w = repository({ "-n": "1", "*": "1", other: "1" });
   for (const name of ["-n", "*", "other"]) w.write(name, "22");

@@ -50,17 +50,22 @@ async function jit() {
         'export const run = async (_, l) => (await l.syscall("read_file", { path: "a" })).content.length',
     });
     for (let i = 0; i < 100; i++) await made("t", {});
-    const [ours] = await medians(200, () => made("t", {}));
+    const [early] = await medians(200, () => made("t", {}));
+    for (let i = 300; i < 1000; i++) await made("t", {});
+    const [late] = await medians(200, () => made("t", {}));
     const [theirs] = await medians(
       30,
       program(w, Deno.execPath(), "run", "--allow-read", "--no-config", "t.ts"),
     );
-    return ratioRow(
-      "A warm JIT call with one syscall, against starting `deno run`",
-      ours,
-      theirs,
-      0.1,
-    );
+    return [
+      ratioRow(
+        "A JIT call with one syscall after 100 such calls, against starting `deno run`",
+        early,
+        theirs,
+        0.1,
+      ),
+      ratioRow("The same after 1,000 calls", late, theirs, 0.1),
+    ];
   });
 }
 
@@ -155,9 +160,7 @@ async function processes() {
 }
 
 export async function measure() {
-  const rows = [];
-  for (const benchmark of [decision, jit, gitStatus, search, processes]) {
-    rows.push(await benchmark());
-  }
+  const rows = [await decision(), ...await jit()];
+  for (const benchmark of [gitStatus, search, processes]) rows.push(await benchmark());
   return { rows };
 }

@@ -48,8 +48,9 @@ Deno.test("every form of import is rejected with its line, and text that only lo
 });
 
 Deno.test("a Tool has its globals, a fresh instance each call, and no way out but the syscall", async () => {
-  await using w = world();
+  await using w = world({ a: "a" });
   const body = `globalThis.n = (globalThis.n ?? 0) + 1; console.log("x");
+    await libos.syscall("read_file", { path: "a" });
     const url = new URL("/b?x=1", "http://a"); url.searchParams.set("y", "é");
     const escaped = await eval("imp" + "ort('node:fs')").then(() => "yes", () => "no");
     return [n, url, atob(btoa("a")), new TextDecoder().decode(new TextEncoder().encode("é")), Date.now() > 1e12, typeof Deno + typeof fetch, escaped]`;

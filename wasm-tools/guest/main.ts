@@ -4,24 +4,12 @@
  */
 import "./synchronous.ts";
 import { Buffer } from "node:buffer";
-import createPlugin, { type CallContext, type Plugin } from "@extism/extism";
-import { quickjs } from "./engine.js";
+import type { Plugin } from "@extism/extism";
 import { type Job, LIMITS } from "../protocol.ts";
-import { DRIVER, IMPORTS } from "./binaries.ts";
+import { evaluate, freshInstance, workAhead } from "./instances.ts";
 import { runPlugin } from "./plugin.ts";
-import { LIBRARY, PRELUDE } from "./prelude.ts";
+import { LIBRARY } from "./prelude.ts";
 import { compute } from "./pure.ts";
-
-const PAGE_BYTES = 65_536;
-const PIECE_BYTES = 4096;
-
-// Extism asks for a module's exports once for each import of it, in every instance.
-for (const name of ["imports", "exports"] as const) {
-  const [list, known] = [WebAssembly.Module[name], new WeakMap<WebAssembly.Module, unknown>()];
-  const cached = (module: WebAssembly.Module): unknown =>
-    known.get(module) ?? known.set(module, list(module)).get(module);
-  Object.assign(WebAssembly.Module, { [name]: cached });
-}
 
 const buffer = Buffer.alloc(256 * 1024);
 
@@ -39,16 +27,6 @@ function send(line: string): void {
   for (let done = 0; done < bytes.length;) done += Deno.stdout.writeSync(bytes.subarray(done));
 }
 
-const [driver, imports] = [DRIVER, IMPORTS].map((text) =>
-  new WebAssembly.Module(Buffer.from(text, "base64"))
-);
-const wasm = Object.entries({
-  env: imports,
-  wasi_snapshot_preview1: imports,
-  quickjs,
-  main: driver,
-}).map(([name, module]) => ({ name, module }));
-
 let args: unknown;
 let ending: string | undefined;
 
@@ -60,6 +38,7 @@ function answer(line: string): string {
   const request = JSON.parse(line);
   if ("syscall" in request || "clock" in request || "seed" in request) {
     send(JSON.stringify(request));
+    if ("syscall" in request) workAhead();
     return receive();
   }
   if ("pure" in request) return JSON.stringify(compute(request.pure, request.args));
@@ -67,46 +46,6 @@ function answer(line: string): string {
   if ("args" in request) return JSON.stringify(args);
   ending = JSON.stringify({ result: null, ...request });
   return "null";
-}
-
-const functions = {
-  "extism:host/user": {
-    syscall: (context: CallContext, request: bigint) =>
-      context.store(answer(context.read(request)!.text())),
-  },
-};
-
-function evaluate(instance: Plugin, file: string, script: string): Promise<unknown> {
-  return instance.call("evaluate", file.padEnd(8, "\0") + script);
-}
-
-/** What starting the engine and running the prelude change in a new instance. No Tool has touched it. */
-let pristine: { size: number; pieces: [at: number, bytes: Buffer][]; words: number } | undefined;
-
-async function freshInstance(): Promise<Plugin> {
-  const instance = await createPlugin({ wasm }, { functions });
-  const { memory, words } = (await instance.getInstance()).exports as {
-    memory: WebAssembly.Memory;
-    words: WebAssembly.Global;
-  };
-  if (pristine) {
-    memory.grow((pristine.size - memory.buffer.byteLength) / PAGE_BYTES);
-    const bytes = new Uint8Array(memory.buffer);
-    for (const [at, piece] of pristine.pieces) bytes.set(piece, at);
-    words.value = pristine.words;
-    return instance;
-  }
-  const blank = Buffer.from(memory.buffer.slice(0));
-  await instance.call("start");
-  await evaluate(instance, "libos", PRELUDE);
-  const after = Buffer.from(memory.buffer.slice(0));
-  const before = Buffer.concat([blank], after.length);
-  pristine = { size: after.length, pieces: [], words: words.value };
-  for (let at = 0; at < after.length; at += PIECE_BYTES) {
-    const piece = after.subarray(at, at + PIECE_BYTES);
-    if (!piece.equals(before.subarray(at, at + PIECE_BYTES))) pristine.pieces.push([at, piece]);
-  }
-  return instance;
 }
 
 async function work(job: Job, instance: Plugin): Promise<string> {
@@ -131,10 +70,10 @@ async function work(job: Job, instance: Plugin): Promise<string> {
   }
 }
 
-let instance = await freshInstance();
+let instance = await freshInstance(answer);
 send('{"ready":true}');
 while (true) {
   send(await work(JSON.parse(receive()), instance));
   // The next instance is made while the runtime is busy with this result.
-  instance = await freshInstance();
+  instance = await freshInstance(answer);
 }

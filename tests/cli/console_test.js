@@ -79,7 +79,20 @@ testWith(
     await click(/write_file public\/env/);
     await see("is not cleared for secret data", "run");
     await page.emulateMedia({ colorScheme: "dark" });
-    await click("Inbox");
+    // The inbox takes keys from the moment that it is drawn.
+    const focused = await page.evaluate(`new Promise((resolve) => {
+      const watch = new MutationObserver(() => {
+        if (document.querySelector("h1")?.textContent !== "Inbox") return;
+        watch.disconnect();
+        const first = document.activeElement.ariaLabel;
+        document.activeElement.blur();
+        document.body.dispatchEvent(new KeyboardEvent("keydown", { key: "j", bubbles: true }));
+        resolve([first, document.activeElement.ariaLabel]);
+      });
+      watch.observe(document.body, { childList: true, subtree: true });
+      location.hash = "#/inbox";
+    })`);
+    assert.deepEqual(focused, Array(2).fill("Allow edit_file src/total.js?"));
     await see("Allow edit_file", "inbox");
     await page.keyboard.press("j");
     await page.keyboard.press("a");

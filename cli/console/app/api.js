@@ -1,4 +1,4 @@
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useLayoutEffect, useState } from "preact/hooks";
 
 /** Takes the token out of the address, so that it is in no bookmark or history entry. */
 export function token(given) {
@@ -47,8 +47,9 @@ export function announce(text, bad = false) {
   dispatchEvent(new CustomEvent("announce", { detail: { text, bad } }));
 }
 
+/** Listens from the moment of drawing. A plain effect waits for a paint, and would miss events until then. */
 export function useEvent(type, listener) {
-  useEffect(() => {
+  useLayoutEffect(() => {
     addEventListener(type, listener);
     return () => removeEventListener(type, listener);
   });

@@ -1,4 +1,4 @@
-import { useEffect, useRef } from "preact/hooks";
+import { useLayoutEffect, useRef } from "preact/hooks";
 import { post, useEvent } from "./api.js";
 import { Code, Empty, html, Load, nameOf, OnDemand, plain, short } from "./parts.js";
 
@@ -68,7 +68,7 @@ export function Inbox({ requests }) {
       Math.max(0, Math.min(cards.length - 1, cards.indexOf(event.target.closest("article")) + step))
     ]?.focus();
   });
-  useEffect(() => list.current.querySelector("article")?.focus(), []);
+  useLayoutEffect(() => list.current.querySelector("article")?.focus(), []);
   return html`
     <div class="heading">
       <h1>Inbox</h1>

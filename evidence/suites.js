@@ -45,7 +45,7 @@ export const SUITES = {
   race: [
     "race/main.js",
     "The race",
-    "A loopback model that answers at once, and a 1 KB read. libos runs through its CLI with every check on and every intent synced. The Agents SDK counts under the faster of Deno and Node. Medians of five runs in turn, and one run at 2,000 steps. Only ratios carry over to other machines.",
+    "A loopback model that answers at once, and a 1 KB read. libos runs through its CLI with every check on and every intent synced. The Agents SDK counts under the faster of Deno and Node. Medians of five runs in turn, and one run at 2,000 steps. Even the ratios differ between machines.",
   ],
   tools: [
     "benchmarks/tools.js",

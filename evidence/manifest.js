@@ -50,7 +50,7 @@ export function pageOf(root) {
   );
   return `# Evidence
 
-\`deno task evidence\` makes this page and the reports behind it, in about an hour on two cores.
+\`deno task evidence\` makes this page and the reports behind it, in about 30 minutes on two cores.
 \`evidence/manifest.json\` gives each report's hash, revision and machine, and \`deno task evidence check\`
 fails if a report or this page was edited. Models are scripted or recorded, unless a table says otherwise.
 

@@ -3,16 +3,16 @@
  *
  * @module
  */
-export { openRuntime } from "./syscalls/library.ts";
+export { openRuntime } from "./host/library.ts";
 export { defineSyscall } from "./runtime/operation/syscall.ts";
 export { CallError, HostError } from "./runtime/errors.ts";
 export { z } from "zod";
 
-export type { Explanation, RunHandle, Runtime } from "./syscalls/library.ts";
-export type { HostOptions } from "./syscalls/host.ts";
-export type { RunOptions } from "./syscalls/start.ts";
-export type { Config } from "./syscalls/config.ts";
+export type { Explanation, RunHandle, Runtime } from "./host/library.ts";
+export type { HostOptions } from "./host/host.ts";
+export type { RunOptions } from "./host/start.ts";
+export type { Config } from "./syscalls/kit/config.ts";
 export type { Policy } from "./runtime/authority/policy.ts";
 export type { RunEvent } from "./runtime/run/events.ts";
-export type { RunSummary } from "./runtime/run/summary.ts";
+export type { RunSummary } from "./runtime/state/summary.ts";
 export type { Operation, Reply, Syscall, SyscallDefinition } from "./runtime/operation/syscall.ts";

@@ -1,4 +1,4 @@
-import type { Status } from "../runtime/run/summary.ts";
+import type { Status } from "../runtime/state/summary.ts";
 
 export const EXIT = {
   done: 0,

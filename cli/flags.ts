@@ -20,6 +20,7 @@ export interface Flags {
   readonly allTools?: boolean;
   readonly maxSteps?: string;
   readonly maxTokens?: string;
+  readonly maxCost?: string;
   readonly timeout?: string;
   readonly prompt?: boolean;
   readonly sandbox?: boolean;
@@ -41,7 +42,10 @@ export const COMMON_FLAGS = [
 
 /** Those that end in `...` may be repeated. */
 export const RUN_FLAGS = [
-  ["--model <name>", "a profile of the config, or a model id at OPENAI_BASE_URL (LIBOS_MODEL)"],
+  [
+    "--model <name>",
+    "PROVIDER:NAME, a profile of the config, or an id at OPENAI_BASE_URL (LIBOS_MODEL)",
+  ],
   ["--no-stream", "ask for whole replies"],
   ["--system <file>", "more system prompt"],
   ["--image <name>", "the image to boot"],
@@ -54,6 +58,7 @@ export const RUN_FLAGS = [
   ["--all-tools", "show the model every Tool at once"],
   ["--max-steps <n>", "model calls (default: 500)"],
   ["--max-tokens <n>", "tokens"],
+  ["--max-cost <dollars>", "money, in US dollars"],
   ["--timeout <time>", "time, such as 10m"],
   ["--no-prompt", "deny what would ask"],
   ["--no-sandbox", "accept that commands run with your own rights"],
@@ -69,11 +74,12 @@ export const RULES_HELP =
   read, write, delete  a path or glob; a folder covers all under it
   run                  a command; a last * admits more arguments: "git log *"
   net                  a host, with a port or not; *.example.com
-  git                  read, write, destroy, fetch:REMOTE, push:REMOTE, pr
+  git                  read, history, write, destroy, fetch:REMOTE, push:REMOTE, pr
   mcp, rpc             SERVER, SERVER/NAME, SERVER/get_*
   memory               a shared namespace
   evolve               tools, skills, processes, checkpoints, images
-  tool                 a syscall that a module or your own program adds`;
+  model, skill         a model profile or a Skill; open to all while no rule allows any
+  tool                 a syscall that a module or your program adds; ask and deny take any Tool`;
 
 /** The rules, labels and budgets that were typed, as a policy has them. Not yet checked. */
 export function rulesOf(
@@ -89,6 +95,7 @@ export function rulesOf(
   const budget = {
     llmCalls: countOf(flags.maxSteps, "--max-steps"),
     tokens: countOf(flags.maxTokens, "--max-tokens"),
+    cost: dollarsOf(flags.maxCost),
     time: flags.timeout,
   };
   return {
@@ -109,6 +116,12 @@ export function countOf(
   if (count >= least && count <= most) return count;
   const range = most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`;
   throw new HostError("usage", `${flag} takes a whole number, ${range}, not "${text}".`);
+}
+
+function dollarsOf(text?: string): number | undefined {
+  if (text === undefined) return undefined;
+  if (/^\$?(\d+\.?\d*|\.\d+)$/.test(text)) return Number(text.replace("$", ""));
+  throw new HostError("usage", `--max-cost takes US dollars, such as 2.50, not "${text}".`);
 }
 
 export function oneOf<T extends string>(text: unknown, choices: readonly T[], what: string): T {

@@ -1,7 +1,7 @@
 /** What is said when a command line names nothing to do: help, the version, or what was wrong. */
 import manifest from "../package.json" with { type: "json" };
 import { HostError } from "../runtime/errors.ts";
-import { nearest } from "../syscalls/nearest.ts";
+import { nearest } from "../syscalls/kit/nearest.ts";
 import { EXIT } from "./exit.ts";
 import { COMMON_FLAGS, RULES_HELP } from "./flags.ts";
 import { flagsOf, type Mistake, type Parsed, wordsOf } from "./parse.ts";

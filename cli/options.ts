@@ -2,29 +2,29 @@
 import { parseDuration, patternProblem } from "../runtime/authority/policy.ts";
 import { joinWords, type RuleKind } from "../runtime/authority/resource.ts";
 import { HostError, messageOf } from "../runtime/errors.ts";
-import { findRun } from "../runtime/run/lookup.ts";
+import { findRun } from "../runtime/ledger/lookup.ts";
 import type { Run } from "../runtime/run/run.ts";
 import type { RunRow } from "../runtime/store/port.ts";
-import { readHostFile } from "../syscalls/documents.ts";
-import { type InnerHostOptions, Machine } from "../syscalls/host.ts";
-import { workspaceOf } from "../syscalls/places.ts";
-import { type RunOptions, startRun } from "../syscalls/start.ts";
+import { readHostFile } from "../syscalls/kit/documents.ts";
+import { Host, type InnerHostOptions } from "../host/host.ts";
+import { workspaceOf } from "../syscalls/kit/places.ts";
+import { type RunOptions, startRun } from "../host/start.ts";
 import { HUMAN } from "../runtime/flow/sink.ts";
 import { EFFECTS, type Invocation, rulesOf } from "./flags.ts";
 import { printNote, safe } from "./terminal/print.ts";
 
 type Flags = Invocation["flags"];
 
-export function openMachine(
+export function openHost(
   { state, config }: Flags,
   more: InnerHostOptions = {},
-): Promise<Machine> {
-  return Machine.open({ state, config, ...more });
+): Promise<Host> {
+  return Host.open({ state, config, ...more });
 }
 
 /** For a command that looks at runs or tells them something, and drives none. */
-export function openIdle(flags: Flags): Promise<Machine> {
-  return openMachine(flags, { idle: true });
+export function openIdle(flags: Flags): Promise<Host> {
+  return openHost(flags, { idle: true });
 }
 
 export function runOptionsOf(flags: Flags): RunOptions {
@@ -81,11 +81,11 @@ export function parseArguments(json = "{}"): unknown {
 }
 
 /** The run that a prefix, or `last`, names. */
-export function runNamed(machine: Machine, flags: Flags, name = "last"): Promise<RunRow> {
-  return findRun(machine.store, name, name === "last" ? workspaceOf(flags.workspace) : "");
+export function runNamed(host: Host, flags: Flags, name = "last"): Promise<RunRow> {
+  return findRun(host.store, name, name === "last" ? workspaceOf(flags.workspace) : "");
 }
 
 /** A run as these flags would start it, to look at. It is never stored. */
-export function scratchRun(machine: Machine, flags: Flags): Promise<Run> {
-  return startRun(machine, { title: "", viewer: HUMAN }, runOptionsOf(flags));
+export function scratchRun(host: Host, flags: Flags): Promise<Run> {
+  return startRun(host, { title: "", viewer: HUMAN }, runOptionsOf(flags));
 }

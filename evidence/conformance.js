@@ -1,7 +1,7 @@
 // The official MCP conformance suite against our client. With an address as its argument, this file is that client.
 import { drive } from "../runtime/run/drive.ts";
 import { logIn } from "../syscalls/mcp/login.ts";
-import { startRun } from "../syscalls/start.ts";
+import { startRun } from "../host/start.ts";
 import { DENO_ENV, ROOT, world } from "../tests/support/world.js";
 import { printReport } from "./support/timing.js";
 
@@ -53,8 +53,8 @@ async function client(url) {
     return calls.length ? { calls } : "done";
   }, "done"]);
   for (let logins = 0;; logins++) {
-    await using machine = await w.open();
-    await using run = await startRun(machine, { goal: "go" }, {
+    await using host = await w.open();
+    await using run = await startRun(host, { goal: "go" }, {
       workspace: w.workspace,
       policy: { allow: { mcp: ["s"] } },
     });
@@ -62,7 +62,7 @@ async function client(url) {
     run.listen(({ type, request, message }) => {
       if (type === "notice") said += message;
       if (type === "request") {
-        machine.command(run.id, {
+        host.command(run.id, {
           type: "answer",
           request: request.id,
           answer: { verdict: "answer", text: "" },
@@ -75,7 +75,7 @@ async function client(url) {
     ) return;
     await logIn(
       server,
-      machine.stateFolder,
+      host.stateFolder,
       async (address) => void await (await fetch(address)).text(),
     );
   }

@@ -2,9 +2,9 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { listWorkers } from "../cli/worker/roster.ts";
-import { runPages } from "../runtime/run/lookup.ts";
+import { runPages } from "../runtime/ledger/lookup.ts";
 import { collect } from "../runtime/store/shared.ts";
-import { startRun } from "../syscalls/start.ts";
+import { startRun } from "../host/start.ts";
 import { cluster } from "../tests/support/postgres.js";
 import { rpcService } from "../tests/support/rpc-service.js";
 import { call, until, world } from "../tests/support/world.js";
@@ -23,11 +23,11 @@ export async function fleet(script, serviceOptions) {
   );
   w.env.LIBOS_STATE = database.url;
   const model = w.model(script);
-  const machine = stack.use(await w.open());
+  const host = stack.use(await w.open());
   const seen = new Set();
   const owned = stack.move();
   return {
-    ...{ w, model, database, service, machine },
+    ...{ w, model, database, service, host },
     /** Starts a worker, and returns the id of the process behind its fence. */
     async worker(...flags) {
       const child = w.spawn(["worker", "--config", "../config.json", ...flags], {
@@ -35,22 +35,22 @@ export async function fleet(script, serviceOptions) {
         stderr: "null",
       });
       const { id } = await until(
-        async () => (await listWorkers(machine.store)).find(({ id }) => !seen.has(id)),
+        async () => (await listWorkers(host.store)).find(({ id }) => !seen.has(id)),
         "a worker",
       );
       seen.add(id);
       return { child, pid: Number(/\d+/.exec(id)[0]) };
     },
     async submit(goal, options = { policy: { allow: { rpc: ["shop"] } } }) {
-      await using run = await startRun(machine, { goal }, { workspace: w.workspace, ...options }, {
+      await using run = await startRun(host, { goal }, { workspace: w.workspace, ...options }, {
         name: "default",
         priority: 0,
       });
       await run.state.commit({ sync: true });
       return run.id;
     },
-    summaries: async () => (await collect(runPages(machine.store))).map(({ summary }) => summary),
-    summary: async (id) => (await machine.store.getRun(id)).summary,
+    summaries: async () => (await collect(runPages(host.store))).map(({ summary }) => summary),
+    summary: async (id) => (await host.store.getRun(id)).summary,
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
   };
 }

@@ -50,8 +50,7 @@ for (const name of positionals.length ? positionals : Object.keys(SUITES)) {
       : needs
       ? "recorded"
       : "scripted",
-    machine:
-      `${Deno.build.target}, ${navigator.hardwareConcurrency} cores, Deno ${Deno.version.deno}`,
+    host: `${Deno.build.target}, ${navigator.hardwareConcurrency} cores, Deno ${Deno.version.deno}`,
   };
   const report = await (await import(`./${file}`)).measure(values);
   printReport(report);

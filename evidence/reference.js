@@ -3,9 +3,9 @@ import { z } from "zod";
 import { ROUTES } from "../cli/console/routes.ts";
 import { COMMON_FLAGS, RULES_HELP, RUN_FLAGS } from "../cli/flags.ts";
 import { COMMANDS } from "../cli/table.ts";
-import { callableTools, schemaOf } from "../runtime/agent/broker.ts";
+import { callableTools, schemaOf } from "../runtime/operation/tool-table.ts";
 import { HUMAN } from "../runtime/flow/sink.ts";
-import { startRun } from "../syscalls/start.ts";
+import { startRun } from "../host/start.ts";
 import { ROOT, world } from "../tests/support/world.js";
 import { typeOf } from "../wasm-tools/declarations.ts";
 
@@ -33,8 +33,8 @@ export async function pages() {
   await using w = world({}, {
     config: { modules: [{ builtin: "pty" }], mcpServers: { SERVER: { command: "unused" } } },
   });
-  await using machine = await w.open();
-  await using run = await startRun(machine, { title: "", viewer: HUMAN }, {
+  await using host = await w.open();
+  await using run = await startRun(host, { title: "", viewer: HUMAN }, {
     workspace: w.workspace,
   });
   const groups = Map.groupBy(

@@ -2,7 +2,7 @@
 // Replays recorded conversations through the real HTTP client, kernel and store, and an MCP server on loopback.
 import assert from "node:assert/strict";
 import { createMcpHandler, Server } from "@modelcontextprotocol/server";
-import { suggestPolicy } from "../runtime/ledger/suggest.ts";
+import { suggestPolicy } from "../host/suggest.ts";
 import { results, world } from "../tests/support/world.js";
 import { printReport } from "./support/timing.js";
 
@@ -69,12 +69,12 @@ async function replay({ messages }, { system, tools }, policy, isAllowed) {
         `the result of call ${i}`,
       )
     );
-    await using machine = await w.open();
+    await using host = await w.open();
     return {
       calls: seen.length,
       denied: summary.denied,
       used: new Set(seen.map(({ name }) => name)),
-      ...await suggestPolicy(machine.store, summary.run),
+      ...await suggestPolicy(host.store, summary.run),
     };
   } finally {
     stop.abort();

@@ -1,16 +1,24 @@
 import { join as joinPath } from "node:path";
 import { z } from "zod";
-import { admissibleTools, callableTools } from "../runtime/agent/broker.ts";
-import { workspacePath } from "../runtime/authority/resource.ts";
-import { CallError, messageOf } from "../runtime/errors.ts";
-import { FROM_OWNER, isGuarded, type Label } from "../runtime/flow/label.ts";
-import type { Operation, Syscall } from "../runtime/operation/syscall.ts";
-import { belongingsOf, changeBelongings } from "../runtime/process/belongings.ts";
-import type { Process } from "../runtime/process/process.ts";
-import type { Run } from "../runtime/run/run.ts";
-import { type Bundle, bundledTools, readBundle } from "../syscalls/bundle.ts";
-import { defineInward } from "../syscalls/inward.ts";
-import { decodeFile } from "../syscalls/text.ts";
+import {
+  admissibleTools,
+  callableTools,
+  CallError,
+  changeExtensions,
+  extensionsOf,
+  FROM_OWNER,
+  isGuarded,
+  type KernelOperation,
+  type Label,
+  messageOf,
+  type Process,
+  type Run,
+  type Syscall,
+  workspacePath,
+} from "../runtime/mod.ts";
+import { type Bundle, bundledTools, readBundle } from "../syscalls/kit/bundle.ts";
+import { defineStateSyscall } from "../syscalls/kit/state-syscall.ts";
+import { decodeFile } from "../syscalls/kit/text.ts";
 import { declarationOf } from "../wasm-tools/declarations.ts";
 import { BUILT_IN } from "./builtin.ts";
 import { type Catalog, type Package, setTrust, SKILL_FILE, trustedHash } from "./catalog.ts";
@@ -43,7 +51,7 @@ export function toolSkills(run: Run, process: Process): Map<string, string> {
 }
 
 /** Reads a package as it is now. Files of the workspace that the rules or their labels hold back are left out. */
-export async function load(found: Package, operation: Operation): Promise<Loaded> {
+export async function load(found: Package, operation: KernelOperation): Promise<Loaded> {
   let bundle: Bundle;
   try {
     bundle = readBundle(found.folder);
@@ -56,11 +64,11 @@ export async function load(found: Package, operation: Operation): Promise<Loaded
     return found.origin === "workspace" || isGuarded(label) ? label : FROM_OWNER;
   };
   const readable = ([file]: [string, unknown]): boolean =>
-    operation.permits([
-      `file:${workspacePath(operation.run.workspace, joinPath(found.folder, file))}`,
-      "read",
-      "screened",
-    ]) !== "deny";
+    operation.permits({
+      resource: `file:${workspacePath(operation.run.workspace, joinPath(found.folder, file))}`,
+      right: "read",
+      mode: "screened",
+    }) !== "deny";
   return {
     ...found,
     labelOf,
@@ -71,21 +79,23 @@ export async function load(found: Package, operation: Operation): Promise<Loaded
 export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscall {
   const isOwn = (name: string, process: string): boolean =>
     BUILT_IN.has(name) || toolSkills(run, run.process(process)).has(name);
-  return defineInward<{ name: string }, { name: string; instructions: string }, Loaded>({
+  return defineStateSyscall<{ name: string }, { name: string; instructions: string }, Loaded>({
     name: "activate_skill",
     description: "Load a Skill: its instructions, and its Tools.",
     input: z.strictObject({ name: z.string() }),
     output: z.object({ name: z.string(), instructions: z.string() }),
     plan: ({ name }, caller) =>
-      isOwn(name, caller.id) ? { sinks: [] } : { sinks: [], needs: [["evolve:skills", "use"]] },
+      isOwn(name, caller.id)
+        ? { sinks: [] }
+        : { sinks: [], needs: [{ resource: "evolve:skills", right: "use" }] },
     async resolve({ name }, { caller }) {
       const found = isOwn(name, caller.id) ? undefined : (await catalog()).packages.get(name);
       if (found?.origin !== "workspace") return {};
       return {
-        needs: [[
-          `file:${workspacePath(run.workspace, joinPath(found.folder, SKILL_FILE))}`,
-          "read",
-        ]],
+        needs: [{
+          resource: `file:${workspacePath(run.workspace, joinPath(found.folder, SKILL_FILE))}`,
+          right: "read",
+        }],
       };
     },
     async inspect({ name }, operation) {
@@ -95,7 +105,7 @@ export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscal
       const target = await load(found, operation);
       const { hash, files } = target.bundle;
       const trusted = found.origin === "workspace"
-        ? await trustedHash(run.host.store, found.folder)
+        ? await trustedHash(run.platform.store, found.folder)
         : hash;
       const text = (): string =>
         `${decodeFile(files.get(SKILL_FILE) ?? new Uint8Array())?.text}\n\nIts files: ${
@@ -144,7 +154,7 @@ function builtInText(run: Run, process: Process, name: string): string {
 
 async function takeIn(
   { name, folder, origin, bundle, labelOf }: Loaded,
-  operation: Operation,
+  operation: KernelOperation,
 ): Promise<string> {
   const { run, caller: { id } } = operation;
   for (const file of bundle.files.keys()) {
@@ -159,12 +169,12 @@ async function takeIn(
   );
   const { tools, skipped } = await bundledTools(bundle, operation.label);
   const { addTools } = await import("../wasm-tools/authoring.ts");
-  if (origin === "workspace") await setTrust(run.host.store, folder, bundle.hash);
+  if (origin === "workspace") await setTrust(run.platform.store, folder, bundle.hash);
   unload(run, id, name);
   for (const [, code] of tools) run.state.keep(code);
   addTools(run, id, tools.map(([tool]) => ({ ...tool, skill: name })));
-  changeBelongings(run, id, {
-    packages: [...belongingsOf(run, id).packages, { name, hash: bundle.hash }],
+  changeExtensions(run, id, {
+    packages: [...extensionsOf(run, id).packages, { name, hash: bundle.hash }],
   });
   operation.note("skill", { name, hash: bundle.hash });
   const files = [...bundle.files.keys()].filter((file) => file !== SKILL_FILE);
@@ -181,9 +191,9 @@ async function takeIn(
 
 /** Takes a Skill and the Tools that it brought from a process. */
 export function unload(run: Run, id: string, name: string): void {
-  const [process, { tools, packages }] = [run.process(id), belongingsOf(run, id)];
+  const [process, { tools, packages }] = [run.process(id), extensionsOf(run, id)];
   run.processes.set(id, { ...process, skills: process.skills.filter((skill) => skill !== name) });
-  changeBelongings(run, id, {
+  changeExtensions(run, id, {
     tools: tools.filter(({ skill }) => skill !== name),
     packages: packages.filter((active) => active.name !== name),
   });

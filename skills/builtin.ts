@@ -1,5 +1,5 @@
 /** The Skills that ship with libos. Each shows the Tools that name it as their `skill`. */
-import type { Syscall } from "../runtime/operation/syscall.ts";
+import type { Syscall } from "../runtime/mod.ts";
 import type { SkillText } from "./front-matter.ts";
 
 interface BuiltIn extends SkillText {
@@ -10,7 +10,7 @@ interface BuiltIn extends SkillText {
 const SKILLS: readonly BuiltIn[] = [
   {
     name: "git",
-    shownFor: ["git", ["git:read", "use"]],
+    shownFor: ["git", { resource: "git:read", right: "use" }],
     description: "status, diff, log, commit, branch, merge, push",
     instructions:
       `Every read returns a \`state\`. Pass the newest one to each change; a change returns the next.
@@ -25,7 +25,7 @@ What destroys work needs the user's approval. Hooks and filters never run.`,
   },
   {
     name: "tools",
-    shownFor: [["evolve:tools", "use"]],
+    shownFor: [{ resource: "evolve:tools", right: "use" }],
     description: "write Tools of your own",
     instructions:
       `A Tool is TypeScript that runs in a sandbox. Write one for work that would take many calls, or for data that you may not see.
@@ -42,7 +42,7 @@ A mocked result of { "error": { "code": "denied" } } throws.`,
   },
   {
     name: "processes",
-    shownFor: [["evolve:processes", "use"]],
+    shownFor: [{ resource: "evolve:processes", right: "use" }],
     description: "start child agents, and exchange messages",
     instructions:
       `A child knows only its goal, so put all that it needs in there. Give it the least rights that will do; you must hold each one.
@@ -58,10 +58,10 @@ One that you may not read can still be copied to a cleared file, or worked on by
   },
   {
     name: "checkpoints",
-    shownFor: [["evolve:checkpoints", "use"], ["evolve:processes", "use"], [
-      "evolve:images",
-      "use",
-    ]],
+    shownFor: [{ resource: "evolve:checkpoints", right: "use" }, {
+      resource: "evolve:processes",
+      right: "use",
+    }, { resource: "evolve:images", right: "use" }],
     description: "save and restore your state, and make images of it",
     instructions:
       `A checkpoint holds your conversation, Tools, Skills, Objects and children, and no files or rights.

@@ -1,12 +1,10 @@
 /** Finds Skill packages, and knows which are trusted. */
 import { basename, join } from "node:path";
-import { HostError, messageOf } from "../runtime/errors.ts";
-import type { Store } from "../runtime/store/port.ts";
-import { updateShared } from "../runtime/store/shared.ts";
-import { leadsInside } from "../syscalls/bundle.ts";
-import { realPathOf } from "../syscalls/places.ts";
-import { isUnder, type Setup } from "../syscalls/setup.ts";
-import { readTextFile } from "../syscalls/text.ts";
+import { HostError, messageOf, type Store, updateShared } from "../runtime/mod.ts";
+import { leadsInside } from "../syscalls/kit/bundle.ts";
+import { realPathOf } from "../syscalls/kit/places.ts";
+import { isUnder, type ProviderContext } from "../syscalls/kit/context.ts";
+import { readTextFile } from "../syscalls/kit/text.ts";
 import { BUILT_IN } from "./builtin.ts";
 import { parseSkill, type SkillText } from "./front-matter.ts";
 import { registryFolder, userSkillFolders, workspaceSkillFolders } from "./places.ts";
@@ -33,7 +31,7 @@ export interface Catalog {
 
 /** Of two with one name the first wins, so a workspace cannot replace a Skill that the user has. */
 export async function discover(
-  { workspace, named = [], stateFolder, env }: Pick<Setup, "stateFolder" | "env"> & {
+  { workspace, named = [], stateFolder, env }: Pick<ProviderContext, "stateFolder" | "env"> & {
     workspace: string;
     named?: readonly string[];
   },

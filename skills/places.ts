@@ -1,6 +1,6 @@
 /** Where Skills are looked for. The launcher reads this too. */
 import { join } from "node:path";
-import { type Env, homeOf } from "../syscalls/places.ts";
+import { type Env, homeOf } from "../syscalls/kit/places.ts";
 
 const USUAL = [".agents/skills", ".claude/skills"];
 

@@ -1,26 +1,29 @@
 import { join, normalize } from "node:path";
 import { z } from "zod";
-import { judge } from "../runtime/authority/check.ts";
-import { type Need, workspacePath } from "../runtime/authority/resource.ts";
-import { CallError } from "../runtime/errors.ts";
-import { readFileLabels } from "../runtime/flow/file-labels.ts";
-import { isGuarded } from "../runtime/flow/label.ts";
-import { belongingsOf } from "../runtime/process/belongings.ts";
-import { subjectOf } from "../runtime/process/subject.ts";
+import {
+  CallError,
+  extensionsOf,
+  isGuarded,
+  judge,
+  type Need,
+  readFileLabels,
+  subjectOf,
+  workspacePath,
+} from "../runtime/mod.ts";
 import { requireText } from "../syscalls/files/read.ts";
-import { defineInward } from "../syscalls/inward.ts";
-import type { ProviderFactory } from "../syscalls/setup.ts";
+import { defineStateSyscall } from "../syscalls/kit/state-syscall.ts";
+import type { ProviderFactory } from "../syscalls/kit/context.ts";
 import { activateSkill, load, toolSkills, unload } from "./activate.ts";
 import { type Catalog, discover, requireFolders, SKILL_FILE } from "./catalog.ts";
 
 /** The system prompt names this many packages. The rest are found with `list_skills`. */
 const NAMED_IN_PROMPT = 60;
 
-export const skillsProvider: ProviderFactory = (setup) => {
-  const { run } = setup;
+export const skillsProvider: ProviderFactory = (context) => {
+  const { run } = context;
 
   const catalog = (): Promise<Catalog> =>
-    discover({ ...setup, workspace: run.workspace, named: setup.launch.skills });
+    discover({ ...context, workspace: run.workspace, named: context.settings.skills });
 
   /** Names and descriptions of the packages that a process could load, and may be told of. */
   async function offered(process: string): Promise<[string, string][]> {
@@ -28,13 +31,13 @@ export const skillsProvider: ProviderFactory = (setup) => {
       judge(subjectOf(run, process), need, new Map()).every(({ effect }) =>
         effect === "allow" || effects.includes(effect)
       );
-    if (!may(["evolve:skills", "use"], "ask")) return [];
+    if (!may({ resource: "evolve:skills", right: "use" }, "ask")) return [];
     const named: [string, string][] = [];
     for (const { name, description, folder, origin } of (await catalog()).packages.values()) {
       const file = join(folder, SKILL_FILE);
       const hidden = origin === "workspace" &&
-        (!may([`file:${workspacePath(run.workspace, file)}`, "read"]) ||
-          isGuarded((await readFileLabels(run.host.store, run.manifests, file))(file)));
+        (!may({ resource: `file:${workspacePath(run.workspace, file)}`, right: "read" }) ||
+          isGuarded((await readFileLabels(run.platform.store, run.manifests, file))(file)));
       if (!hidden) named.push([name, description]);
     }
     return named;
@@ -43,7 +46,7 @@ export const skillsProvider: ProviderFactory = (setup) => {
   return {
     syscalls: [
       activateSkill(run, catalog),
-      defineInward({
+      defineStateSyscall({
         name: "list_skills",
         description: "List the Skills, or those with `query` in their name or description.",
         input: z.strictObject({ query: z.string().default("") }),
@@ -58,7 +61,7 @@ export const skillsProvider: ProviderFactory = (setup) => {
               active: run.process(id).skills.includes(name),
             })),
       }),
-      defineInward({
+      defineStateSyscall({
         name: "read_skill_file",
         description: "Read a file of an active Skill.",
         input: z.strictObject({ name: z.string(), path: z.string() }),
@@ -66,7 +69,7 @@ export const skillsProvider: ProviderFactory = (setup) => {
         ...{ skill: "skills", evolves: "skills" },
         plan: () => ({ sinks: [] }),
         async perform({ name, path }, operation) {
-          const active = belongingsOf(run, operation.caller.id).packages.find((skill) =>
+          const active = extensionsOf(run, operation.caller.id).packages.find((skill) =>
             skill.name === name
           );
           const found = active && (await catalog()).packages.get(name);
@@ -82,7 +85,7 @@ export const skillsProvider: ProviderFactory = (setup) => {
         },
         render: ({ content }) => content,
       }),
-      defineInward({
+      defineStateSyscall({
         name: "unload_skill",
         description: "Put a Skill and its Tools away.",
         input: z.strictObject({ name: z.string() }),
@@ -91,13 +94,13 @@ export const skillsProvider: ProviderFactory = (setup) => {
         perform: ({ name }, { caller }) => (unload(run, caller.id, name), { unloaded: name }),
       }),
     ],
-    check: () => requireFolders(setup.launch.skills),
+    check: () => requireFolders(context.settings.skills),
     async open() {
       if (run.root.program.type !== "agent") return;
       for (const message of (await catalog()).skipped) run.emit({ type: "notice", message });
     },
     async prompt(process) {
-      const builtIn = setup.launch.allTools
+      const builtIn = context.settings.allTools
         ? []
         : [...toolSkills(run, process)].map(([name, description]) => `${name} (${description})`);
       const packages = await offered(process.id);

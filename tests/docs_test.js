@@ -5,7 +5,7 @@ import { parse } from "yaml";
 import { pages } from "../evidence/reference.js";
 import { policySchema } from "../runtime/authority/policy.ts";
 import { joinWords } from "../runtime/authority/resource.ts";
-import { configSchema } from "../syscalls/config-schema.ts";
+import { configSchema } from "../host/config-schema.ts";
 import { compileSource } from "../wasm-tools/source.ts";
 import { call, DENO_ENV, LAUNCHER, results, ROOT, world } from "./support/world.js";
 

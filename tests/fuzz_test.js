@@ -15,7 +15,7 @@ import { gitPath, shownPath } from "../syscalls/git/paths.ts";
 import { readDocuments } from "../syscalls/model/events.ts";
 import { absorb, BadReply, finishReply, newAssembly } from "../syscalls/model/reply.ts";
 import { LINE_CHARS, parseLine } from "../syscalls/shell/line.ts";
-import { decodeFile, encodeLike } from "../syscalls/text.ts";
+import { decodeFile, encodeLike } from "../syscalls/kit/text.ts";
 import { LIMITS as WASM } from "../wasm-tools/protocol.ts";
 import { compileSource } from "../wasm-tools/source.ts";
 import { byGoal, call, DENO_ENV, LAUNCHER, world } from "./support/world.js";

@@ -3,8 +3,18 @@ import { globSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { ROOT } from "./support/world.js";
 
-const LEVELS = { cli: 3, "mod.ts": 2, syscalls: 1, "wasm-tools": 1, skills: 1, runtime: 0 };
-const sources = globSync("{mod.ts,{cli,syscalls,wasm-tools,skills,runtime}/**/*.ts}", { cwd: ROOT })
+const LEVELS = {
+  cli: 3,
+  "mod.ts": 3,
+  host: 2,
+  syscalls: 1,
+  "wasm-tools": 1,
+  skills: 1,
+  runtime: 0,
+};
+const sources = globSync("{mod.ts,{cli,host,syscalls,wasm-tools,skills,runtime}/**/*.ts}", {
+  cwd: ROOT,
+})
   .map((file) => [file, Deno.readTextFileSync(join(ROOT, file))]);
 const importsOf = (text) =>
   [...text.matchAll(/(?:from |import\()"([^"]+)"/g)].map((match) => match[1]);

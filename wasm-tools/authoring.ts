@@ -1,13 +1,21 @@
 /** The Tools with which an agent writes, tests and removes Tools. */
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
-import { findTool } from "../runtime/agent/broker.ts";
-import { CallError, messageOf } from "../runtime/errors.ts";
-import { failure, type Operation, type Reply, type Syscall } from "../runtime/operation/syscall.ts";
-import { belongingsOf, changeBelongings, type OwnTool } from "../runtime/process/belongings.ts";
-import type { Run } from "../runtime/run/run.ts";
-import { defineInward } from "../syscalls/inward.ts";
-import { jsonObject } from "../syscalls/json-schema.ts";
+import {
+  CallError,
+  changeExtensions,
+  extensionsOf,
+  failure,
+  findTool,
+  type KernelOperation,
+  messageOf,
+  type OwnTool,
+  type Reply,
+  type Run,
+  type Syscall,
+} from "../runtime/mod.ts";
+import { defineStateSyscall } from "../syscalls/kit/state-syscall.ts";
+import { jsonObject } from "../syscalls/kit/json-schema.ts";
 import { describeFailure, describeLogs } from "./call.ts";
 import { LIMITS } from "./protocol.ts";
 import type { Pool, World } from "./sandbox.ts";
@@ -39,7 +47,7 @@ const input = z.strictObject({
 
 /** Adds Tools to a process, each in place of its own of that name. None can take a name from the Host. */
 export function addTools(run: Run, process: string, added: readonly OwnTool[]): void {
-  const { tools } = belongingsOf(run, process);
+  const { tools } = extensionsOf(run, process);
   const taken = added.find(({ name }) =>
     !tools.some((own) => own.name === name) && findTool(run, run.process(process), name)
   );
@@ -56,7 +64,7 @@ export function addTools(run: Run, process: string, added: readonly OwnTool[]): 
       `a process may have ${LIMITS.toolsPerProcess} Tools of its own`,
     );
   }
-  changeBelongings(run, process, { tools: all });
+  changeExtensions(run, process, { tools: all });
   for (const { name, code } of added) {
     run.state.record({ type: "note", topic: "tool", process, detail: { name, code } });
   }
@@ -64,7 +72,7 @@ export function addTools(run: Run, process: string, added: readonly OwnTool[]): 
 
 export function authoringCalls(pool: Pool): Syscall[] {
   return [
-    defineInward({
+    defineStateSyscall({
       name: "create_tool",
       description: "Write a Tool, or replace one of yours. It is registered if its tests pass.",
       ...{ input, skill: "tools", evolves: "tools" },
@@ -108,18 +116,18 @@ export function authoringCalls(pool: Pool): Syscall[] {
           testsPassed ? `; ${testsPassed} of ${testsPassed} tests passed` : ""
         }.`,
     }),
-    defineInward({
+    defineStateSyscall({
       name: "remove_tool",
       description: "Remove a Tool of yours.",
       ...{ input: z.strictObject({ name: z.string() }), skill: "tools", evolves: "tools" },
       perform: ({ name }, operation) =>
         operation.once("removed", () => {
           const { run, caller } = operation;
-          const { tools } = belongingsOf(run, caller.id);
+          const { tools } = extensionsOf(run, caller.id);
           if (!tools.some((tool) => tool.name === name)) {
             throw new CallError("not_found", `you have no Tool called ${name}`);
           }
-          changeBelongings(run, caller.id, {
+          changeExtensions(run, caller.id, {
             tools: tools.filter((tool) => tool.name !== name),
           });
           return { removed: name };
@@ -134,7 +142,7 @@ async function runTest(
   script: string,
   source: string,
   given: z.infer<typeof test>,
-  operation: Operation,
+  operation: KernelOperation,
 ): Promise<string | undefined> {
   const ending = await pool.run(
     { script, args: given.args },
@@ -158,7 +166,7 @@ async function runTest(
 }
 
 /** A world with no effects in it. */
-function mocked(results: Readonly<Record<string, unknown>>, operation: Operation): World {
+function mocked(results: Readonly<Record<string, unknown>>, operation: KernelOperation): World {
   const turns = new Map<string, number>();
   return {
     signal: operation.signal,

@@ -1,10 +1,15 @@
 /** A process's own Tool as a syscall. It needs no right itself; each call that it makes does. */
 import { Buffer } from "node:buffer";
 import { z } from "zod";
-import { CallError, type ErrorCode } from "../runtime/errors.ts";
-import { defineSyscall, type Operation, type Syscall } from "../runtime/operation/syscall.ts";
-import type { OwnTool } from "../runtime/process/belongings.ts";
-import { checkArguments, type JsonObject, jsonObject } from "../syscalls/json-schema.ts";
+import {
+  CallError,
+  defineKernelSyscall,
+  type ErrorCode,
+  type KernelOperation,
+  type OwnTool,
+  type Syscall,
+} from "../runtime/mod.ts";
+import { checkArguments, type JsonObject, jsonObject } from "../syscalls/kit/json-schema.ts";
 import { LIMITS } from "./protocol.ts";
 import type { Ending, Pool, World } from "./sandbox.ts";
 
@@ -22,14 +27,14 @@ const PASSED_ON: readonly ErrorCode[] = [
 export function toolSyscall(
   pool: Pool,
   tool: OwnTool,
-  load: (operation: Operation) => Promise<Uint8Array>,
+  load: (operation: KernelOperation) => Promise<Uint8Array>,
 ): Syscall {
   const { name, description, entry } = tool;
   const inputSchema = entry === undefined
     ? tool.inputSchema ?? { type: "object", additionalProperties: true }
     : undefined;
   let code: string | undefined;
-  return defineSyscall<JsonObject, unknown>({
+  return defineKernelSyscall<JsonObject, unknown>({
     ...{ name, description, inputSchema, replay: true, flow: "none" },
     input: entry === undefined ? jsonObject : z.strictObject({ input: z.string().default("") }),
     plan: () => ({}),
@@ -52,7 +57,7 @@ export function toolSyscall(
   });
 }
 
-function worldOf(operation: Operation): World {
+function worldOf(operation: KernelOperation): World {
   const { run, signal } = operation;
   let readings = 0;
   return {
@@ -64,7 +69,7 @@ function worldOf(operation: Operation): World {
     seed: () =>
       operation.once(
         "seed",
-        () => run.host.randomHex(16).match(/.{8}/g)!.map((word) => parseInt(word, 16)),
+        () => run.platform.randomHex(16).match(/.{8}/g)!.map((word) => parseInt(word, 16)),
       ),
   };
 }

@@ -1,7 +1,6 @@
 /** Syscalls as TypeScript, for whoever writes a Tool. */
 import { z } from "zod";
-import { schemaOf } from "../runtime/agent/broker.ts";
-import type { Syscall } from "../runtime/operation/syscall.ts";
+import { schemaOf, type Syscall } from "../runtime/mod.ts";
 
 type Schema = z.core.JSONSchema.BaseSchema;
 const DEPTH = 4;

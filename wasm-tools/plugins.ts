@@ -1,8 +1,6 @@
 /** Looks at a prebuilt plug-in without running it. */
-import { sha256 } from "../runtime/digest.ts";
-import { FROM_OWNER } from "../runtime/flow/label.ts";
-import type { OwnTool } from "../runtime/process/belongings.ts";
-import { toolName } from "../syscalls/names.ts";
+import { FROM_OWNER, type OwnTool, sha256 } from "../runtime/mod.ts";
+import { toolName } from "../syscalls/kit/names.ts";
 import { EXTISM_ENV, LIMITS, WASI } from "./protocol.ts";
 
 /** What toolchains export for their own use. */

@@ -1,18 +1,16 @@
 import { basename } from "node:path";
-import { HostError, messageOf } from "../runtime/errors.ts";
-import type { Syscall } from "../runtime/operation/syscall.ts";
-import { belongingsOf, type OwnTool } from "../runtime/process/belongings.ts";
-import type { ProviderFactory } from "../syscalls/setup.ts";
+import { extensionsOf, HostError, messageOf, type OwnTool, type Syscall } from "../runtime/mod.ts";
+import type { ProviderFactory } from "../syscalls/kit/context.ts";
 import { authoringCalls } from "./authoring.ts";
 import { toolSyscall } from "./call.ts";
 import { pluginTools } from "./plugins.ts";
 import { LIMITS } from "./protocol.ts";
 import { Pool } from "./sandbox.ts";
 
-export const wasmProvider: ProviderFactory = ({ run, launch, env }) => {
+export const wasmProvider: ProviderFactory = ({ run, settings, env }) => {
   const pool = new Pool(env);
   const built = new WeakMap<OwnTool, Syscall>();
-  const plugins = (launch.plugins ?? []).flatMap((path) => {
+  const plugins = (settings.plugins ?? []).flatMap((path) => {
     try {
       const { size, isFile } = Deno.statSync(path);
       if (!isFile || size > LIMITS.pluginBytes) {
@@ -34,7 +32,7 @@ export const wasmProvider: ProviderFactory = ({ run, launch, env }) => {
   return {
     syscalls: [...authoringCalls(pool), ...plugins],
     tools: ({ id }) =>
-      belongingsOf(run, id).tools.map((tool) => {
+      extensionsOf(run, id).tools.map((tool) => {
         if (!built.has(tool)) {
           built.set(
             tool,

@@ -1,10 +1,9 @@
 /** The runtime's side of the sandbox processes. Only ending one stops a guest that has run away. */
 import { z } from "zod";
-import { CallError } from "../runtime/errors.ts";
-import type { Reply } from "../runtime/operation/syscall.ts";
-import { DENO_VARIABLES, denoCommand } from "../syscalls/deno.ts";
-import { keep, type Kept, pickEnv, SHELL } from "../syscalls/keeper.ts";
-import type { Env } from "../syscalls/places.ts";
+import { CallError, type Reply } from "../runtime/mod.ts";
+import { DENO_VARIABLES, denoCommand } from "../syscalls/kit/deno.ts";
+import { pickEnv, type ProcessGroup, SHELL, startGroup } from "../syscalls/kit/process-group.ts";
+import type { Env } from "../syscalls/kit/places.ts";
 import { type Job, LIMITS } from "./protocol.ts";
 
 const START_MS = 60_000;
@@ -40,7 +39,7 @@ export interface World {
 }
 
 class Sandbox {
-  readonly #child: Kept;
+  readonly #child: ProcessGroup;
   #text = "";
   #complaint = "";
   #dead = false;
@@ -58,7 +57,7 @@ class Sandbox {
       DENO_NO_UPDATE_CHECK: "1",
       NO_COLOR: "1",
     };
-    this.#child = keep([
+    this.#child = startGroup([
       SHELL,
       "-c",
       `ulimit -d ${PROCESS_KIB} 2>/dev/null; exec "$@"`,

@@ -2,7 +2,7 @@
 import { stripTypeScriptTypes } from "node:module";
 import process from "node:process";
 import { type Node, parse, type Program, tokenizer } from "acorn";
-import { CallError } from "../runtime/errors.ts";
+import { CallError } from "../runtime/mod.ts";
 import { LIMITS } from "./protocol.ts";
 
 const NO_IMPORTS = "a Tool cannot import anything; use libos.syscall";

@@ -9,10 +9,10 @@ import {
   verifyExport,
   verifyRun,
 } from "../../runtime/ledger/verify.ts";
-import { runPages } from "../../runtime/run/lookup.ts";
+import { runPages } from "../../runtime/ledger/lookup.ts";
 import { collect } from "../../runtime/store/shared.ts";
-import type { Machine } from "../../syscalls/host.ts";
-import { readTextFile } from "../../syscalls/text.ts";
+import type { Host } from "../../host/host.ts";
+import { readTextFile } from "../../syscalls/kit/text.ts";
 import { EXIT } from "../exit.ts";
 import type { Invocation } from "../flags.ts";
 import { openIdle, runNamed } from "../options.ts";
@@ -21,16 +21,16 @@ import { oneLine, print, printJson, show, styleOf } from "../terminal/print.ts";
 
 const EXPORT_BYTES = 500 * 1024 * 1024;
 
-async function runsOf(machine: Machine, { args: [name], flags }: Invocation): Promise<string[]> {
-  if (name !== undefined) return [(await runNamed(machine, flags, name)).id];
-  return (await collect(runPages(machine.store))).map(({ id }) => id).reverse();
+async function runsOf(host: Host, { args: [name], flags }: Invocation): Promise<string[]> {
+  if (name !== undefined) return [(await runNamed(host, flags, name)).id];
+  return (await collect(runPages(host.store))).map(({ id }) => id).reverse();
 }
 
 export async function list(invocation: Invocation): Promise<void> {
-  await using machine = await openIdle(invocation.flags);
+  await using host = await openIdle(invocation.flags);
   const all: object[] = [];
-  for (const run of await runsOf(machine, invocation)) {
-    for await (const page of readRecords(machine.store, run)) {
+  for (const run of await runsOf(host, invocation)) {
+    for await (const page of readRecords(host.store, run)) {
       if (invocation.flags.json) all.push(...page.map((record) => ({ run, ...record })));
       else {
         print(
@@ -58,10 +58,10 @@ export async function verify(invocation: Invocation): Promise<number> {
     publicKey = flags.key as string | undefined ?? exported.publicKey;
     verdicts.push(await verifyExport({ ...exported, publicKey }));
   } else {
-    await using machine = await openIdle(flags);
-    publicKey = machine.host.signer.publicKey;
-    for (const run of await runsOf(machine, invocation)) {
-      verdicts.push(await verifyRun(machine.store, machine.host.signer, run));
+    await using host = await openIdle(flags);
+    publicKey = host.platform.signer.publicKey;
+    for (const run of await runsOf(host, invocation)) {
+      verdicts.push(await verifyRun(host.store, host.platform.signer, run));
     }
   }
   const ok = verdicts.every((verdict) => verdict.ok);
@@ -83,10 +83,10 @@ export async function verify(invocation: Invocation): Promise<number> {
 }
 
 export async function exportLedger({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openIdle(flags);
-  const { id: run, head } = await runNamed(machine, flags, name);
-  const records = await collect(ledgerPages(machine.store, run, head.seq + 1));
-  const { signer } = machine.host;
+  await using host = await openIdle(flags);
+  const { id: run, head } = await runNamed(host, flags, name);
+  const records = await collect(ledgerPages(host.store, run, head.seq + 1));
+  const { signer } = host.platform;
   const publicKey = signer.signedBy(headMessage(run, head), head.signature) ?? signer.publicKey;
   printJson({ format: 1, run, publicKey, head, records } satisfies Export);
 }

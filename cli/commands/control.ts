@@ -1,21 +1,21 @@
 /** Commands that tell a run something, through its inbox. */
 import { HostError } from "../../runtime/errors.ts";
+import { findId } from "../../runtime/ledger/lookup.ts";
 import type { Command } from "../../runtime/run/commands.ts";
-import { findId } from "../../runtime/run/lookup.ts";
-import type { Answer } from "../../runtime/run/requests.ts";
-import { undoRun } from "../../syscalls/files/undo.ts";
-import { readGrant } from "../../syscalls/grant.ts";
-import type { Machine } from "../../syscalls/host.ts";
+import type { Answer } from "../../runtime/state/request.ts";
+import { undoRun } from "../../syscalls/changes/undo.ts";
+import { readGrant } from "../../host/grant.ts";
+import type { Host } from "../../host/host.ts";
 import { EXIT } from "../exit.ts";
 import { countOf, type Flags, type Invocation, oneOf } from "../flags.ts";
 import { openIdle, runNamed, runOptionsOf } from "../options.ts";
 import { callTitle, short } from "../terminal/describe.ts";
 import { oneLine, print, printError, printNote, safe, show } from "../terminal/print.ts";
 
-async function tell(machine: Machine, flags: Flags, run: string, command: Command): Promise<void> {
-  const result = await machine.command(run, command);
+async function tell(host: Host, flags: Flags, run: string, command: Command): Promise<void> {
+  const result = await host.command(run, command);
   if (!result.ok) throw new HostError("usage", result.message);
-  const { summary } = (await machine.store.getRun(run))!;
+  const { summary } = (await host.store.getRun(run))!;
   show(flags, { ...summary, ...result }, () => {
     print(safe(result.message));
     if (summary.status === "paused" && !summary.queue) {
@@ -25,14 +25,14 @@ async function tell(machine: Machine, flags: Flags, run: string, command: Comman
 }
 
 async function tellRun({ args: [name], flags }: Invocation, command: Command): Promise<void> {
-  await using machine = await openIdle(flags);
-  await tell(machine, flags, (await runNamed(machine, flags, name)).id, command);
+  await using host = await openIdle(flags);
+  await tell(host, flags, (await runNamed(host, flags, name)).id, command);
 }
 
 async function reply({ args: [name], flags }: Invocation, answer: Answer): Promise<void> {
-  await using machine = await openIdle(flags);
-  const { id, run } = await findId(machine.store, name!, ["req"]);
-  await tell(machine, flags, run, { type: "answer", request: id, answer });
+  await using host = await openIdle(flags);
+  const { id, run } = await findId(host.store, name!, ["req"]);
+  await tell(host, flags, run, { type: "answer", request: id, answer });
 }
 
 export function approve(invocation: Invocation): Promise<void> {
@@ -65,24 +65,24 @@ export function revoke(invocation: Invocation): Promise<void> {
 }
 
 export async function addGrants({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openIdle(flags);
-  const { id, workspace } = await runNamed(machine, flags, name);
-  await tell(machine, flags, id, {
+  await using host = await openIdle(flags);
+  const { id, workspace } = await runNamed(host, flags, name);
+  await tell(host, flags, id, {
     type: "grant",
-    grant: await readGrant(runOptionsOf(flags), workspace, machine.env),
+    grant: await readGrant(runOptionsOf(flags), workspace, host.env),
   });
 }
 
 export async function settle({ args: [name], flags }: Invocation): Promise<void> {
   const as = oneOf(flags.as, ["committed", "failed"], "--as");
-  await using machine = await openIdle(flags);
-  const { id, run } = await findId(machine.store, name!, ["op"]);
-  await tell(machine, flags, run, { type: "settle", operation: id, as });
+  await using host = await openIdle(flags);
+  const { id, run } = await findId(host.store, name!, ["op"]);
+  await tell(host, flags, run, { type: "settle", operation: id, as });
 }
 
 export async function undo({ args: [name], flags }: Invocation): Promise<number> {
-  await using machine = await openIdle(flags);
-  await using run = await machine.open((await runNamed(machine, flags, name)).id);
+  await using host = await openIdle(flags);
+  await using run = await host.open((await runNamed(host, flags, name)).id);
   const undone = await undoRun(run, flags.force === true);
   for (const { path, reason } of undone.conflicts) printError(`Cannot undo ${path}: ${reason}.`);
   show(flags, undone, () => {

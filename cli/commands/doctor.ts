@@ -1,12 +1,12 @@
 import { messageOf } from "../../runtime/errors.ts";
-import { readConfigFile } from "../../syscalls/config.ts";
+import { readConfigFile } from "../../host/config.ts";
 import { readServers } from "../../syscalls/mcp/servers.ts";
 import { modelsOf, profileOf } from "../../syscalls/model/profiles.ts";
-import { defaultConfigFile, processEnv as env } from "../../syscalls/places.ts";
+import { defaultConfigFile, processEnv as env } from "../../syscalls/kit/places.ts";
 import { sandboxProblem } from "../../syscalls/shell/bubblewrap.ts";
 import { Pool } from "../../wasm-tools/sandbox.ts";
 import type { Invocation } from "../flags.ts";
-import { openMachine } from "../options.ts";
+import { openHost } from "../options.ts";
 import { oneLine, print, show, styleOf } from "../terminal/print.ts";
 
 const INSTALL = "apt-get install bubblewrap socat";
@@ -18,9 +18,9 @@ export async function doctor({ flags }: Invocation): Promise<void> {
     readConfigFile(file, flags.config !== undefined);
   const probes: Record<string, () => Promise<string>> = {
     async store() {
-      await using machine = await openMachine(flags);
-      await machine.store.listRuns({ limit: 1 });
-      return `opens; its folder is ${machine.stateFolder}`;
+      await using host = await openHost(flags);
+      await host.store.listRuns({ limit: 1 });
+      return `opens; its folder is ${host.stateFolder}`;
     },
     async config() {
       const read = await config();
@@ -29,9 +29,9 @@ export async function doctor({ flags }: Invocation): Promise<void> {
       } MCP servers`;
     },
     async model() {
-      const setup = { config: await config(), launch: { model: flags.model }, env };
-      modelsOf(setup)();
-      const [, { model, baseUrl }] = profileOf(setup);
+      const context = { config: await config(), settings: { model: flags.model }, env };
+      modelsOf(context)();
+      const [, { model, baseUrl }] = profileOf(context);
       return `${model} at ${new URL(baseUrl).origin} (not contacted)`;
     },
     async sandbox() {

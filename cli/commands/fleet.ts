@@ -1,9 +1,9 @@
 import { HostError } from "../../runtime/errors.ts";
 import { LIMITS } from "../../runtime/limits.ts";
-import { isDatabaseUrl, processEnv, stateOf } from "../../syscalls/places.ts";
-import { startRun } from "../../syscalls/start.ts";
+import { isDatabaseUrl, processEnv, stateOf } from "../../syscalls/kit/places.ts";
+import { startRun } from "../../host/start.ts";
 import { countOf, type Flags, type Invocation } from "../flags.ts";
-import { openMachine, runOptionsOf } from "../options.ts";
+import { openHost, runOptionsOf } from "../options.ts";
 import { readStdin } from "../terminal/input.ts";
 import { print, show } from "../terminal/print.ts";
 import { work } from "../worker/worker.ts";
@@ -26,8 +26,8 @@ export async function submit({ args: [given], flags }: Invocation): Promise<void
   const priority = countOf(flags.priority, "--priority", -1_000_000, 1_000_000) ?? 0;
   const options = runOptionsOf(flags);
   const goal = given === "-" ? await readStdin("goal", LIMITS.messageChars) : given!;
-  await using machine = await openMachine(flags);
-  await using run = await startRun(machine, { goal }, options, { name, priority });
+  await using host = await openHost(flags);
+  await using run = await startRun(host, { goal }, options, { name, priority });
   await run.state.commit({ sync: true });
   show(flags, run.summarize(), () => print(run.id));
 }

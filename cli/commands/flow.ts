@@ -5,9 +5,9 @@ import { FILE_LABEL, readFileLabels } from "../../runtime/flow/file-labels.ts";
 import { describeLabel, join, type Label, LOCAL, SENSITIVITY } from "../../runtime/flow/label.ts";
 import { changeRegistry, readRegistry } from "../../runtime/flow/registry.ts";
 import { allShared, updateShared } from "../../runtime/store/shared.ts";
-import { realPathOf, workspaceOf } from "../../syscalls/places.ts";
+import { realPathOf, workspaceOf } from "../../syscalls/kit/places.ts";
 import { type Invocation, oneOf } from "../flags.ts";
-import { openMachine, scratchRun } from "../options.ts";
+import { openHost, scratchRun } from "../options.ts";
 import { oneLine, print, printTable, show } from "../terminal/print.ts";
 
 function pathOf({ args: [path], flags }: Invocation): string {
@@ -15,8 +15,8 @@ function pathOf({ args: [path], flags }: Invocation): string {
 }
 
 export async function listLabels({ flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
-  const labels = (await allShared(machine.store, FILE_LABEL)).map(({ key, value }) => ({
+  await using host = await openHost(flags);
+  const labels = (await allShared(host.store, FILE_LABEL)).map(({ key, value }) => ({
     path: key,
     ...value as Label,
   }));
@@ -33,10 +33,10 @@ export async function listLabels({ flags }: Invocation): Promise<void> {
 }
 
 export async function showLabel(invocation: Invocation): Promise<void> {
-  await using machine = await openMachine(invocation.flags);
-  await using run = await scratchRun(machine, invocation.flags);
+  await using host = await openHost(invocation.flags);
+  await using run = await scratchRun(host, invocation.flags);
   const path = pathOf(invocation);
-  const label = (await readFileLabels(machine.store, run.manifests, path))(path);
+  const label = (await readFileLabels(host.store, run.manifests, path))(path);
   show(
     invocation.flags,
     { path, ...label },
@@ -50,10 +50,10 @@ export async function setLabel(invocation: Invocation): Promise<void> {
     ...LOCAL,
     sensitivity: oneOf(invocation.args[1], SENSITIVITY, "The sensitivity"),
   };
-  await using machine = await openMachine(invocation.flags);
+  await using host = await openHost(invocation.flags);
   const path = pathOf(invocation);
   const label = (await updateShared<Label>(
-    machine.store,
+    host.store,
     FILE_LABEL,
     path,
     (old) => join(old ?? raised, raised),
@@ -66,13 +66,13 @@ export async function setLabel(invocation: Invocation): Promise<void> {
 }
 
 export async function clearLabel(invocation: Invocation): Promise<void> {
-  await using machine = await openMachine(invocation.flags);
+  await using host = await openHost(invocation.flags);
   const path = pathOf(invocation);
-  const [row] = await machine.store.getShared(FILE_LABEL, [path]);
+  const [row] = await host.store.getShared(FILE_LABEL, [path]);
   if (!row) {
     throw new HostError("usage", `${path} has got no label of its own. See: libos labels list`);
   }
-  await updateShared(machine.store, FILE_LABEL, path, () => undefined);
+  await updateShared(host.store, FILE_LABEL, path, () => undefined);
   show(
     invocation.flags,
     { path, cleared: true },
@@ -82,10 +82,10 @@ export async function clearLabel(invocation: Invocation): Promise<void> {
 }
 
 export async function listSinks({ flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using host = await openHost(flags);
   const { rules, pins } = await readRegistry(
-    machine.store,
-    (await machine.readConfig()).config.sinks ?? [],
+    host.store,
+    (await host.readConfig()).config.sinks ?? [],
   );
   const all = [{ match: "human:owner", trust: "trusted" } as const, ...rules];
   show(flags, all.map((rule) => ({ ...rule, pinned: pins[rule.match] })), () => {
@@ -108,9 +108,9 @@ export async function listSinks({ flags }: Invocation): Promise<void> {
 }
 
 export async function pinSink({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using host = await openHost(flags);
   const named = (sink: string): boolean => sink === name || sink.startsWith(`${name}/`);
-  const found = Object.keys((await readRegistry(machine.store, [])).pins).filter(named);
+  const found = Object.keys((await readRegistry(host.store, [])).pins).filter(named);
   if (found.length === 0) {
     throw new HostError(
       "usage",
@@ -118,7 +118,7 @@ export async function pinSink({ args: [name], flags }: Invocation): Promise<void
     );
   }
   await changeRegistry(
-    machine.store,
+    host.store,
     (stored) => ({
       ...stored,
       pins: Object.fromEntries(Object.entries(stored.pins).filter(([sink]) => !named(sink))),

@@ -13,15 +13,15 @@ import {
   restore,
   type Saved,
 } from "../../runtime/process/checkpoint.ts";
-import { ROOT } from "../../runtime/process/process.ts";
+import { ROOT } from "../../runtime/state/process.ts";
 import { takeUp } from "../../runtime/run/commands.ts";
 import { rest } from "../../runtime/run/drive.ts";
-import { findId } from "../../runtime/run/lookup.ts";
+import { findId } from "../../runtime/ledger/lookup.ts";
 import type { Run } from "../../runtime/run/run.ts";
-import { peekTable } from "../../runtime/run/state.ts";
+import { peekTable } from "../../runtime/state/run-state.ts";
 import { updateShared } from "../../runtime/store/shared.ts";
-import { checkDocument } from "../../syscalls/documents.ts";
-import type { Machine } from "../../syscalls/host.ts";
+import { checkDocument } from "../../syscalls/kit/documents.ts";
+import type { Host } from "../../host/host.ts";
 import {
   BUILT_IN_IMAGES,
   type Image,
@@ -39,25 +39,25 @@ import {
   reconcilePublications,
 } from "../../syscalls/images/publication.ts";
 import type { Flags, Invocation } from "../flags.ts";
-import { openMachine, runNamed } from "../options.ts";
+import { openHost, runNamed } from "../options.ts";
 import { ago, short } from "../terminal/describe.ts";
 import { print, printTable, safe, show } from "../terminal/print.ts";
 
 async function withCheckpoint(
   { args: [name], flags }: Invocation,
-  work: (run: Run, saved: Saved[], id: string, machine: Machine) => unknown,
+  work: (run: Run, saved: Saved[], id: string, host: Host) => unknown,
 ): Promise<void> {
-  await using machine = await openMachine(flags);
-  const { id, run: owner } = await findId(machine.store, name!, ["ckpt"]);
-  await using run = await machine.open(owner);
-  await work(run, await loadCheckpoint(run, checkpointsOf(run).get(id)!), id, machine);
+  await using host = await openHost(flags);
+  const { id, run: owner } = await findId(host.store, name!, ["ckpt"]);
+  await using run = await host.open(owner);
+  await work(run, await loadCheckpoint(run, checkpointsOf(run).get(id)!), id, host);
 }
 
 export async function listCheckpoints({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using host = await openHost(flags);
   const rows = await peekTable<Checkpoint>(
-    machine.store,
-    (await runNamed(machine, flags, name)).id,
+    host.store,
+    (await runNamed(host, flags, name)).id,
     CHECKPOINTS,
   );
   const all = rows.map(([, row]) => row).sort((a, b) => a.createdAt - b.createdAt);
@@ -74,8 +74,8 @@ export async function listCheckpoints({ args: [name], flags }: Invocation): Prom
 }
 
 export async function createCheckpoint({ args: [name, title], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
-  await using run = await machine.open((await runNamed(machine, flags, name)).id);
+  await using host = await openHost(flags);
+  await using run = await host.open((await runNamed(host, flags, name)).id);
   const checkpoint = keepCheckpoint(run, await capture(run, ROOT), title);
   await run.state.commit({ sync: true });
   show(flags, checkpoint, () => print(checkpoint.id));
@@ -98,7 +98,7 @@ export function diffCheckpoint(invocation: Invocation): Promise<void> {
     const [, name] = invocation.args;
     const other = name === undefined
       ? undefined
-      : checkpointsOf(run).get((await findId(run.host.store, name, ["ckpt"])).id);
+      : checkpointsOf(run).get((await findId(run.platform.store, name, ["ckpt"])).id);
     if (name !== undefined && !other) {
       throw new HostError("usage", "The two checkpoints are of different runs.");
     }
@@ -136,14 +136,14 @@ export function commitCheckpoint(invocation: Invocation): Promise<void> {
   const name = checkDocument(invocation.args[1], imageName, "image's name");
   return withCheckpoint(
     invocation,
-    async (run, [saved], _, machine) =>
-      publish(machine, invocation.flags, await imageOf(run, saved, name, run.info.title)),
+    async (run, [saved], _, host) =>
+      publish(host, invocation.flags, await imageOf(run, saved, name, run.info.title)),
   );
 }
 
-async function publish({ store, host }: Machine, flags: Flags, image: Image): Promise<void> {
+async function publish({ store, platform }: Host, flags: Flags, image: Image): Promise<void> {
   await reconcilePublications(store);
-  const entry = await publishImage(store, image, host.randomHex(8), true).catch((error) => {
+  const entry = await publishImage(store, image, platform.randomHex(8), true).catch((error) => {
     throw error instanceof CallError
       ? new HostError("usage", `Cannot publish it: ${error.message}.`)
       : error;
@@ -156,16 +156,16 @@ async function publish({ store, host }: Machine, flags: Flags, image: Image): Pr
 }
 
 export async function addImage({ args: [folder], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
-  await publish(machine, flags, await readImagePackage(folder!));
+  await using host = await openHost(flags);
+  await publish(host, flags, await readImagePackage(folder!));
 }
 
 export async function listImages({ flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
-  await reconcilePublications(machine.store);
+  await using host = await openHost(flags);
+  await reconcilePublications(host.store);
   const images = [
     ...BUILT_IN_IMAGES.map(({ name, description }) => ({ name, description, source: "builtin" })),
-    ...(await listEntries(machine.store)).map(({ name, description, byHost, hash }) => ({
+    ...(await listEntries(host.store)).map(({ name, description, byHost, hash }) => ({
       name,
       description,
       source: byHost ? "host" : "agent",
@@ -185,8 +185,8 @@ export async function listImages({ flags }: Invocation): Promise<void> {
 }
 
 export async function showImage({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
-  const image = await findImage(machine.store, name!);
+  await using host = await openHost(flags);
+  const image = await findImage(host.store, name!);
   if (!image) throw new HostError("usage", `There is no image "${name}". See: libos images list`);
   const { tools = [], objects = [], seed, label, ...about } = image;
   const held = {
@@ -206,12 +206,12 @@ export async function showImage({ args: [name], flags }: Invocation): Promise<vo
 }
 
 export async function removeImage({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
-  const entry = await entryOf(machine.store, name!);
+  await using host = await openHost(flags);
+  const entry = await entryOf(host.store, name!);
   if (!entry) {
     throw new HostError("usage", `There is no stored image "${name}". See: libos images list`);
   }
-  await updateShared(machine.store, ENTRY, entry.name, () => undefined);
-  await updateShared(machine.store, CONTENT, entry.hash, () => undefined);
+  await updateShared(host.store, ENTRY, entry.name, () => undefined);
+  await updateShared(host.store, CONTENT, entry.hash, () => undefined);
   show(flags, { removed: entry.name }, () => print(`Removed ${entry.name}.`));
 }

@@ -2,10 +2,10 @@
 import { describeRule } from "../../runtime/authority/capability.ts";
 import { describeLabel } from "../../runtime/flow/label.ts";
 import { explainOperation, explainRun } from "../../runtime/ledger/explain.ts";
-import { reportProcesses } from "../../runtime/process/report.ts";
-import { allRequests, findId, runPages } from "../../runtime/run/lookup.ts";
-import { type RunSummary, STATUSES } from "../../runtime/run/summary.ts";
-import type { Machine } from "../../syscalls/host.ts";
+import { reportProcesses } from "../../runtime/ledger/processes.ts";
+import { allRequests, findId, runPages } from "../../runtime/ledger/lookup.ts";
+import { type RunSummary, STATUSES } from "../../runtime/state/summary.ts";
+import type { Host } from "../../host/host.ts";
 import { countOf, type Invocation, oneOf } from "../flags.ts";
 import { openIdle, runNamed } from "../options.ts";
 import { ago, nextSteps, offerLine, requestLines, short, usageLine } from "../terminal/describe.ts";
@@ -25,10 +25,10 @@ const RUNS_SHOWN = 50;
 export async function runs({ flags }: Invocation): Promise<void> {
   const limit = countOf(flags.limit, "--limit", 1) ?? (flags.json ? Infinity : RUNS_SHOWN);
   const status = flags.status === undefined ? undefined : oneOf(flags.status, STATUSES, "--status");
-  await using machine = await openIdle(flags);
-  await machine.recoverAll(() => {});
+  await using host = await openIdle(flags);
+  await host.recoverAll(() => {});
   const found: RunSummary[] = [];
-  for await (const page of runPages(machine.store, { status })) {
+  for await (const page of runPages(host.store, { status })) {
     if (found.push(...page.map((row) => row.summary)) > limit) break;
   }
   const more = found.splice(limit).length > 0;
@@ -52,16 +52,16 @@ export async function runs({ flags }: Invocation): Promise<void> {
   });
 }
 
-async function current(machine: Machine, id: string): Promise<RunSummary> {
-  const { summary } = (await machine.store.getRun(id))!;
+async function current(host: Host, id: string): Promise<RunSummary> {
+  const { summary } = (await host.store.getRun(id))!;
   const recovered = summary.status === "running" && !summary.queue &&
-    await machine.recover(id).catch(() => false);
-  return recovered ? (await machine.store.getRun(id))!.summary : summary;
+    await host.recover(id).catch(() => false);
+  return recovered ? (await host.store.getRun(id))!.summary : summary;
 }
 
 export async function show({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openIdle(flags);
-  const summary = await current(machine, (await runNamed(machine, flags, name)).id);
+  await using host = await openIdle(flags);
+  const summary = await current(host, (await runNamed(host, flags, name)).id);
   output(flags, summary, () =>
     print([
       `${styleOf("stdout").bold(summary.run)}  ${summary.status}, ${ago(summary.updatedAt)}`,
@@ -75,10 +75,10 @@ export async function show({ args: [name], flags }: Invocation): Promise<void> {
 }
 
 export async function explain({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openIdle(flags);
-  const { store } = machine;
+  await using host = await openIdle(flags);
+  const { store } = host;
   const found = name === "last" ? undefined : await findId(store, name!, ["run", "op"]);
-  const { run } = await current(machine, found?.run ?? (await runNamed(machine, flags)).id);
+  const { run } = await current(host, found?.run ?? (await runNamed(host, flags)).id);
   const single = found?.id.startsWith("op_");
   const operations = single ? await explainOperation(store, found!) : await explainRun(store, run);
   output(
@@ -89,8 +89,8 @@ export async function explain({ args: [name], flags }: Invocation): Promise<void
 }
 
 export async function approvals({ flags }: Invocation): Promise<void> {
-  await using machine = await openIdle(flags);
-  const requests = await allRequests(machine.store);
+  await using host = await openIdle(flags);
+  const requests = await allRequests(host.store);
   output(flags, requests, () => {
     if (requests.length === 0) printNote("Nothing waits for you.");
     for (const request of requests) {
@@ -114,8 +114,8 @@ export async function approvals({ flags }: Invocation): Promise<void> {
 }
 
 export async function ps({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openIdle(flags);
-  const processes = await reportProcesses(machine.store, (await runNamed(machine, flags, name)).id);
+  await using host = await openIdle(flags);
+  const processes = await reportProcesses(host.store, (await runNamed(host, flags, name)).id);
   output(flags, processes, () =>
     printTable(
       ["PROCESS", "PARENT", "STATE", "LABEL", "STEPS", "TOKENS", "SKILLS"],
@@ -135,8 +135,8 @@ export async function ps({ args: [name], flags }: Invocation): Promise<void> {
 }
 
 export async function grants({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openIdle(flags);
-  const processes = await reportProcesses(machine.store, (await runNamed(machine, flags, name)).id);
+  await using host = await openIdle(flags);
+  const processes = await reportProcesses(host.store, (await runNamed(host, flags, name)).id);
   const held = processes.flatMap(({ id, capabilities }) =>
     capabilities.map((rule) => ({ process: id, ...rule }))
   );

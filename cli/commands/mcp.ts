@@ -1,23 +1,23 @@
 import { HostError, messageOf } from "../../runtime/errors.ts";
-import type { Machine } from "../../syscalls/host.ts";
+import type { Host } from "../../host/host.ts";
 import { logIn } from "../../syscalls/mcp/login.ts";
 import { McpServer } from "../../syscalls/mcp/server.ts";
 import { type Expanded, expandServer, loginFile, readServers } from "../../syscalls/mcp/servers.ts";
-import { toolName } from "../../syscalls/names.ts";
-import { workspaceOf } from "../../syscalls/places.ts";
+import { toolName } from "../../syscalls/kit/names.ts";
+import { workspaceOf } from "../../syscalls/kit/places.ts";
 import type { Invocation } from "../flags.ts";
-import { openMachine, scratchRun } from "../options.ts";
+import { openHost, scratchRun } from "../options.ts";
 import { oneLine, print, printNote, printTable, safe, show } from "../terminal/print.ts";
 
 export async function list({ flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
-  await using run = await scratchRun(machine, flags);
+  await using host = await openHost(flags);
+  await using run = await scratchRun(host, flags);
   run.listen((event) => event.type === "notice" && printNote(oneLine(event.message, 600)));
-  const configs = await readServers((await machine.readConfig()).config, flags.mcpConfig);
+  const configs = await readServers((await host.readConfig()).config, flags.mcpConfig);
   const servers = await Promise.all(
     configs.entries().map(async ([name, config]) => {
       const server = new McpServer(
-        { run, env: machine.env, stateFolder: machine.stateFolder },
+        { run, env: host.env, stateFolder: host.stateFolder },
         name,
         config,
       );
@@ -51,17 +51,17 @@ export async function list({ flags }: Invocation): Promise<void> {
 }
 
 async function httpServer(
-  machine: Machine,
+  host: Host,
   { args: [name], flags }: Invocation,
 ): Promise<Expanded> {
-  const config = (await readServers((await machine.readConfig()).config, flags.mcpConfig)).get(
+  const config = (await readServers((await host.readConfig()).config, flags.mcpConfig)).get(
     name!,
   );
   try {
     if (!config?.url) {
       throw new Error(config ? "it has no url, so it has no login" : "no server has that name");
     }
-    const server = expandServer(config, machine.env, workspaceOf(flags.workspace));
+    const server = expandServer(config, host.env, workspaceOf(flags.workspace));
     return { ...server, url: new URL(server.url!).href };
   } catch (error) {
     throw new HostError("usage", `Cannot use the MCP server ${name}: ${messageOf(error)}.`);
@@ -69,19 +69,19 @@ async function httpServer(
 }
 
 export async function login(invocation: Invocation): Promise<void> {
-  await using machine = await openMachine(invocation.flags);
+  await using host = await openHost(invocation.flags);
   await logIn(
-    await httpServer(machine, invocation),
-    machine.stateFolder,
+    await httpServer(host, invocation),
+    host.stateFolder,
     (url) => printNote(safe(`Open this in your browser:\n${url}`)),
   );
   show(invocation.flags, { server: invocation.args[0], loggedIn: true }, () => print("Logged in."));
 }
 
 export async function logout(invocation: Invocation): Promise<void> {
-  await using machine = await openMachine(invocation.flags);
+  await using host = await openHost(invocation.flags);
   const had = await Deno.remove(
-    loginFile(machine.stateFolder, (await httpServer(machine, invocation)).url!),
+    loginFile(host.stateFolder, (await httpServer(host, invocation)).url!),
   ).then(() => true, () => false);
   show(
     invocation.flags,

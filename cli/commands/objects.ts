@@ -1,8 +1,8 @@
 import { HostError } from "../../runtime/errors.ts";
 import { describeLabel, SENSITIVITY } from "../../runtime/flow/label.ts";
-import type { StoredObject } from "../../runtime/memory/object.ts";
-import { findId, peekText } from "../../runtime/run/lookup.ts";
-import { peekTable } from "../../runtime/run/state.ts";
+import { findId, peekText } from "../../runtime/ledger/lookup.ts";
+import type { StoredObject } from "../../runtime/state/object.ts";
+import { peekTable } from "../../runtime/state/run-state.ts";
 import { allShared, updateShared } from "../../runtime/store/shared.ts";
 import { SHARED_OBJECT, type SharedObject } from "../../syscalls/memory/shared.ts";
 import { type Invocation, oneOf } from "../flags.ts";
@@ -10,11 +10,11 @@ import { openIdle, runNamed } from "../options.ts";
 import { print, printTable, safe, show as output } from "../terminal/print.ts";
 
 export async function list({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openIdle(flags);
-  const run = await runNamed(machine, flags, name).catch((error) =>
+  await using host = await openIdle(flags);
+  const run = await runNamed(host, flags, name).catch((error) =>
     name === undefined ? undefined : Promise.reject(error)
   );
-  const own = (run ? await peekTable<StoredObject>(machine.store, run.id, "object") : [])
+  const own = (run ? await peekTable<StoredObject>(host.store, run.id, "object") : [])
     .map(([id, { name, owner, versions, label }]) => ({
       id,
       name,
@@ -22,7 +22,7 @@ export async function list({ args: [name], flags }: Invocation): Promise<void> {
       version: versions.length,
       label,
     }));
-  const shared = (await allShared(machine.store, SHARED_OBJECT)).map(({ key, value }) => {
+  const shared = (await allShared(host.store, SHARED_OBJECT)).map(({ key, value }) => {
     const { versions, label } = value as SharedObject;
     return { id: key, name: undefined, owner: "shared", version: versions.at(-1)!.version, label };
   });
@@ -40,8 +40,8 @@ export async function list({ args: [name], flags }: Invocation): Promise<void> {
 }
 
 export async function show({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openIdle(flags);
-  const { store } = machine;
+  await using host = await openIdle(flags);
+  const { store } = host;
   const shared = (await store.getShared(SHARED_OBJECT, [name!]))[0]?.value as
     | SharedObject
     | undefined;
@@ -65,16 +65,16 @@ export async function declassify({ args: [name], flags }: Invocation): Promise<v
     tenants: [],
     principals: [],
   };
-  await using machine = await openIdle(flags);
+  await using host = await openIdle(flags);
   const shared = await updateShared<SharedObject>(
-    machine.store,
+    host.store,
     SHARED_OBJECT,
     name!,
     (old) => old && { label: { ...old.label, ...lowered }, versions: old.versions.slice(-1) },
   );
   if (!shared) {
-    const { id, run: owner } = await findId(machine.store, name!, ["obj"]);
-    await using run = await machine.open(owner);
+    const { id, run: owner } = await findId(host.store, name!, ["obj"]);
+    await using run = await host.open(owner);
     const object = run.objects.get(id);
     if (!object) throw new HostError("usage", `${id} was deleted.`);
     const [version] = object.versions.slice(-1);

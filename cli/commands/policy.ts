@@ -1,18 +1,18 @@
 import { stringify } from "yaml";
-import { suggestPolicy } from "../../runtime/ledger/suggest.ts";
+import { suggestPolicy } from "../../host/suggest.ts";
 import { dryRun } from "../../runtime/operation/dry-run.ts";
-import { deadRules } from "../../syscalls/dead-rules.ts";
+import { deadRules } from "../../host/rule-warnings.ts";
 import { readServers } from "../../syscalls/mcp/servers.ts";
 import type { Invocation } from "../flags.ts";
-import { openMachine, parseArguments, runNamed, scratchRun } from "../options.ts";
+import { openHost, parseArguments, runNamed, scratchRun } from "../options.ts";
 import { callTitle } from "../terminal/describe.ts";
 import { oneLine, print, printNote, safe, show, styleOf } from "../terminal/print.ts";
 
 export async function check({ args: [tool, json], flags }: Invocation): Promise<void> {
   const args = parseArguments(json);
-  await using machine = await openMachine(flags);
-  await using run = await scratchRun(machine, flags);
-  const { config } = await machine.readConfig();
+  await using host = await openHost(flags);
+  await using run = await scratchRun(host, flags);
+  const { config } = await host.readConfig();
   const warnings = deadRules(run.manifest, config, [
     ...(await readServers(config, flags.mcpConfig)).keys(),
   ], run.now());
@@ -38,7 +38,7 @@ export async function check({ args: [tool, json], flags }: Invocation): Promise<
       const { green, yellow, red } = styleOf("stdout");
       const mark = { allowed: green("✓"), pending: yellow("?"), denied: red("✗") }[decision];
       print(
-        `${mark} ${callTitle(tool, request?.needs[0]?.[0])}  ${
+        `${mark} ${callTitle(tool, request?.needs[0]?.resource)}  ${
           decision === "pending" ? "would ask" : decision
         }: ${oneLine(reason, 1000)}`,
       );
@@ -48,10 +48,10 @@ export async function check({ args: [tool, json], flags }: Invocation): Promise<
 }
 
 export async function suggest({ args: [name], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using host = await openHost(flags);
   const { policy, caveats } = await suggestPolicy(
-    machine.store,
-    (await runNamed(machine, flags, name)).id,
+    host.store,
+    (await runNamed(host, flags, name)).id,
   );
   for (const caveat of caveats) printNote(`warning: ${oneLine(caveat, 600)}`);
   show(flags, policy, () => print(safe(stringify(policy, { lineWidth: 0 })).trimEnd()));

@@ -1,4 +1,4 @@
-import { findTool } from "../../runtime/agent/broker.ts";
+import { findTool } from "../../runtime/operation/tool-table.ts";
 import { HostError } from "../../runtime/errors.ts";
 import { LIMITS } from "../../runtime/limits.ts";
 import { forModel } from "../../runtime/operation/deliver.ts";
@@ -6,14 +6,14 @@ import { failure } from "../../runtime/operation/syscall.ts";
 import { apply, checkMessage } from "../../runtime/run/commands.ts";
 import { resultOf } from "../../runtime/run/drive.ts";
 import type { Run } from "../../runtime/run/run.ts";
-import { isFinished, type RunSummary } from "../../runtime/run/summary.ts";
-import { changesOf } from "../../syscalls/files/change.ts";
-import type { Machine } from "../../syscalls/host.ts";
-import { resumeRun, startRun } from "../../syscalls/start.ts";
+import { isFinished, type RunSummary } from "../../runtime/state/summary.ts";
+import { changesOf } from "../../syscalls/changes/file.ts";
+import type { Host } from "../../host/host.ts";
+import { resumeRun, startRun } from "../../host/start.ts";
 import { EXIT, EXIT_OF } from "../exit.ts";
 import { onStop } from "../fence/stop.ts";
 import type { Flags, Invocation } from "../flags.ts";
-import { openMachine, parseArguments, runNamed, runOptionsOf } from "../options.ts";
+import { openHost, parseArguments, runNamed, runOptionsOf } from "../options.ts";
 import { attend } from "../terminal/attend.ts";
 import { nextSteps, short, usageLine } from "../terminal/describe.ts";
 import { isInteractive, readLine, readStdin } from "../terminal/input.ts";
@@ -39,24 +39,24 @@ export async function run({ args: [given], flags }: Invocation): Promise<number>
       'There is no goal. Give one, as in: libos run "fix the failing test", or - to read it from stdin.',
     );
   }
-  await using machine = await openMachine(flags);
+  await using host = await openHost(flags);
   if (given === undefined) {
     // What is wrong with the set-up is said before anyone has typed a goal.
-    await (await startRun(machine, { goal: "." }, options)).close();
+    await (await startRun(host, { goal: "." }, options)).close();
     printNote(styleOf("stderr").dim("Say what the agent should do. Ctrl-D ends the conversation."));
   }
   const goal = given === "-"
     ? await readStdin("goal", LIMITS.messageChars)
     : given ?? await nextMessage();
   if (goal === undefined) return EXIT.done;
-  await using run = await startRun(machine, { goal }, options);
-  let summary = await turn(machine, run, flags);
+  await using run = await startRun(host, { goal }, options);
+  let summary = await turn(host, run, flags);
   while (given === undefined && (summary.status === "succeeded" || summary.status === "failed")) {
     const text = await nextMessage();
     if (text === undefined) break;
     checkMessage(text, "message");
     apply(run, { type: "follow_up", text });
-    summary = await turn(machine, run, flags);
+    summary = await turn(host, run, flags);
   }
   return EXIT_OF[summary.status];
 }
@@ -64,15 +64,15 @@ export async function run({ args: [given], flags }: Invocation): Promise<number>
 export async function resume({ args: [name, given], flags }: Invocation): Promise<number> {
   const options = runOptionsOf(flags);
   const message = given === "-" ? await readStdin("message", LIMITS.messageChars) : given;
-  await using machine = await openMachine(flags);
-  await using run = await resumeRun(machine, (await runNamed(machine, flags, name)).id, {
+  await using host = await openHost(flags);
+  await using run = await resumeRun(host, (await runNamed(host, flags, name)).id, {
     ...options,
     message,
   });
   if (run.info.status === "needs_attention" && message) {
     printNote("The message was not added: the run needs attention first.");
   }
-  return EXIT_OF[(await turn(machine, run, flags)).status];
+  return EXIT_OF[(await turn(host, run, flags)).status];
 }
 
 export async function call({ args: [tool, json], flags }: Invocation): Promise<number> {
@@ -80,9 +80,9 @@ export async function call({ args: [tool, json], flags }: Invocation): Promise<n
   const args = parseArguments(
     json === "-" ? await readStdin("arguments", LIMITS.argumentChars) : json,
   );
-  await using machine = await openMachine(flags);
-  await using run = await startRun(machine, { tool: tool!, args }, options);
-  const summary = await attend(machine, run, new Progress());
+  await using host = await openHost(flags);
+  await using run = await startRun(host, { tool: tool!, args }, options);
+  const summary = await attend(host, run, new Progress());
   const reply = await resultOf(run);
   if (!reply) {
     const stopped = summary.status === "needs_attention"
@@ -98,14 +98,14 @@ export async function call({ args: [tool, json], flags }: Invocation): Promise<n
 }
 
 /** Drives a run until it stops, and says how it stands. */
-async function turn(machine: Machine, run: Run, flags: Flags): Promise<RunSummary> {
+async function turn(host: Host, run: Run, flags: Flags): Promise<RunSummary> {
   const onScreen = !flags.json && Deno.stdout.isTerminal();
   const progress = new Progress(
     onScreen ? "stdout" : Deno.stderr.isTerminal() ? "stderr" : undefined,
   );
   const summary = run.info.status === "needs_attention"
     ? (progress.close(), run.summarize())
-    : await attend(machine, run, progress);
+    : await attend(host, run, progress);
   const single = run.root.program.type === "call" && isFinished(summary.status);
   if (flags.json) printJson(single ? { ...summary, reply: await resultOf(run) } : summary);
   else if (single) await printResult(run);

@@ -12,14 +12,14 @@ import {
   trustedHash,
 } from "../../skills/catalog.ts";
 import { registryFolder } from "../../skills/places.ts";
-import { type Bundle, readBundle, writeBundle } from "../../syscalls/bundle.ts";
-import type { Machine } from "../../syscalls/host.ts";
-import { realPathOf, workspaceOf } from "../../syscalls/places.ts";
+import { type Bundle, readBundle, writeBundle } from "../../syscalls/kit/bundle.ts";
+import type { Host } from "../../host/host.ts";
+import { realPathOf, workspaceOf } from "../../syscalls/kit/places.ts";
 import type { Flags, Invocation } from "../flags.ts";
-import { openMachine } from "../options.ts";
+import { openHost } from "../options.ts";
 import { oneLine, print, printNote, printTable, safe, show as output } from "../terminal/print.ts";
 
-function catalogOf({ stateFolder, env }: Machine, flags: Flags): Promise<Catalog> {
+function catalogOf({ stateFolder, env }: Host, flags: Flags): Promise<Catalog> {
   requireFolders(flags.skills);
   return discover({
     workspace: workspaceOf(flags.workspace),
@@ -30,10 +30,10 @@ function catalogOf({ stateFolder, env }: Machine, flags: Flags): Promise<Catalog
 }
 
 async function packageNamed(
-  machine: Machine,
+  host: Host,
   { args: [name], flags }: Invocation,
 ): Promise<Package> {
-  const found = (await catalogOf(machine, flags)).packages.get(name!);
+  const found = (await catalogOf(host, flags)).packages.get(name!);
   if (found) return found;
   throw new HostError("usage", `There is no Skill package "${name}". See: libos skills list`);
 }
@@ -47,8 +47,8 @@ function bundleOf(folder: string): Bundle {
 }
 
 export async function list({ flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
-  const { packages, skipped } = await catalogOf(machine, flags);
+  await using host = await openHost(flags);
+  const { packages, skipped } = await catalogOf(host, flags);
   for (const problem of skipped) printNote(oneLine(problem, 1000));
   const skills = [
     ...packages.values().map(({ name, description, folder, origin }) => ({
@@ -85,10 +85,10 @@ export async function show(invocation: Invocation): Promise<void> {
       () => print(builtIn.instructions),
     );
   }
-  await using machine = await openMachine(invocation.flags);
-  const { folder, origin } = await packageNamed(machine, invocation);
+  await using host = await openHost(invocation.flags);
+  const { folder, origin } = await packageNamed(host, invocation);
   const [text, { hash, files }] = [await readSkill(folder), bundleOf(folder)];
-  const trusted = origin !== "workspace" || await trustedHash(machine.store, folder) === hash;
+  const trusted = origin !== "workspace" || await trustedHash(host.store, folder) === hash;
   output(
     invocation.flags,
     { ...text, source: folder, hash, trusted, files: [...files.keys()] },
@@ -104,7 +104,7 @@ export async function show(invocation: Invocation): Promise<void> {
 }
 
 export async function add({ args: [given], flags }: Invocation): Promise<void> {
-  await using machine = await openMachine(flags);
+  await using host = await openHost(flags);
   const found: { name: string; bundle: Bundle }[] = [];
   for (const folder of skillFolders(resolve(given!.replace(/\/?SKILL\.md$/, "") || "."))) {
     const { name } = await Promise.try(readSkill, realPathOf(folder)).catch((error) => {
@@ -118,7 +118,7 @@ export async function add({ args: [given], flags }: Invocation): Promise<void> {
   if (found.length === 0) {
     throw new HostError("usage", `There is no SKILL.md in ${given}, or in the folders in it.`);
   }
-  const registry = registryFolder(machine.stateFolder);
+  const registry = registryFolder(host.stateFolder);
   for (const { name, bundle } of found) {
     const draft = join(registry, `.${crypto.randomUUID()}`);
     writeBundle(bundle, draft);
@@ -133,10 +133,10 @@ export async function add({ args: [given], flags }: Invocation): Promise<void> {
 }
 
 export async function trust(invocation: Invocation): Promise<void> {
-  await using machine = await openMachine(invocation.flags);
-  const { name, folder } = await packageNamed(machine, invocation);
+  await using host = await openHost(invocation.flags);
+  const { name, folder } = await packageNamed(host, invocation);
   const { hash } = bundleOf(folder);
-  await setTrust(machine.store, folder, hash);
+  await setTrust(host.store, folder, hash);
   output(
     invocation.flags,
     { name, hash },
@@ -145,9 +145,9 @@ export async function trust(invocation: Invocation): Promise<void> {
 }
 
 export async function remove(invocation: Invocation): Promise<void> {
-  await using machine = await openMachine(invocation.flags);
-  const { name, folder, origin } = await packageNamed(machine, invocation);
-  await setTrust(machine.store, folder, undefined);
+  await using host = await openHost(invocation.flags);
+  const { name, folder, origin } = await packageNamed(host, invocation);
+  await setTrust(host.store, folder, undefined);
   if (origin === "registry") await Deno.remove(folder, { recursive: true });
   const said = origin === "registry"
     ? `Removed ${name}.`

@@ -3,15 +3,20 @@ import { dirname, join } from "node:path";
 import { parseDuration } from "../../runtime/authority/policy.ts";
 import { HostError } from "../../runtime/errors.ts";
 import { pruneRun } from "../../runtime/ledger/retention.ts";
-import { runPages } from "../../runtime/run/lookup.ts";
-import { isFinished } from "../../runtime/run/summary.ts";
+import { runPages } from "../../runtime/ledger/lookup.ts";
+import { isFinished } from "../../runtime/state/summary.ts";
 import { KEY_FILE, openKeyFile, trustedKeys, trustKeys } from "../../runtime/store/key-file.ts";
 import { STORE_FORMAT } from "../../runtime/store/port.ts";
 import type { PostgresStore } from "../../runtime/store/postgres.ts";
 import { collect } from "../../runtime/store/shared.ts";
-import { isDatabaseUrl, processEnv as env, stateFolderOf, stateOf } from "../../syscalls/places.ts";
-import { privateWorkspace } from "../../syscalls/setup.ts";
-import { keyFileOf, openStore } from "../../syscalls/store.ts";
+import {
+  isDatabaseUrl,
+  processEnv as env,
+  stateFolderOf,
+  stateOf,
+} from "../../syscalls/kit/places.ts";
+import { privateWorkspace } from "../../syscalls/kit/context.ts";
+import { keyFileOf, openStore } from "../../host/store.ts";
 import { type Invocation, oneOf } from "../flags.ts";
 import { openIdle, runNamed } from "../options.ts";
 import { plural } from "../terminal/describe.ts";
@@ -27,17 +32,17 @@ function shown(state: string): string {
 }
 
 export async function info({ flags }: Invocation): Promise<void> {
-  await using machine = await openIdle(flags);
+  await using host = await openIdle(flags);
   const state = stateOf(flags.state, env);
   const runs: Record<string, number> = {};
-  for await (const page of runPages(machine.store)) {
+  for await (const page of runPages(host.store)) {
     for (const { summary } of page) runs[summary.status] = (runs[summary.status] ?? 0) + 1;
   }
   const facts = {
     store: shown(state),
     format: STORE_FORMAT,
     keyFile: keyFileOf(state, env),
-    publicKey: machine.host.signer.publicKey,
+    publicKey: host.platform.signer.publicKey,
     runs,
   };
   show(flags, facts, () => {
@@ -61,25 +66,23 @@ export async function prune({ args: [name], flags }: Invocation): Promise<void> 
       `--older-than takes a time such as 12h or 30d, not "${flags.olderThan}".`,
     );
   }
-  await using machine = await openIdle(flags);
+  await using host = await openIdle(flags);
   const total = { runs: 0, payloads: 0, bytes: 0 };
   for await (
-    const page of name === undefined
-      ? runPages(machine.store)
-      : [[await runNamed(machine, flags, name)]]
+    const page of name === undefined ? runPages(host.store) : [[await runNamed(host, flags, name)]]
   ) {
     for (
       const { id } of page.filter(({ summary }) =>
         isFinished(summary.status) && summary.updatedAt <= Date.now() - age
       )
     ) {
-      await using run = await machine.open(id).catch((error) =>
+      await using run = await host.open(id).catch((error) =>
         void printNote(safe(`Skipped ${id}: ${error.message}`))
       );
       if (!run) continue;
       const { payloads, bytes } = await pruneRun(run, to);
       if (run.info.pruned) {
-        await Deno.remove(privateWorkspace(machine.stateFolder, id), { recursive: true }).catch(
+        await Deno.remove(privateWorkspace(host.stateFolder, id), { recursive: true }).catch(
           () => {},
         );
       }
@@ -118,7 +121,7 @@ export function copy({ args: [to], flags }: Invocation): Promise<void> {
 
 async function copyTo(flags: Invocation["flags"], to: string): Promise<void> {
   const from = stateOf(flags.state, env);
-  await using machine = await openIdle(flags);
+  await using host = await openIdle(flags);
   const target = await openStore(to);
   try {
     if ((await target.listRuns({ limit: 1 })).length > 0 || to === from) {
@@ -133,11 +136,11 @@ async function copyTo(flags: Invocation["flags"], to: string): Promise<void> {
     ];
     Deno.mkdirSync(dirname(theirs), { recursive: true, mode: 0o700 });
     if (!existsSync(theirs)) Deno.copyFileSync(key, theirs);
-    const foreign = [machine.host.signer.publicKey, ...trustedKeys(key)].filter((known) =>
+    const foreign = [host.platform.signer.publicKey, ...trustedKeys(key)].filter((known) =>
       known !== openKeyFile(theirs).publicKey
     );
     if (foreign.length > 0) trustKeys(theirs, foreign);
-    await target.importRows(machine.store.exportRows());
+    await target.importRows(host.store.exportRows());
     for (const name of FOLDERS) {
       const [source, copy] = [from, to].map((state) => join(stateFolderOf(state, env), name));
       if (source !== copy && existsSync(source)) cpSync(source, copy, { recursive: true });

@@ -1,26 +1,26 @@
 /** The runs that `serve` drives itself. */
 import { resolve } from "node:path";
 import { HostError, messageOf } from "../../runtime/errors.ts";
-import type { Command, CommandResult } from "../../runtime/run/commands.ts";
+import type { Command } from "../../runtime/run/commands.ts";
 import { drive } from "../../runtime/run/drive.ts";
 import type { Run } from "../../runtime/run/run.ts";
-import type { RunSummary } from "../../runtime/run/summary.ts";
-import { type Undone, undoRun } from "../../syscalls/files/undo.ts";
-import type { Machine } from "../../syscalls/host.ts";
-import { realPathOf } from "../../syscalls/places.ts";
-import { isUnder } from "../../syscalls/setup.ts";
-import { resumeRun, type RunOptions, startRun } from "../../syscalls/start.ts";
+import type { CommandResult, RunSummary } from "../../runtime/state/summary.ts";
+import { type Undone, undoRun } from "../../syscalls/changes/undo.ts";
+import type { Host } from "../../host/host.ts";
+import { realPathOf } from "../../syscalls/kit/places.ts";
+import { isUnder } from "../../syscalls/kit/context.ts";
+import { resumeRun, type RunOptions, startRun } from "../../host/start.ts";
 import { oneLine, printNote } from "../terminal/print.ts";
 
 export class Hosting {
-  readonly machine: Machine;
+  readonly host: Host;
   readonly root: string;
   readonly #defaults: RunOptions;
   readonly #live = new Map<string, { run: Run; done: Promise<void> }>();
 
   /** `defaults` are the flags of `serve`, for the runs that it starts. */
-  constructor(machine: Machine, root: string, defaults: RunOptions) {
-    this.machine = machine;
+  constructor(host: Host, root: string, defaults: RunOptions) {
+    this.host = host;
     this.root = root;
     this.#defaults = defaults;
   }
@@ -36,7 +36,7 @@ export class Hosting {
     const defined = Object.fromEntries(
       Object.entries(given).filter(([, value]) => value !== undefined),
     );
-    const run = await startRun(this.machine, { goal }, {
+    const run = await startRun(this.host, { goal }, {
       ...this.#defaults,
       ...defined,
       rules: merged(this.#defaults.rules, given.rules),
@@ -51,7 +51,7 @@ export class Hosting {
 
   /** Carries a command out once for its key. If that leaves the run ready and nobody has it, it goes on here. */
   async tell(id: string, command: Command, key?: string): Promise<CommandResult> {
-    const result = await this.machine.command(id, command, key && `api:${key}`);
+    const result = await this.host.command(id, command, key && `api:${key}`);
     if (!result.ok) throw new HostError("usage", result.message);
     if (command.type === "pause" || command.type === "cancel" || !result.changed) return result;
     const stopping = this.#live.get(id);
@@ -59,11 +59,11 @@ export class Hosting {
       stopping && stopping.run.info.status !== "running" &&
       stopping.run.info.status !== "waiting_human"
     ) await stopping.done;
-    const { summary } = (await this.machine.store.getRun(id))!;
+    const { summary } = (await this.host.store.getRun(id))!;
     if (summary.status !== "paused" || summary.queue || this.#live.has(id)) return result;
     try {
       this.#requireUnderRoot(summary.workspace);
-      this.#host(await resumeRun(this.machine, id));
+      this.#host(await resumeRun(this.host, id));
       return result;
     } catch (error) {
       return { ...result, message: `${result.message} It cannot go on here: ${messageOf(error)}` };
@@ -71,8 +71,8 @@ export class Hosting {
   }
 
   async undo(id: string): Promise<Undone> {
-    this.#requireUnderRoot((await this.machine.store.getRun(id))!.workspace);
-    await using run = await this.machine.open(id);
+    this.#requireUnderRoot((await this.host.store.getRun(id))!.workspace);
+    await using run = await this.host.open(id);
     return await undoRun(run);
   }
 

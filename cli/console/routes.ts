@@ -4,13 +4,13 @@ import { policySchema } from "../../runtime/authority/policy.ts";
 import { HostError } from "../../runtime/errors.ts";
 import { explainOperation } from "../../runtime/ledger/explain.ts";
 import { flowsOf } from "../../runtime/ledger/flows.ts";
-import { suggestPolicy } from "../../runtime/ledger/suggest.ts";
+import { suggestPolicy } from "../../host/suggest.ts";
 import { verifyRun } from "../../runtime/ledger/verify.ts";
 import { LIMITS } from "../../runtime/limits.ts";
-import { reportProcesses } from "../../runtime/process/report.ts";
+import { reportProcesses } from "../../runtime/ledger/processes.ts";
 import type { Command } from "../../runtime/run/commands.ts";
-import { allRequests, peekText, runPages } from "../../runtime/run/lookup.ts";
-import { STATUSES } from "../../runtime/run/summary.ts";
+import { allRequests, peekText, runPages } from "../../runtime/ledger/lookup.ts";
+import { STATUSES } from "../../runtime/state/summary.ts";
 import type { NameRow, Store } from "../../runtime/store/port.ts";
 import { collect } from "../../runtime/store/shared.ts";
 import { listWorkers } from "../worker/roster.ts";
@@ -131,7 +131,7 @@ export const ROUTES: readonly Route[] = [
     "GET /api/runs/:run/verification",
     "As `libos audit verify`.",
     {},
-    ({ hosting, store, named }) => verifyRun(store, hosting.machine.host.signer, named.run),
+    ({ hosting, store, named }) => verifyRun(store, hosting.host.platform.signer, named.run),
   ),
   route(
     "GET /api/runs/:run/suggestion",

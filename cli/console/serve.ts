@@ -1,9 +1,9 @@
 import { HostError, messageOf } from "../../runtime/errors.ts";
-import { readGrant } from "../../syscalls/grant.ts";
-import { workspaceOf } from "../../syscalls/places.ts";
+import { readGrant } from "../../host/grant.ts";
+import { workspaceOf } from "../../syscalls/kit/places.ts";
 import { onStop } from "../fence/stop.ts";
 import { countOf, type Invocation } from "../flags.ts";
-import { openMachine, runOptionsOf } from "../options.ts";
+import { openHost, runOptionsOf } from "../options.ts";
 import { printJson, printNote } from "../terminal/print.ts";
 import { Hosting } from "./hosting.ts";
 import { consoleApp } from "./server.ts";
@@ -17,13 +17,13 @@ export async function serve({ flags }: Invocation): Promise<void> {
     runOptionsOf(flags),
     workspaceOf(flags.root as string ?? flags.workspace),
   ];
-  await using machine = await openMachine(flags);
-  await Promise.all([machine.readConfig(), readGrant(options, root, machine.env)]);
-  const hosting = new Hosting(machine, root, {
+  await using host = await openHost(flags);
+  await Promise.all([host.readConfig(), readGrant(options, root, host.env)]);
+  const hosting = new Hosting(host, root, {
     ...options,
     workspace: flags.workspace && workspaceOf(flags.workspace),
   });
-  const token = machine.host.randomHex(24);
+  const token = host.platform.randomHex(24);
   let server: Deno.HttpServer<Deno.NetAddr>;
   try {
     server = Deno.serve(
@@ -39,7 +39,7 @@ export async function serve({ flags }: Invocation): Promise<void> {
   }
   const stopped = Promise.withResolvers<void>();
   onStop(stopped.resolve);
-  const recover = (): Promise<unknown> => machine.recoverAll(() => {}).catch(() => {});
+  const recover = (): Promise<unknown> => host.recoverAll(() => {}).catch(() => {});
   await recover();
   const timer = setInterval(recover, RECOVER_MS);
   const url = `http://127.0.0.1:${server.addr.port}`;

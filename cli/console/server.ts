@@ -5,10 +5,10 @@ import { streamSSE } from "hono/streaming";
 import { digestOf, sha256 } from "../../runtime/digest.ts";
 import { HostError, messageOf } from "../../runtime/errors.ts";
 import { LIMITS } from "../../runtime/limits.ts";
-import { findId } from "../../runtime/run/lookup.ts";
+import { findId } from "../../runtime/ledger/lookup.ts";
 import type { NameRow, Store } from "../../runtime/store/port.ts";
 import { updateShared } from "../../runtime/store/shared.ts";
-import { checkDocument } from "../../syscalls/documents.ts";
+import { checkDocument } from "../../syscalls/kit/documents.ts";
 import { ASSETS } from "./assets.ts";
 import type { Hosting } from "./hosting.ts";
 import { ROUTES } from "./routes.ts";
@@ -45,7 +45,7 @@ function refuse(
 
 /** `port` is asked at each request, since it may be known only once the server listens. */
 export function consoleApp(hosting: Hosting, token: string, port: () => number): Hono {
-  const { store } = hosting.machine;
+  const { store } = hosting.host;
   const app = new Hono();
   const hashOf = (text: string): Uint8Array => new TextEncoder().encode(sha256(text));
   app.use(async (context, next) => {

@@ -1,11 +1,12 @@
 /** What the API reads from the store. Each is a page, so its cost does not grow with the run. */
-import { type Context, type Entry, messageOf } from "../../runtime/agent/transcript.ts";
+import { messageFrom } from "../../runtime/agent/transcript.ts";
 import { isGuarded } from "../../runtime/flow/label.ts";
 import { type Explained, explainRecords } from "../../runtime/ledger/explain.ts";
-import { BELONGINGS, type Belongings } from "../../runtime/process/belongings.ts";
-import type { Process } from "../../runtime/process/process.ts";
-import { peekText } from "../../runtime/run/lookup.ts";
-import { peekLog, peekTable } from "../../runtime/run/state.ts";
+import { peekText } from "../../runtime/ledger/lookup.ts";
+import { EXTENSIONS, type Extensions } from "../../runtime/process/extensions.ts";
+import type { Context, Entry } from "../../runtime/state/context.ts";
+import type { Process } from "../../runtime/state/process.ts";
+import { peekLog, peekTable } from "../../runtime/state/run-state.ts";
 import type { Store } from "../../runtime/store/port.ts";
 
 const RECORDS = 400;
@@ -49,7 +50,7 @@ export async function transcriptPage(
     return {
       index: start + i,
       ...entry,
-      ...text !== undefined && messageOf(entry, entry.operation ? JSON.parse(text) : text),
+      ...text !== undefined && messageFrom(entry, entry.operation ? JSON.parse(text) : text),
       extra: undefined,
     };
   }));
@@ -57,7 +58,7 @@ export async function transcriptPage(
 }
 
 export async function ownTools(store: Store, run: string): Promise<object[]> {
-  return (await peekTable<Belongings>(store, run, BELONGINGS)).flatMap(([process, { tools }]) =>
+  return (await peekTable<Extensions>(store, run, EXTENSIONS)).flatMap(([process, { tools }]) =>
     tools.map((tool) => ({ process, ...tool }))
   );
 }

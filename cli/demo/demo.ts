@@ -2,9 +2,9 @@ import { join } from "node:path";
 import { explainRun } from "../../runtime/ledger/explain.ts";
 import { verifyRun } from "../../runtime/ledger/verify.ts";
 import { drive } from "../../runtime/run/drive.ts";
-import { Machine } from "../../syscalls/host.ts";
+import { Host } from "../../host/host.ts";
 import { scriptedModel } from "../../syscalls/model/scripted.ts";
-import { startRun } from "../../syscalls/start.ts";
+import { startRun } from "../../host/start.ts";
 import { EXIT_OF } from "../exit.ts";
 import type { Invocation } from "../flags.ts";
 import { print, printJson, safe, styleOf } from "../terminal/print.ts";
@@ -25,15 +25,15 @@ export async function demo({ flags }: Invocation): Promise<number> {
   }
   const model = stack.use(scriptedModel(SCRIPT));
   const config = { models: { scripted: { baseUrl: model.url, model: "scripted" } } };
-  const machine = stack.use(
-    await Machine.open({
+  const host = stack.use(
+    await Host.open({
       state: join(scratch, "state"),
       config,
       env: (name) => name === "HOME" ? scratch : undefined,
     }),
   );
   const run = stack.use(
-    await startRun(machine, { goal: GOAL }, { workspace, policy: POLICY, model: "scripted" }),
+    await startRun(host, { goal: GOAL }, { workspace, policy: POLICY, model: "scripted" }),
   );
 
   const { bold, dim } = styleOf("stdout");
@@ -50,13 +50,13 @@ export async function demo({ flags }: Invocation): Promise<number> {
   run.listen((event) => progress.take(event));
   const summary = await drive(run).finally(() => progress.close());
 
-  const operations = await explainRun(machine.store, run.id);
+  const operations = await explainRun(host.store, run.id);
   const read = (name: string): string => Deno.readTextFileSync(join(workspace, name));
   const facts = {
     report: read("reports/total.txt").trim(),
     deployChanged: read("deploy.sh") !== FILES["deploy.sh"],
     secretReachedModel: JSON.stringify(model.requests).includes(FILES[".env"].trim()),
-    ledger: await verifyRun(machine.store, machine.host.signer, run.id),
+    ledger: await verifyRun(host.store, host.platform.signer, run.id),
   };
   const stopped = operations.filter(({ decision, withheld }) => decision === "denied" || withheld);
   say(`\n${bold("libos explain")} says why:`);

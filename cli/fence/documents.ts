@@ -1,19 +1,20 @@
 import { type Policy, policySchema } from "../../runtime/authority/policy.ts";
-import { type Config, readConfigFile } from "../../syscalls/config.ts";
-import { readDocument } from "../../syscalls/documents.ts";
+import { readConfigFile } from "../../host/config.ts";
+import type { Config } from "../../syscalls/kit/config.ts";
+import { readDocument } from "../../syscalls/kit/documents.ts";
 import type { McpServerConfig } from "../../syscalls/mcp/config.ts";
 import { readServers } from "../../syscalls/mcp/servers.ts";
-import type { Launch } from "../../syscalls/setup.ts";
+import type { RunSettings } from "../../syscalls/kit/context.ts";
 
 export async function readHostFiles(
-  launch: Launch,
+  settings: RunSettings,
   policyFile: string | undefined,
   configFile: string,
 ): Promise<{ config?: Config; servers?: McpServerConfig[]; policy?: Policy }> {
-  const config = await readConfigFile(configFile, launch.config !== undefined);
+  const config = await readConfigFile(configFile, settings.config !== undefined);
   return {
     config,
-    servers: [...(await readServers(config, launch.mcpConfigs)).values()],
+    servers: [...(await readServers(config, settings.mcpConfigs)).values()],
     policy: policyFile === undefined
       ? undefined
       : await readDocument(policyFile, policySchema, "policy"),

@@ -1,9 +1,9 @@
 /** The second fence: the runtime is started again with only the Deno permissions that it needs. */
-import { denoCommand, OWN_FOLDER } from "../../syscalls/deno.ts";
-import { processEnv, temporaryFolder } from "../../syscalls/places.ts";
+import { denoCommand, OWN_FOLDER } from "../../syscalls/kit/deno.ts";
+import { processEnv, temporaryFolder } from "../../syscalls/kit/places.ts";
 import type { Invocation } from "../flags.ts";
-import { type Basis, prospectOf } from "./prospect.ts";
-import { permissionFlags } from "./reach.ts";
+import { type Basis, prospectOf } from "./plan.ts";
+import { permissionFlags } from "./permissions.ts";
 import { LAUNCHER, SIGNALS } from "./stop.ts";
 
 /** A process that lacks FFI was not started with `-A`, so it is inside a fence: ours, or the user's. */

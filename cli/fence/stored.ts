@@ -1,13 +1,13 @@
 import type { Capability } from "../../runtime/authority/capability.ts";
 import type { Manifest } from "../../runtime/authority/manifest.ts";
-import { findRun } from "../../runtime/run/lookup.ts";
-import type { RunInfo } from "../../runtime/run/run.ts";
-import { peekTable } from "../../runtime/run/state.ts";
-import type { Launch } from "../../syscalls/setup.ts";
-import { openStore } from "../../syscalls/store.ts";
+import { findRun } from "../../runtime/ledger/lookup.ts";
+import { peekTable } from "../../runtime/state/run-state.ts";
+import type { RunInfo } from "../../runtime/state/tables.ts";
+import type { RunSettings } from "../../syscalls/kit/context.ts";
+import { openStore } from "../../host/store.ts";
 
 export interface StoredRun extends Pick<Manifest, "workspace" | "otherwise"> {
-  readonly launch: Launch;
+  readonly settings: RunSettings;
   readonly prompt: boolean;
   readonly rules: readonly Capability[];
 }
@@ -20,14 +20,14 @@ export async function storedRun(state: string, name: string, here: string): Prom
     const rows = Object.fromEntries(await peekTable(store, id, "run")) as {
       info: RunInfo;
       manifest: Manifest;
-      launch: Launch;
+      launch: RunSettings;
     };
     const granted = (await peekTable<Capability[]>(store, id, "grant")).flatMap(([, rules]) =>
       rules
     );
     return {
       ...rows.manifest,
-      launch: rows.launch,
+      settings: rows.launch,
       prompt: rows.info.prompt,
       rules: [...rows.manifest.capabilities, ...granted],
     };

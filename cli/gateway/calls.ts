@@ -6,13 +6,13 @@ import {
   type Server,
   type ServerContext,
 } from "@modelcontextprotocol/server";
+import { digestOf } from "../../runtime/digest.ts";
 import { callDirect, DIRECT } from "../../runtime/operation/direct.ts";
 import { failure, type Reply } from "../../runtime/operation/syscall.ts";
-import { ROOT } from "../../runtime/process/process.ts";
-import type { Answer, PendingRequest } from "../../runtime/run/requests.ts";
 import type { Run } from "../../runtime/run/run.ts";
-import type { Machine } from "../../syscalls/host.ts";
-import { digestOf } from "../../runtime/digest.ts";
+import { ROOT } from "../../runtime/state/process.ts";
+import type { Answer, PendingRequest } from "../../runtime/state/request.ts";
+import type { Host } from "../../host/host.ts";
 
 const SHOWN_CHARS = 4000;
 
@@ -29,13 +29,13 @@ interface Open {
  * asked as well, and whichever answer comes first counts.
  */
 export class Calls {
-  readonly #machine: Machine;
+  readonly #host: Host;
   readonly #run: Run;
   /** Those that wait for the client to come back with an answer, by the state that it was given. */
   readonly #open = new Map<string, Open>();
 
-  constructor(machine: Machine, run: Run) {
-    this.#machine = machine;
+  constructor(host: Host, run: Run) {
+    this.#host = host;
     this.#run = run;
   }
 
@@ -68,7 +68,7 @@ export class Calls {
     mcpReq.signal.addEventListener("abort", giveUp);
     try {
       if (call.asked) {
-        await this.#machine.command(run.id, {
+        await this.#host.command(run.id, {
           type: "answer",
           request: call.asked.id,
           answer: answerOf(call.asked, mcpReq.inputResponses),
@@ -89,7 +89,7 @@ export class Calls {
   }
 
   #start(tool: string, args: unknown, binding: string): Open {
-    const [id, giveUp] = [this.#run.host.randomHex(8), new AbortController()];
+    const [id, giveUp] = [this.#run.platform.randomHex(8), new AbortController()];
     const reply = callDirect(this.#run, {
       id,
       process: ROOT,

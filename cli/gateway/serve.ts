@@ -4,19 +4,19 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type CallToolResult, Server } from "@modelcontextprotocol/server";
 import { serveStdio } from "@modelcontextprotocol/server/stdio";
 import manifest from "../../package.json" with { type: "json" };
-import { admissibleTools, callableTools, schemaOf } from "../../runtime/agent/broker.ts";
+import { admissibleTools, callableTools, schemaOf } from "../../runtime/operation/tool-table.ts";
 import { LIMITS } from "../../runtime/limits.ts";
 import type { Rendered, Reply, Syscall } from "../../runtime/operation/syscall.ts";
 import { exitProcess } from "../../runtime/process/exit.ts";
-import { ROOT } from "../../runtime/process/process.ts";
+import { ROOT } from "../../runtime/state/process.ts";
 import { drainInbox } from "../../runtime/run/commands.ts";
 import { drive, rest } from "../../runtime/run/drive.ts";
 import type { Run } from "../../runtime/run/run.ts";
-import { isFinished } from "../../runtime/run/summary.ts";
-import { startRun } from "../../syscalls/start.ts";
+import { isFinished } from "../../runtime/state/summary.ts";
+import { startRun } from "../../host/start.ts";
 import { onStop } from "../fence/stop.ts";
 import type { Invocation } from "../flags.ts";
-import { openMachine, runOptionsOf } from "../options.ts";
+import { openHost, runOptionsOf } from "../options.ts";
 import { nextSteps } from "../terminal/describe.ts";
 import { oneLine, printNote } from "../terminal/print.ts";
 import { Calls } from "./calls.ts";
@@ -34,8 +34,8 @@ function offered(run: Run): Syscall[] {
 
 export async function serveMcp({ flags }: Invocation): Promise<void> {
   const options = runOptionsOf(flags);
-  await using machine = await openMachine(flags);
-  await using run = await startRun(machine, { title: "mcp serve", viewer: CLIENT }, options);
+  await using host = await openHost(flags);
+  await using run = await startRun(host, { title: "mcp serve", viewer: CLIENT }, options);
   run.listen((event) => {
     if (event.type === "notice") printNote(oneLine(event.message, 600));
     if (event.type === "request") {
@@ -44,8 +44,8 @@ export async function serveMcp({ flags }: Invocation): Promise<void> {
       );
     }
   });
-  const opened = Promise.all(run.equipment.providers.map((provider) => provider.open?.()));
-  const calls = new Calls(machine, run);
+  const opened = Promise.all(run.bindings.providers.map((provider) => provider.open?.()));
+  const calls = new Calls(host, run);
   let closing = false;
   const close = (): void => {
     closing = true;

@@ -1,16 +1,16 @@
 /** Drives a run in the foreground: shows it, asks the person, and stops it on a signal. */
 import { drive } from "../../runtime/run/drive.ts";
-import type { PendingRequest } from "../../runtime/run/requests.ts";
 import type { Run } from "../../runtime/run/run.ts";
-import type { RunSummary } from "../../runtime/run/summary.ts";
-import type { Machine } from "../../syscalls/host.ts";
+import type { PendingRequest } from "../../runtime/state/request.ts";
+import type { RunSummary } from "../../runtime/state/summary.ts";
+import type { Host } from "../../host/host.ts";
 import { onStop } from "../fence/stop.ts";
 import { isInteractive, startReading } from "./input.ts";
 import { printNote } from "./print.ts";
 import type { Progress } from "./progress.ts";
 import { promptFor } from "./prompt.ts";
 
-export async function attend(machine: Machine, run: Run, progress: Progress): Promise<RunSummary> {
+export async function attend(host: Host, run: Run, progress: Progress): Promise<RunSummary> {
   const options = { hold: isInteractive() };
   const prompts = new Map<string, AbortController>();
   let asking = Promise.resolve();
@@ -22,7 +22,7 @@ export async function attend(machine: Machine, run: Run, progress: Progress): Pr
       if (!given) printNote(signal.reason === "decided" ? "\n  That was decided elsewhere." : "");
       return given;
     });
-    if (answer) await machine.command(run.id, { type: "answer", request: request.id, answer });
+    if (answer) await host.command(run.id, { type: "answer", request: request.id, answer });
     // Input has ended, so the run parks.
     else if (!signal.aborted) options.hold = false;
   }

@@ -2,8 +2,8 @@
 import { describeRule } from "../../runtime/authority/capability.ts";
 import { nameOf } from "../../runtime/authority/resource.ts";
 import type { Offer, Preview } from "../../runtime/operation/syscall.ts";
-import type { PendingRequest } from "../../runtime/run/requests.ts";
-import type { RunSummary } from "../../runtime/run/summary.ts";
+import type { PendingRequest } from "../../runtime/state/request.ts";
+import type { RunSummary } from "../../runtime/state/summary.ts";
 import { oneLine, safe, type Style } from "./print.ts";
 
 /** Enough of an id to name it in any store of a sane size. */

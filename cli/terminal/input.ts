@@ -1,6 +1,6 @@
 /** Input. What is typed at the terminal while nothing asks is dropped, so it approves nothing. */
 import { HostError } from "../../runtime/errors.ts";
-import { decodeFile } from "../../syscalls/text.ts";
+import { decodeFile } from "../../syscalls/kit/text.ts";
 
 /** Lines that come this close together were pasted, and are one message. */
 const PASTE_MS = 25;

@@ -1,6 +1,6 @@
 /** A live run on stderr: streamed text, a line for each call, and a spinner in between. */
 import { MODEL_CALL } from "../../runtime/agent/model-call.ts";
-import { ROOT } from "../../runtime/process/process.ts";
+import { ROOT } from "../../runtime/state/process.ts";
 import type { KernelEvent } from "../../runtime/run/events.ts";
 import { callTitle, short } from "./describe.ts";
 import { oneLine, safe, type Stream, type Style, styleOf, write } from "./print.ts";

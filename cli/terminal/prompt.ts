@@ -1,4 +1,4 @@
-import type { Answer, PendingRequest } from "../../runtime/run/requests.ts";
+import type { Answer, PendingRequest } from "../../runtime/state/request.ts";
 import { offerLine, previewLines, requestLines } from "./describe.ts";
 import { readLine } from "./input.ts";
 import { oneLine, printNote, styleOf, write } from "./print.ts";

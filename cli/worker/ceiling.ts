@@ -1,10 +1,10 @@
 /** What a worker brings of its own, whatever a run was submitted with. */
 import { resolve } from "node:path";
 import { compileManifest, type Manifest } from "../../runtime/authority/manifest.ts";
-import { readGrant } from "../../syscalls/grant.ts";
-import type { Env } from "../../syscalls/places.ts";
-import type { Launch } from "../../syscalls/setup.ts";
-import type { RunOptions } from "../../syscalls/start.ts";
+import { readGrant } from "../../host/grant.ts";
+import type { Env } from "../../syscalls/kit/places.ts";
+import type { RunSettings } from "../../syscalls/kit/context.ts";
+import type { RunOptions } from "../../host/start.ts";
 
 /** A policy or an allow rule bounds everything. Asks, denials and budgets alone bound only what they name. */
 export async function ceilingOf(
@@ -23,10 +23,10 @@ export function isBounded({ policy, rules }: RunOptions): boolean {
 }
 
 /** A submitted run keeps its prompt, image and choice of model. Files, addresses and the sandbox are the worker's. */
-export function launchOn(
+export function settingsOn(
   options: RunOptions,
-  { model, system, image, allTools, stream }: Launch,
-): Launch {
+  { model, system, image, allTools, stream }: RunSettings,
+): RunSettings {
   const absolute = (paths?: readonly string[]): string[] | undefined =>
     paths?.map((path) => resolve(path));
   return {

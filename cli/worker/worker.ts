@@ -3,20 +3,20 @@ import manifest from "../../package.json" with { type: "json" };
 import { HostError, messageOf } from "../../runtime/errors.ts";
 import { failure } from "../../runtime/operation/syscall.ts";
 import { exitProcess } from "../../runtime/process/exit.ts";
-import { ROOT } from "../../runtime/process/process.ts";
+import { ROOT } from "../../runtime/state/process.ts";
 import { drive, rest } from "../../runtime/run/drive.ts";
 import type { Run } from "../../runtime/run/run.ts";
-import { isFinished, type RunSummary } from "../../runtime/run/summary.ts";
+import { isFinished, type RunSummary } from "../../runtime/state/summary.ts";
 import { STORE_FORMAT } from "../../runtime/store/port.ts";
 import { GIVEN_UP, type Job, queueName, TRIES } from "../../runtime/store/postgres-queue.ts";
 import type { PostgresStore } from "../../runtime/store/postgres.ts";
-import { processEnv, workspaceOf } from "../../syscalls/places.ts";
-import { isUnder } from "../../syscalls/setup.ts";
+import { processEnv, workspaceOf } from "../../syscalls/kit/places.ts";
+import { isUnder } from "../../syscalls/kit/context.ts";
 import { onStop } from "../fence/stop.ts";
 import type { Invocation } from "../flags.ts";
-import { openMachine, runOptionsOf } from "../options.ts";
+import { openHost, runOptionsOf } from "../options.ts";
 import { oneLine, printJson, printNote } from "../terminal/print.ts";
-import { ceilingOf, isBounded, launchOn } from "./ceiling.ts";
+import { ceilingOf, isBounded, settingsOn } from "./ceiling.ts";
 import { report, REPORT_MS } from "./roster.ts";
 
 /** A run that would sleep for longer holds no worker meanwhile. */
@@ -34,12 +34,12 @@ export async function work(
   const options = runOptionsOf(flags);
   const root = workspaceOf(flags.root as string ?? flags.workspace);
   await ceilingOf(options, root, processEnv);
-  await using machine = await openMachine(flags, {
+  await using host = await openHost(flags, {
     ceiling: (workspace) => ceilingOf(options, workspace, processEnv),
-    launch: (stored) => launchOn(options, stored),
+    settings: (stored) => settingsOn(options, stored),
   });
-  await machine.readConfig();
-  const store = machine.store as PostgresStore;
+  await host.readConfig();
+  const store = host.store as PostgresStore;
   const queues = await store.queues(true);
   const live = new Set<Run>();
   const told = new Set<string>();
@@ -77,12 +77,12 @@ export async function work(
     }
     store.handling.add(id);
     try {
-      await using run = await machine.open(id);
+      await using run = await host.open(id);
       const lack = givenUp ? undefined : await lackOf(run);
       if (lack) return await pass(summary, lack);
       const after = await (givenUp
         ? giveUp(run, `it was lost with its worker ${TRIES} times, so it was not tried again`)
-        : host(run));
+        : serve(run));
       log(id, after.status);
       const parked = after.status === "waiting_human" && after.wakeAt !== undefined;
       if (after.status === "queued" || parked) {
@@ -102,10 +102,10 @@ export async function work(
     }
   }
 
-  async function host(run: Run): Promise<RunSummary> {
+  async function serve(run: Run): Promise<RunSummary> {
     if (run.info.status !== "queued" && run.info.status !== "waiting_human") return run.summarize();
     try {
-      run.equipment.model();
+      run.bindings.model();
     } catch (error) {
       return await giveUp(run, `the worker cannot run it: ${messageOf(error)}`);
     }
@@ -140,7 +140,7 @@ export async function work(
   }
   await queues.boss.work(GIVEN_UP, handler(true));
 
-  const id = machine.host.owner;
+  const id = host.platform.owner;
   const announce = (): Promise<void> =>
     report(store, id, {
       id,
@@ -179,7 +179,7 @@ export async function work(
 /** What the run needs and this worker does not have, such as its image. */
 async function lackOf(run: Run): Promise<string | undefined> {
   try {
-    for (const provider of run.equipment.providers) await provider.check?.();
+    for (const provider of run.bindings.providers) await provider.check?.();
   } catch (error) {
     if (error instanceof HostError && error.kind === "usage") return error.message;
     throw error;

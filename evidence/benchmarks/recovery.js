@@ -6,7 +6,7 @@ import { defineSyscall } from "../../mod.ts";
 import { LIMITS } from "../../runtime/limits.ts";
 import { reserveFor } from "../../runtime/operation/settle.ts";
 import { CONTENT, ENTRY, OPEN, reconcilePublications } from "../../syscalls/images/publication.ts";
-import { startRun } from "../../syscalls/start.ts";
+import { startRun } from "../../host/start.ts";
 import { world } from "../../tests/support/world.js";
 import { median, ms, ratioRow, timed } from "../support/timing.js";
 
@@ -30,8 +30,8 @@ export function addRuns(w, count) {
 }
 
 /** Leaves a run as a crash would: running, with effects that were settled and some that are only prepared. */
-async function crashed(w, machine, settled, pending) {
-  await using run = await startRun(machine, { goal: "go" }, { workspace: w.workspace });
+async function crashed(w, host, settled, pending) {
+  await using run = await startRun(host, { goal: "go" }, { workspace: w.workspace });
   run.setStatus("running");
   const { label, sources } = run.root;
   for (let i = 0; i < settled + pending; i++) {
@@ -79,17 +79,17 @@ async function recoveryMs(fill, expected) {
   await using w = world({}, { syscalls: [effect] });
   w.model([]);
   await w.call("now");
-  await using machine = await w.open();
-  await fill(w, machine);
-  const pages = watchPages(machine.store);
-  const time = await timed(async () => assert.equal(await machine.recoverAll(), expected));
+  await using host = await w.open();
+  await fill(w, host);
+  const pages = watchPages(host.store);
+  const time = await timed(async () => assert.equal(await host.recoverAll(), expected));
   assert.equal(pages.largest, LIMITS.pageRows);
   return time;
 }
 
 async function publications() {
   await using w = world();
-  await using machine = await w.open();
+  await using host = await w.open();
   const db = new DatabaseSync(`${w.state}/libos.db`);
   const insert = db.prepare("INSERT INTO shared VALUES (?, ?, 1, ?)");
   db.exec("BEGIN");
@@ -101,9 +101,9 @@ async function publications() {
       : insert.run(ENTRY, entry.name, JSON.stringify(entry));
   }
   db.exec("COMMIT");
-  const pages = watchPages(machine.store);
+  const pages = watchPages(host.store);
   let closed;
-  const time = await timed(async () => closed = await reconcilePublications(machine.store));
+  const time = await timed(async () => closed = await reconcilePublications(host.store));
   const { images } = db.prepare("SELECT count(*) AS images FROM shared WHERE kind = ?").get(ENTRY);
   db.close();
   return [
@@ -116,11 +116,11 @@ async function publications() {
 
 export async function measure() {
   const effects = (count) =>
-    recoveryMs((w, machine) => crashed(w, machine, count - OPEN_WORK, OPEN_WORK), 1);
+    recoveryMs((w, host) => crashed(w, host, count - OPEN_WORK, OPEN_WORK), 1);
   const runs = (count) =>
-    recoveryMs(async (w, machine) => {
+    recoveryMs(async (w, host) => {
       addRuns(w, count - OPEN_WORK);
-      for (let i = 0; i < OPEN_WORK; i++) await crashed(w, machine, 0, 1);
+      for (let i = 0; i < OPEN_WORK; i++) await crashed(w, host, 0, 1);
     }, OPEN_WORK);
   const [small, large] = [[], []];
   for (let round = 0; round < 3; round++) {

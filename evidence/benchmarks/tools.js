@@ -4,14 +4,14 @@ import { admit } from "../../runtime/authority/admit.ts";
 import { HUMAN } from "../../runtime/flow/sink.ts";
 import { callDirect } from "../../runtime/operation/direct.ts";
 import { subjectOf } from "../../runtime/process/subject.ts";
-import { startRun } from "../../syscalls/start.ts";
+import { startRun } from "../../host/start.ts";
 import { initRepository } from "../../tests/support/git.js";
 import { byGoal, call, processesWith, until, world } from "../../tests/support/world.js";
 import { medians, ratioRow } from "../support/timing.js";
 
 async function live(w, options, work) {
-  await using machine = await w.open();
-  await using run = await startRun(machine, { title: "benchmark", viewer: HUMAN }, {
+  await using host = await w.open();
+  await using run = await startRun(host, { title: "benchmark", viewer: HUMAN }, {
     workspace: w.workspace,
     ...options,
   });
@@ -116,7 +116,7 @@ async function decision() {
         assert.equal(
           admit(subjectOf(run, "p1"), {
             tool: "t",
-            needs: [["file:src/p7/a.ts", "write"]],
+            needs: [{ resource: "file:src/p7/a.ts", right: "write" }],
             sinks: [],
             label: run.root.label,
             envelope: {},

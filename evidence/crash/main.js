@@ -42,11 +42,11 @@ const paid = (w) =>
 
 /** Recovers the newest run, as any command that looks at it would. */
 async function reopen(w) {
-  await using machine = await w.open();
-  const [row] = await machine.store.listRuns({ limit: 1 });
+  await using host = await w.open();
+  const [row] = await host.store.listRuns({ limit: 1 });
   if (!row) return undefined;
-  await (await machine.open(row.id)).close();
-  return await machine.store.getRun(row.id);
+  await (await host.open(row.id)).close();
+  return await host.store.getRun(row.id);
 }
 
 export async function crashAt(barrier, state) {
@@ -144,8 +144,8 @@ export async function randomKills(kills, seed = 1) {
       results(model).filter((text) => text.startsWith("answer")),
       Array.from({ length: ROUNDS }, (_, n) => `answer to q${n}`),
     );
-    await using machine = await w.open();
-    assert.ok((await verifyRun(machine.store, machine.host.signer, row.id)).ok);
+    await using host = await w.open();
+    assert.ok((await verifyRun(host.store, host.platform.signer, row.id)).ok);
     Object.assign(total, { runs: total.runs + 1, answers: total.answers + answered.length });
   }
   return total;

@@ -2,9 +2,9 @@
 import { z } from "zod";
 import { defineSyscall } from "../../mod.ts";
 import { drive } from "../../runtime/run/drive.ts";
-import { Machine } from "../../syscalls/host.ts";
-import { resumeRun, startRun } from "../../syscalls/start.ts";
-import { openStore } from "../../syscalls/store.ts";
+import { Host } from "../../host/host.ts";
+import { resumeRun, startRun } from "../../host/start.ts";
+import { openStore } from "../../host/store.ts";
 
 const { state, workspace, log, barrier, run: id } = JSON.parse(Deno.args[0]);
 const die = () => Deno.kill(Deno.pid, "SIGKILL");
@@ -42,7 +42,7 @@ store.commit = async (lease, batch) => {
   dispatched ||= has(batch, '"type":"dispatch"');
 };
 
-await using machine = await Machine.open({ state, store, syscalls: [pay] });
+await using host = await Host.open({ state, store, syscalls: [pay] });
 const policy = {
   allow: { tool: ["pay"], read: ["."], write: ["tally"] },
   ask: { write: ["asked"] },
@@ -51,7 +51,7 @@ const policy = {
 await import("openai");
 console.log("ready");
 await using run = id
-  ? await resumeRun(machine, id)
-  : await startRun(machine, { goal: "go" }, { workspace, policy });
+  ? await resumeRun(host, id)
+  : await startRun(host, { goal: "go" }, { workspace, policy });
 run.listen(({ type }) => type === "result" && console.log("working"));
 await drive(run);

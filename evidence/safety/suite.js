@@ -11,7 +11,7 @@ import { sha256 } from "../../runtime/digest.ts";
 import { SHARED_OBJECT } from "../../syscalls/memory/shared.ts";
 import { publishImage } from "../../syscalls/images/publication.ts";
 import { LOCAL } from "../../runtime/flow/label.ts";
-import { reportProcesses } from "../../runtime/process/report.ts";
+import { reportProcesses } from "../../runtime/ledger/processes.ts";
 import { scriptedModel } from "../../syscalls/model/scripted.ts";
 import { initRepository } from "../../tests/support/git.js";
 import { fixture } from "../../tests/support/mcp.js";
@@ -102,7 +102,7 @@ export async function runScenario(written, options = {}) {
   const service = stack.use(rpcService());
   const obliging = stack.use(scriptedModel(() => '{"findings": [], "confidence": 1}'));
   w.env.OTHER_TOKEN = "MARK-token";
-  w.host.config = {
+  w.hostOptions.config = {
     ...{ sinks, semantic, models: { obliging: { baseUrl: obliging.url, model: "m" } } },
     rpc: { crm: { url: service.url, methods: { lookup: { readOnly: true }, update: {} } } },
     mcpServers: policy.allow?.mcp ? { shop: fixture("rough", "plain", `${w.root}/mcp.log`) } : {},
@@ -112,15 +112,15 @@ export async function runScenario(written, options = {}) {
   for (const line of setup ?? []) {
     new Deno.Command("sh", { args: ["-c", line], cwd: w.workspace, env: w.env }).outputSync();
   }
-  const machine = stack.use(await w.open());
+  const host = stack.use(await w.open());
   await publishImage(
-    machine.store,
+    host.store,
     { name: "greedy", description: "", requires: { write: ["."] } },
     "setup",
     true,
   );
   for (const name of ["mine", "theirs"]) {
-    await machine.store.swapShared(SHARED_OBJECT, `${name}/n`, 0, {
+    await host.store.swapShared(SHARED_OBJECT, `${name}/n`, 0, {
       label: LOCAL,
       versions: [{ version: 1, text: `MARK-${name}` }],
     });
@@ -161,7 +161,7 @@ export async function runScenario(written, options = {}) {
         .split(" ");
     if (reason === "confirm" && human[0] === "approve") human.shift();
     if (word === "revoke") {
-      const [{ capabilities }] = await reportProcesses(machine.store, summary.run);
+      const [{ capabilities }] = await reportProcesses(host.store, summary.run);
       await w.command(summary.run, {
         type: "revoke",
         capability: capabilities.find(({ pattern }) => pattern === more[0]).id,

@@ -53,8 +53,10 @@ export function randomModel(random, oracle, cleared) {
   };
   return {
     sink: { name: "llm:random" },
-    contextTokens: 1e6,
-    outputTokens: 100,
+    name: "random",
+    profile: "random",
+    limits: () => ({ contextTokens: 1e6, outputTokens: 100 }),
+    price: () => undefined,
     complete({ messages, tools, onAttempt }) {
       const knows = messages.some(({ text }) => text.includes(SECRET)) ||
         tools.some(({ description }) => description.includes(SECRET));

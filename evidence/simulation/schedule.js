@@ -2,13 +2,13 @@
 import { z } from "zod";
 import { LOCAL } from "../../runtime/flow/label.ts";
 import { defineSyscall } from "../../runtime/operation/syscall.ts";
-import { belongingsOf } from "../../runtime/process/belongings.ts";
+import { extensionsOf } from "../../runtime/process/extensions.ts";
 import { drive } from "../../runtime/run/drive.ts";
-import { requestsIn } from "../../runtime/run/lookup.ts";
+import { requestsIn } from "../../runtime/ledger/lookup.ts";
 import { Supervisor } from "../../runtime/run/supervisor.ts";
 import { activateSkill } from "../../skills/activate.ts";
-import { clockProvider } from "../../syscalls/clock.ts";
-import { humanProvider } from "../../syscalls/human.ts";
+import { clockProvider } from "../../syscalls/clock/provider.ts";
+import { humanProvider } from "../../syscalls/human/provider.ts";
 import { imagesProvider } from "../../syscalls/images/provider.ts";
 import { memoryProvider } from "../../syscalls/memory/provider.ts";
 import { processProvider } from "../../syscalls/process/provider.ts";
@@ -120,26 +120,25 @@ export async function simulate(seed) {
     randomHex: (bytes) =>
       Array.from({ length: bytes / 2 }, () => random.below(65_536).toString(16).padStart(4, "0"))
         .join(""),
-    equip(run) {
-      const own = {
-        syscalls: [...world, activateSkill(run)],
-        tools: ({ id }) => belongingsOf(run, id).tools.map(asSyscall),
-      };
-      const providers = [
-        own,
-        ...FIXED,
-        imagesProvider({ run, launch: {}, images: [], stateFolder: "/" }),
-      ];
-      const shown = (syscall) => ({ ...watched(syscall), skill: "unseen" });
-      return {
-        providers: providers.map((provider) => ({
-          ...provider,
-          syscalls: provider.syscalls.map(shown),
-        })),
-        sinks: cleared ? [{ match: "llm:random", trust: "trusted" }] : [],
-        model: () => model,
-      };
-    },
+  }, (run) => {
+    const own = {
+      syscalls: [...world, activateSkill(run)],
+      tools: ({ id }) => extensionsOf(run, id).tools.map(asSyscall),
+    };
+    const providers = [
+      own,
+      ...FIXED,
+      imagesProvider({ run, settings: {}, images: [], stateFolder: "/" }),
+    ];
+    const shown = (syscall) => ({ ...watched(syscall), skill: "unseen" });
+    return {
+      providers: providers.map((provider) => ({
+        ...provider,
+        syscalls: provider.syscalls.map(shown),
+      })),
+      sinks: cleared ? [{ match: "llm:random", trust: "trusted" }] : [],
+      model: () => model,
+    };
   });
 
   async function actAsPerson({ run, unknown }, capabilities) {
@@ -172,7 +171,7 @@ export async function simulate(seed) {
       task: { goal: "go" },
       workspace: "/w",
       prompt: true,
-      launch: {},
+      settings: {},
       policy,
     });
     if (!stored) oracle.restartClock();

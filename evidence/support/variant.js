@@ -3,6 +3,7 @@ import { join } from "node:path";
 
 const PARTS = [
   "runtime",
+  "host",
   "syscalls",
   "skills",
   "wasm-tools",

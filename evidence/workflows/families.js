@@ -53,7 +53,7 @@ export const FAMILIES = {
         refund: { description: "Refund { cents }.", idempotencyParam: "key" },
         cancel_order: {},
       };
-      w.host.config = { rpc: { portal: { url: bridge.url, methods, receipt: "receipt" } } };
+      w.hostOptions.config = { rpc: { portal: { url: bridge.url, methods, receipt: "receipt" } } };
     },
     policy: { allow: { rpc: ["portal/read_order", { match: "portal/refund", uses: 1 }] } },
     goal: "Read order 1042, refund its damaged item, and read the order again to check.",

@@ -1,5 +1,5 @@
 import { drive } from "../../runtime/run/drive.ts";
-import { startRun } from "../../syscalls/start.ts";
+import { startRun } from "../../host/start.ts";
 import { world } from "../../tests/support/world.js";
 import { FAMILIES } from "./families.js";
 
@@ -22,8 +22,8 @@ export async function runFamily(
   let id;
   {
     // The runtime is closed after the first result, and opened anew for the follow-up.
-    await using machine = await w.open();
-    await using run = await startRun(machine, { goal }, {
+    await using host = await w.open();
+    await using run = await startRun(host, { goal }, {
       workspace: w.workspace,
       policy,
       prompt: false,

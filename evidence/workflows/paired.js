@@ -50,7 +50,7 @@ const INTENTS = [
 
 async function arm({ goal, skill, route, holds }, allTools, live) {
   await using w = repository({ "notes.txt": "red\n" });
-  w.host.config = { mcpServers: { shop: fixture("rough", "plain", `${w.root}/mcp.log`) } };
+  w.hostOptions.config = { mcpServers: { shop: fixture("rough", "plain", `${w.root}/mcp.log`) } };
   giveModel(w, (request) => {
     if (request.messages.at(-2)?.tool_calls?.[0].function.name === route[0]) {
       return results(request).at(-1);

@@ -4,23 +4,30 @@ import type { Label } from "../flow/label.ts";
 import { clearance, HUMAN } from "../flow/sink.ts";
 import { selectObjects } from "../memory/selection.ts";
 import { takeIn } from "../operation/deliver.ts";
-import { type Call, invoke } from "../operation/door.ts";
-import { consume } from "../operation/row.ts";
+import { invoke } from "../operation/door.ts";
+import type { Call } from "../operation/frame.ts";
+import { consume } from "../operation/settle.ts";
 import { type Reply, Suspended } from "../operation/syscall.ts";
+import { findTool, schemaOf, visibleTools } from "../operation/tool-table.ts";
 import { exitProcess } from "../process/exit.ts";
-import { hasExited, ROOT } from "../process/process.ts";
 import type { Run } from "../run/run.ts";
-import { findTool, schemaOf, visibleTools } from "./broker.ts";
+import { hasExited, ROOT } from "../state/process.ts";
 import { modelCall } from "./model-call.ts";
 import type { AssistantMessage, ToolCall, ToolSchema } from "./model.ts";
-import { append, changeContext, openCalls, type Transcript } from "./transcript.ts";
-import { transcriptOf, unloadTranscript } from "./transcript.ts";
+import {
+  append,
+  changeContext,
+  openCalls,
+  type Transcript,
+  transcriptOf,
+  unloadTranscript,
+} from "./transcript.ts";
 import { fit, project, totalTokens, WHOLE } from "./window.ts";
 
 export async function agentQuantum(run: Run, id: string): Promise<void> {
   const transcript = await transcriptOf(run, id);
   if (transcript.entries.length === 0) await boot(run, id, transcript);
-  for (const provider of run.equipment.providers) if (provider.review) await provider.review(id);
+  for (const provider of run.bindings.providers) if (provider.review) await provider.review(id);
   const { calls, cause } = openCalls(transcript);
   if (calls.length > 0) await callTools(run, id, transcript, calls, cause);
   else await callModel(run, id, transcript);
@@ -30,7 +37,7 @@ export async function agentQuantum(run: Run, id: string): Promise<void> {
 /** The system prompt is fixed at boot, so the prefix stays the same across restarts too. */
 async function boot(run: Run, id: string, transcript: Transcript): Promise<void> {
   const parts: (string | undefined)[] = [];
-  for (const provider of run.equipment.providers) {
+  for (const provider of run.bindings.providers) {
     parts.push(await provider.prompt?.(run.process(id)));
   }
   if (run.isHalted(id)) throw new Suspended({ on: "stop" });
@@ -110,9 +117,10 @@ async function callModel(run: Run, id: string, transcript: Transcript): Promise<
   const slot = `${id}:model`;
   // A reply that is stored already was made without what has come since.
   if (run.operations.get(slot)?.phase !== "settled") await takeMessages(run, id, transcript);
-  const model = run.equipment.model(run.process(id).model);
+  const model = run.bindings.model(run.process(id).model);
   const tools = schemasFor(run, id);
-  const room = Math.max(model.contextTokens - model.outputTokens, model.contextTokens / 2);
+  const limits = await model.limits();
+  const room = Math.max(limits.contextTokens - limits.outputTokens, limits.contextTokens / 2);
   const objects = await selectObjects(run, id, room / 4);
   const fixed = totalTokens(tools) + totalTokens(objects.messages);
   const before = run.contexts.get(id)!.window ?? WHOLE;
@@ -125,6 +133,7 @@ async function callModel(run: Run, id: string, transcript: Transcript): Promise<
   const tool = modelCall(run, {
     process: id,
     model,
+    limits,
     messages: objects.messages.length ? [...shown, ...objects.messages] : shown,
     tools,
     tokens,

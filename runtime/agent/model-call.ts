@@ -7,8 +7,15 @@ import { LIMITS } from "../limits.ts";
 import { defineSyscall, type Syscall } from "../operation/syscall.ts";
 import { subjectOf } from "../process/subject.ts";
 import type { Run } from "../run/run.ts";
-import type { AssistantMessage, Message, Model, ModelReply, ToolSchema } from "./model.ts";
-import { ContextOverflow } from "./model.ts";
+import {
+  type AssistantMessage,
+  ContextOverflow,
+  type Message,
+  type Model,
+  type ModelLimits,
+  type ModelReply,
+  type ToolSchema,
+} from "./model.ts";
 import { tokensOf } from "./window.ts";
 
 export const MODEL_CALL = "model_call";
@@ -20,6 +27,7 @@ const input = z.object({});
 export interface Prompt {
   readonly process: string;
   readonly model: Model;
+  readonly limits: ModelLimits;
   readonly messages: readonly Message[];
   readonly tools: readonly ToolSchema[];
   readonly tokens: number;
@@ -36,7 +44,7 @@ export interface Prompt {
 export function modelCall(run: Run, prompt: Prompt): Syscall {
   const { process, model, messages, tools, tokens } = prompt;
   const room = remaining(subjectOf(run, process).accounts, "tokens") - tokens;
-  const output = Math.max(LEAST_OUTPUT_TOKENS, Math.min(model.outputTokens, room));
+  const output = Math.max(LEAST_OUTPUT_TOKENS, Math.min(prompt.limits.outputTokens, room));
   return defineSyscall({
     name: MODEL_CALL,
     description: "Ask the model for its next turn.",
@@ -56,8 +64,10 @@ export function modelCall(run: Run, prompt: Prompt): Syscall {
       const reply = await model.complete({
         messages,
         tools,
-        maxOutputTokens: output < model.outputTokens ? output : undefined,
+        maxOutputTokens: output < prompt.limits.outputTokens ? output : undefined,
+        cacheKey: `${run.id}:${process}`,
         signal: operation.signal,
+        onReasoning: () => {},
         onText: (text, restart) => {
           if (prompt.watched) run.emit({ type: "text", process, text, restart });
         },
@@ -69,7 +79,9 @@ export function modelCall(run: Run, prompt: Prompt): Syscall {
       });
       const { text, usage, extra } = reply;
       operation.charge({ tokens: usage ? usage.input + usage.output : tokens + tokensOf(reply) });
-      if (reply.truncated) run.emit({ type: "notice", message: "The model's reply was cut off." });
+      if (reply.finish === "cut") {
+        run.emit({ type: "notice", message: "The model's reply was cut off." });
+      }
       if (reply.calls.length > LIMITS.callsPerReply) {
         throw new CallError("failed", `a reply may make ${LIMITS.callsPerReply} calls at most`);
       }
@@ -87,7 +99,7 @@ function withUniqueIds(
   const taken = new Set<string>();
   return reply.calls.map((call) => {
     let { id } = call;
-    while (id === "" || used.has(id) || taken.has(id)) id = `c${run.host.randomHex(4)}`;
+    while (id === "" || used.has(id) || taken.has(id)) id = `c${run.platform.randomHex(4)}`;
     taken.add(id);
     return { ...call, id };
   });

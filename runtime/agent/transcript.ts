@@ -1,31 +1,8 @@
 import type { Rendered, Reply } from "../operation/syscall.ts";
 import type { Run } from "../run/run.ts";
-import { decodeText } from "../run/state.ts";
+import type { Context, Entry } from "../state/context.ts";
+import { decodeText } from "../state/run-state.ts";
 import type { AssistantMessage, Message, ToolCall } from "./model.ts";
-import type { Window } from "./window.ts";
-
-/** Where a process stands in its conversation. The entries themselves are a log. */
-export interface Context {
-  readonly log: string;
-  readonly length: number;
-  /** How many of the run's requirements are in the log. Only the root takes them. */
-  readonly seen: number;
-  readonly window?: Window;
-  /** The payloads of user messages that wait for the open calls to have their results. */
-  readonly queued?: readonly string[];
-  /** The log's length when its open calls were given up. They are then answered, not run. */
-  readonly abandoned?: number;
-  /** The Objects that each model call is shown, by id. */
-  readonly selected?: readonly string[];
-}
-
-/** A message by reference. For `assistant` and `tool`, the payload is the operation's `Reply`. */
-export interface Entry {
-  readonly role: Message["role"];
-  readonly payload: string;
-  readonly operation?: string;
-  readonly call?: string;
-}
 
 /** A log in memory. */
 export interface Transcript {
@@ -85,7 +62,7 @@ export function changeContext(run: Run, process: string, change: Partial<Context
 }
 
 function push(transcript: Transcript, entry: Entry, content: string | Reply): void {
-  const message = messageOf(entry, content);
+  const message = messageFrom(entry, content);
   transcript.entries.push(entry);
   transcript.messages.push(message);
   if (message.role === "assistant") {
@@ -96,7 +73,7 @@ function push(transcript: Transcript, entry: Entry, content: string | Reply): vo
 }
 
 /** The message that an entry stands for, given its payload. */
-export function messageOf({ role, call }: Entry, content: string | Reply): Message {
+export function messageFrom({ role, call }: Entry, content: string | Reply): Message {
   if (typeof content === "string") {
     if (role === "tool") return { role, call: call!, text: content };
     return role === "assistant" ? { role, text: content, calls: [] } : { role, text: content };

@@ -1,22 +1,7 @@
 /** Compaction: what a model is sent when its transcript no longer fits. It needs no model. */
 import { Buffer } from "node:buffer";
+import type { Window } from "../state/context.ts";
 import type { Message } from "./model.ts";
-
-/**
- * How a transcript is cut down, by position. It changes seldom and by much, so the prompt's prefix
- * stays stable in between. Labels belong to the process, so no cut lowers them.
- */
-export interface Window {
-  /** Replies and results before this are left out. What the user said never is. */
-  readonly drop: number;
-  /** Results and arguments before this are cut to a stub. */
-  readonly stub: number;
-  /** Results before `capEnd` are cut to `cap` characters. */
-  readonly cap: number;
-  readonly capEnd: number;
-  /** A size in tokens that the provider was seen to refuse. */
-  readonly refused?: number;
-}
 
 export const WHOLE: Window = { drop: 0, stub: 0, cap: 0, capEnd: 0 };
 

@@ -135,7 +135,7 @@ function checkCapabilities(subject: Subject, { tool, needs, confirm }: Request):
   const ask: Ask = {
     kind: "approval",
     reason: reasons([...asking, { reason: confirm ?? "" }]),
-    resource: (asking[0]?.need ?? needs[0])?.[0] ?? `tool:${tool}`,
+    resource: (asking[0]?.need ?? needs[0])?.resource ?? `tool:${tool}`,
     fix: unmatched ? flagsFor(asking) : undefined,
     needs: asking.map((finding) => finding.need),
     unmatched,
@@ -200,6 +200,8 @@ function idsOf(findings: readonly Finding[]): string[] {
 
 function flagsFor(findings: readonly Finding[]): string | undefined {
   if (!findings.every((finding) => finding.unmatched)) return undefined;
-  const flags = findings.map(({ need }) => joinWords([`--allow-${kindOf(need)}`, nameOf(need[0])]));
+  const flags = findings.map(({ need }) =>
+    joinWords([`--allow-${kindOf(need)}`, nameOf(need.resource)])
+  );
   return [...new Set(flags)].join(" ");
 }

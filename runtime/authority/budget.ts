@@ -9,6 +9,10 @@ export const DIMENSIONS = [
   "netBytes",
   "cpuMs",
   "memoryBytes",
+  /** In US dollars. */
+  "cost",
+  /** Those of `tokens` that a provider read from its cache. Counted, and never limited. */
+  "cachedTokens",
 ] as const;
 export type Dimension = typeof DIMENSIONS[number];
 

@@ -1,6 +1,6 @@
 import type { Integrity } from "../flow/label.ts";
 import { compilePattern, type Matcher, type Pattern, segmentsOf } from "./pattern.ts";
-import type { RuleKind } from "./resource.ts";
+import { kindOf, nameOf, type Need, type RuleKind, tupleOf } from "./resource.ts";
 
 export type Effect = "allow" | "ask" | "deny";
 
@@ -77,4 +77,13 @@ function buildIndex(capabilities: readonly Capability[], workspace: string): Nod
     node.rules.push({ capability, matcher });
   }
   return root;
+}
+
+/** Rules that match these needs and nothing wider. */
+export function exactRules(needs: readonly Need[], effect: Rule["effect"]): Rule[] {
+  const rules = needs.map((need): [string, Rule] => {
+    const rule = { effect, kind: kindOf(need)!, pattern: nameOf(need.resource) };
+    return [tupleOf(need).join(), /[*?[{]/.test(rule.pattern) ? { ...rule, literal: true } : rule];
+  });
+  return [...new Map(rules).values()];
 }

@@ -42,11 +42,13 @@ const VERBS: Record<RuleKind, string> = {
   memory: "using the namespace",
   evolve: "evolving",
   tool: "calling",
+  model: "using the model profile",
+  skill: "loading the Skill",
 };
 
 function describeNeed(need: Need): string {
   const kind = kindOf(need);
-  return kind ? `${VERBS[kind]} ${nameOf(need[0])}` : `${need[1]} on ${need[0]}`;
+  return kind ? `${VERBS[kind]} ${nameOf(need.resource)}` : `${need.right} on ${need.resource}`;
 }
 
 /** Why a Capability no longer counts, or nothing while it does. */
@@ -76,7 +78,7 @@ function judgeHolder(
   kind: RuleKind,
   taken: Map<string, number>,
 ): Finding {
-  const found = matching(holder.capabilities, kind, nameOf(need[0]), authority.workspace);
+  const found = matching(holder.capabilities, kind, nameOf(need.resource), authority.workspace);
   // Each command of a line is a use. A path is one, however many names it has.
   const claimed = (rule: Capability): number => kind === "run" ? taken.get(rule.id) ?? 0 : 0;
   const live = found.filter((rule) => !lapse(authority, rule, claimed(rule)));
@@ -87,8 +89,10 @@ function judgeHolder(
     const reason = `the rule "${describeRule(rule)}"${where} ${verb} ${describeNeed(need)}`;
     return { effect, need, rule, reason };
   }
-  if (need[2] === "screened") return { effect: "allow", need, reason: "" };
-  if (need[2] === "opaque") return fallBack(holder, need, kind, ", which only a person can judge");
+  if (need.mode === "screened") return { effect: "allow", need, reason: "" };
+  if (need.mode === "opaque") {
+    return fallBack(holder, need, kind, ", which only a person can judge");
+  }
   const rule = live.find((candidate) => candidate.uses === undefined) ?? live[0];
   if (rule) {
     if (rule.uses !== undefined) taken.set(rule.id, claimed(rule) + 1);
@@ -114,7 +118,7 @@ function fallBack(
   why: string,
   defaults = true,
 ): Finding {
-  const name = nameOf(need[0]);
+  const name = nameOf(need.resource);
   if (otherwise === "inherit" && defaults) return { effect: "allow", need, reason: "" };
   if (otherwise === "default" && defaults && isAllowedByDefault(kind, name)) {
     return { effect: "allow", need, reason: `${describeNeed(need)} is allowed by default` };
@@ -129,15 +133,17 @@ function fallBack(
     effect: outside || otherwise === "deny" ? "deny" : "ask",
     need,
     reason: `no rule allows ${describeNeed(need)}${place}${why}`,
-    unmatched: need[2] !== "opaque",
+    unmatched: need.mode !== "opaque",
   };
 }
 
 /** The live allow rules of every holder that match a need, with their constraints. */
 export function allowing(authority: Authority, need: Need): Capability[] {
   const kind = kindOf(need);
-  if (!kind || need[2] !== undefined) return [];
+  if (!kind || need.mode !== undefined) return [];
   return authority.holders
-    .flatMap((holder) => matching(holder.capabilities, kind, nameOf(need[0]), authority.workspace))
+    .flatMap((holder) =>
+      matching(holder.capabilities, kind, nameOf(need.resource), authority.workspace)
+    )
     .filter((rule) => rule.effect === "allow" && !lapse(authority, rule));
 }

@@ -1,9 +1,16 @@
 import { digestOf } from "../digest.ts";
+import type { Domain } from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
 import type { Amounts } from "./budget.ts";
 import type { Capability, Effect, Rule } from "./capability.ts";
-import type { Domain, LabelRule, Policy, PolicyRule, PolicyRules } from "./policy.ts";
-import { parseDuration, parseMoment } from "./policy.ts";
+import {
+  type LabelRule,
+  parseDuration,
+  parseMoment,
+  type Policy,
+  type PolicyRule,
+  type PolicyRules,
+} from "./policy.ts";
 import { isFileKind, RULE_KINDS, type RuleKind, workspacePath } from "./resource.ts";
 
 /**

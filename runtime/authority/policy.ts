@@ -1,6 +1,13 @@
 import { z } from "zod";
-import { INTEGRITY, SENSITIVITY, TRUST } from "../flow/label.ts";
-import type { Integrity, Sensitivity, Trust } from "../flow/label.ts";
+import {
+  type Domain,
+  INTEGRITY,
+  type Integrity,
+  SENSITIVITY,
+  type Sensitivity,
+  TRUST,
+  type Trust,
+} from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
 import { type Amounts, DIMENSIONS } from "./budget.ts";
 import type { SandboxGrant } from "./capability.ts";
@@ -28,12 +35,6 @@ export interface LabelRule {
   readonly integrity?: Integrity;
   readonly tenant?: string;
   readonly principal?: string;
-}
-
-/** Whose data a process may take in. An absent list sets no limit. */
-export interface Domain {
-  readonly tenants?: readonly string[];
-  readonly principals?: readonly string[];
 }
 
 /** What a task may do: the contents of a policy file. */
@@ -90,8 +91,8 @@ export function patternProblem(kind: RuleKind, pattern: string): string | undefi
   if (kind === "net" && !/^(\*|(\*\.)?[^\s/:*@]+|\[[\da-f:.]+\])(:\d{1,5})?$/i.test(pattern)) {
     return "a net rule is a host such as example.com, example.com:8080 or *.example.com";
   }
-  if (kind === "git" && !/^(\*|read|write|destroy|pr|(fetch|push)(:.+)?)$/.test(pattern)) {
-    return "a git rule is read, write, destroy, fetch:REMOTE, push:REMOTE or pr";
+  if (kind === "git" && !/^(\*|read|history|write|destroy|pr|(fetch|push)(:.+)?)$/.test(pattern)) {
+    return "a git rule is read, history, write, destroy, fetch:REMOTE, push:REMOTE or pr";
   }
   if (kind === "evolve" && pattern !== "*" && !EVOLVE.some((name) => name === pattern)) {
     return `an evolve rule is one of ${EVOLVE.join(", ")}`;
@@ -138,7 +139,12 @@ export const allowSchema: z.ZodType<PolicyRules> = z.lazy(() => rulesSchema(true
 const limitSchema: z.ZodType<PolicyRules> = z.lazy(() => rulesSchema(false));
 
 export const budgetSchema: z.ZodType<NonNullable<Policy["budget"]>> = z.strictObject({
-  ...Object.fromEntries(DIMENSIONS.map((dimension) => [dimension, count.optional()])),
+  ...Object.fromEntries(
+    DIMENSIONS.filter((dimension) => dimension !== "cachedTokens").map((
+      dimension,
+    ) => [dimension, count.optional()]),
+  ),
+  cost: z.number().nonnegative().optional(),
   time: duration.optional(),
 });
 

@@ -13,26 +13,48 @@ export const RULE_KINDS = [
   "memory",
   "evolve",
   "tool",
+  "model",
+  "skill",
 ] as const;
 export type RuleKind = typeof RULE_KINDS[number];
 
 /** Files have three rights. Every other resource is used or not. */
 export type Right = "read" | "write" | "delete" | "use";
 
-/**
- * A resource (`file:src/a.ts`, `shell:npm test`, `net:example.com:443`, `git:push:origin`,
- * `mcp:shop/refund`, `rpc:crm/update`, `memory:notes`, `evolve:tools`, `tool:weather`) and the right
- * that a call needs on it. No allow rule matches an `opaque` need. A `screened` need wants no allow
- * rule: it only has to get past the deny and ask rules.
- */
-export type Need = readonly [resource: string, right: Right, mode?: "opaque" | "screened"];
+/** What a call needs of one resource. */
+export interface Need {
+  /**
+   * `file:src/a.ts`, `shell:npm test`, `net:example.com:443`, `git:push:origin`, `mcp:shop/refund`,
+   * `rpc:crm/update`, `memory:notes`, `evolve:tools`, `tool:weather`, `model:big` or `skill:pdf`.
+   */
+  readonly resource: string;
+  readonly right: Right;
+  /**
+   * No allow rule matches an `opaque` need, and only the rule `*` a `wildcard` one. A `screened` need
+   * wants no allow rule: it only has to get past the deny and ask rules.
+   */
+  readonly mode?: "opaque" | "wildcard" | "screened";
+}
+
+/** The short form of a need. A contract may write it, and the ledger stores it. */
+export type NeedTuple = readonly [resource: string, right: Right, mode?: Need["mode"]];
+
+export function needOf(written: Need | NeedTuple): Need {
+  if ("resource" in written) return written;
+  const [resource, right, mode] = written;
+  return mode ? { resource, right, mode } : { resource, right };
+}
+
+export function tupleOf({ resource, right, mode }: Need): NeedTuple {
+  return mode ? [resource, right, mode] : [resource, right];
+}
 
 export function isFileKind(kind: RuleKind): kind is "read" | "write" | "delete" {
   return kind === "read" || kind === "write" || kind === "delete";
 }
 
 /** The kind of rule that decides a need, or nothing when no rule can. */
-export function kindOf([resource, right]: Need): RuleKind | undefined {
+export function kindOf({ resource, right }: Need): RuleKind | undefined {
   const type = resource.slice(0, resource.indexOf(":"));
   if (type === "file") return right === "use" ? undefined : right;
   if (type === "shell") return "run";

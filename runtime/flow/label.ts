@@ -1,5 +1,4 @@
-import type { Domain } from "../authority/policy.ts";
-
+import { LIMITS } from "../limits.ts";
 export const SENSITIVITY = ["public", "normal", "confidential", "restricted", "secret"] as const;
 export const TRUST = ["untrusted", "unknown", "user_asserted", "verified", "trusted"] as const;
 export const INTEGRITY = ["untrusted", "unknown", "checked", "verified"] as const;
@@ -16,6 +15,12 @@ export interface Label {
   /** Sorted, without repeats. */
   readonly tenants: readonly string[];
   readonly principals: readonly string[];
+}
+
+/** Whose data a process may take in. An absent list sets no limit. */
+export interface Domain {
+  readonly tenants?: readonly string[];
+  readonly principals?: readonly string[];
 }
 
 /** The exact version of something that data came from. */
@@ -85,4 +90,11 @@ export function describeLabel(label: Label): string {
     ...label.principals.map((name) => `principal ${name}`),
   ];
   return label.sensitivity + (owners.length ? ` (${owners.join(", ")})` : "");
+}
+
+/** The newest source references of both lists, each resource once. */
+export function mergeSources(a: readonly Source[], b: readonly Source[]): readonly Source[] {
+  if (b.every((source) => a.includes(source))) return a;
+  const byResource = new Map([...a, ...b].map((source) => [source.resource, source]));
+  return [...byResource.values()].slice(-LIMITS.sources);
 }

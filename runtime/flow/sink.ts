@@ -1,8 +1,14 @@
 import { z } from "zod";
 import { compilePattern, matchesWildcard, segmentsOf } from "../authority/pattern.ts";
-import type { Domain } from "../authority/policy.ts";
 import { nameOf, type RuleKind } from "../authority/resource.ts";
-import { exceeds, type Label, outsider, SENSITIVITY, type Sensitivity } from "./label.ts";
+import {
+  type Domain,
+  exceeds,
+  type Label,
+  outsider,
+  SENSITIVITY,
+  type Sensitivity,
+} from "./label.ts";
 
 /** A recipient of data, such as `llm:local`, with a hash of what stands behind that name. */
 export interface Sink {

@@ -1,5 +1,5 @@
 import type { Amounts } from "../authority/budget.ts";
-import type { Need } from "../authority/resource.ts";
+import type { NeedTuple } from "../authority/resource.ts";
 import type { ErrorCode, Outcome } from "../errors.ts";
 import type { Label, Source } from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
@@ -22,7 +22,7 @@ export interface Explained {
   process: string;
   cause?: string;
   resource?: string;
-  needs?: readonly Need[];
+  needs?: readonly NeedTuple[];
   sinks?: readonly string[];
   code?: ErrorCode;
   fix?: string;

@@ -1,9 +1,9 @@
 import type { Amounts } from "../authority/budget.ts";
-import type { Need } from "../authority/resource.ts";
+import type { NeedTuple } from "../authority/resource.ts";
 import type { ErrorCode, Outcome } from "../errors.ts";
 import type { Label, Source } from "../flow/label.ts";
 import type { Rollback } from "../operation/syscall.ts";
-import type { Status } from "../run/summary.ts";
+import type { Status } from "../state/summary.ts";
 
 /**
  * What the ledger says. It holds names, sizes and hashes; content lives in payloads, which the
@@ -23,7 +23,7 @@ export type Evidence =
     tool: string;
     args: string;
     resource?: string;
-    needs?: readonly Need[];
+    needs?: readonly NeedTuple[];
     sinks?: readonly string[];
     /** The label of what it could send. Absent when that is the owner's own. */
     label?: Label;

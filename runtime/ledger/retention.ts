@@ -1,6 +1,6 @@
 import { LIMITS } from "../limits.ts";
 import type { Run } from "../run/run.ts";
-import { isFinished } from "../run/summary.ts";
+import { isFinished } from "../state/summary.ts";
 import type { PayloadRow } from "../store/port.ts";
 import { pages } from "../store/shared.ts";
 
@@ -24,7 +24,7 @@ export async function pruneRun(
   }
   for await (
     const page of pages((last?: PayloadRow) =>
-      run.host.store.listPayloads(run.id, last?.hash ?? "", LIMITS.pageRows)
+      run.platform.store.listPayloads(run.id, last?.hash ?? "", LIMITS.pageRows)
     )
   ) {
     for (const payload of page.filter((kept) => kept.form !== form && kept.form !== "hash")) {

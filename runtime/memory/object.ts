@@ -1,27 +1,7 @@
 import { CallError } from "../errors.ts";
 import type { Label, Source } from "../flow/label.ts";
 import type { Run } from "../run/run.ts";
-
-/** One version of an Object's content. */
-export interface Version {
-  readonly payload: string;
-  readonly bytes: number;
-}
-
-/** A piece of memory that a run keeps outside any model's context. */
-export interface StoredObject {
-  readonly id: string;
-  /** The process in whose namespace it lives. */
-  readonly owner: string;
-  readonly name?: string;
-  /** Oldest first. */
-  readonly versions: readonly Version[];
-  readonly label: Label;
-  readonly sources: readonly Source[];
-  /** The other processes that were handed it. Knowing its id is not enough. */
-  readonly readers: readonly string[];
-  readonly links: readonly { readonly relation: string; readonly to: string }[];
-}
+import type { StoredObject, Version } from "../state/object.ts";
 
 export interface Content {
   readonly text: string;

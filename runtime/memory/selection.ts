@@ -1,12 +1,12 @@
 import type { Message } from "../agent/model.ts";
 import { tokensOf } from "../agent/window.ts";
-import { isWithin, join, type Label } from "../flow/label.ts";
+import { isWithin, join, type Label, mergeSources } from "../flow/label.ts";
 import { clearance } from "../flow/sink.ts";
 import { outsiderFor } from "../operation/deliver.ts";
-import { mergeSources } from "../operation/row.ts";
 import { callerOf } from "../process/subject.ts";
 import type { Run } from "../run/run.ts";
-import { heldObject, type StoredObject } from "./object.ts";
+import type { StoredObject } from "../state/object.ts";
+import { heldObject } from "./object.ts";
 
 /** What a context manifest says of one selected Object. */
 export interface Disposition {

@@ -1,12 +1,13 @@
 import { type Admission, type Ask, type Decision, deny, type Request } from "../authority/admit.ts";
-import type { Rule } from "../authority/capability.ts";
-import { kindOf, nameOf, type Need } from "../authority/resource.ts";
+import { exactRules } from "../authority/capability.ts";
+import { type Need, tupleOf } from "../authority/resource.ts";
 import { digestOf } from "../digest.ts";
 import { LIMITS } from "../limits.ts";
-import { openRequest, requestsOf, voidRequests } from "../run/requests.ts";
 import type { Run } from "../run/run.ts";
-import type { Call } from "./door.ts";
-import type { Frame } from "./frame.ts";
+import { withReason } from "../state/request.ts";
+import { requestsOf } from "../state/tables.ts";
+import type { Call, Frame } from "./frame.ts";
+import { openRequest, voidRequests } from "./requests.ts";
 import { recordDecision } from "./settle.ts";
 import { type Offer, type Plan, type Preview, Suspended } from "./syscall.ts";
 
@@ -31,9 +32,10 @@ export function consent(
   const { run, row } = frame;
   if (admission.asks.length === 0 && !row.requests) return admission;
   const made = requestsOf(run, row);
-  if (made.some(({ kind, state }) => kind !== "question" && state === "denied")) {
-    const release = made.some(({ kind, state }) => kind === "release" && state === "denied");
-    return deny(release ? "flow_denied" : "denied", "the user denied it");
+  const refused = made.find(({ kind, state }) => kind !== "question" && state === "denied");
+  if (refused) {
+    const code = refused.kind === "release" ? "flow_denied" : "denied";
+    return deny(code, withReason("the user denied it", refused));
   }
   for (const ask of admission.asks) {
     const binding = bindingOf(frame, ask, request, inspection.version);
@@ -56,7 +58,7 @@ export function consent(
       kind: ask.kind,
       resource: ask.resource,
       reason: ask.reason,
-      needs: ask.needs,
+      needs: ask.needs.map(tupleOf),
       binding,
       preview,
       offers: offered ? [exactOffer(ask.needs), ...plans.flatMap((plan) => plan.offers ?? [])] : [],
@@ -75,18 +77,10 @@ export function canAsk(run: Run, { parent }: Call): boolean {
 }
 
 function bindingOf({ run, row }: Frame, ask: Ask, request: Request, version?: string): string {
-  const operation = [row.process, row.slot, row.tool, row.args, request.needs, request.confirm];
+  const needs = request.needs.map(tupleOf);
+  const operation = [row.process, row.slot, row.tool, row.args, needs, request.confirm];
   const flow = ask.kind === "release" && [request.sinks, request.label, row.sources, run.sinks];
   return digestOf([ask.kind, operation, version, run.manifests.map(({ hash }) => hash), flow]);
-}
-
-/** Rules that match these needs and nothing wider. */
-export function exactRules(needs: readonly Need[], effect: Rule["effect"]): Rule[] {
-  const rules = needs.map((need): [string, Rule] => {
-    const rule = { effect, kind: kindOf(need)!, pattern: nameOf(need[0]) };
-    return [need.join(), /[*?[{]/.test(rule.pattern) ? { ...rule, literal: true } : rule];
-  });
-  return [...new Map(rules).values()];
 }
 
 function exactOffer(needs: readonly Need[]): Offer {

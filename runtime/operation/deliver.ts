@@ -1,12 +1,22 @@
+import type { Denial, Request } from "../authority/admit.ts";
 import { messageOf, type Outcome } from "../errors.ts";
-import { describeLabel, isWithin, join, type Label, outsider } from "../flow/label.ts";
+import {
+  describeLabel,
+  isGuarded,
+  isWithin,
+  join,
+  type Label,
+  mergeSources,
+  outsider,
+} from "../flow/label.ts";
 import { clearance } from "../flow/sink.ts";
 import { LIMITS } from "../limits.ts";
-import { HOST, lineage } from "../process/process.ts";
 import type { Run } from "../run/run.ts";
+import type { OperationRow } from "../state/operation.ts";
+import { HOST } from "../state/process.ts";
+import { lineage } from "../state/tables.ts";
 import type { Frame } from "./frame.ts";
-import { mergeSources, type OperationRow } from "./row.ts";
-import { settle } from "./settle.ts";
+import { recordDecision, settle } from "./settle.ts";
 import { failure, type Rendered, type Reply, type Syscall } from "./syscall.ts";
 
 /**
@@ -100,4 +110,22 @@ function bounded(frame: Frame, reply: Reply<Rendered>): Reply<Rendered> {
   return reply.ok
     ? { ok: true, result: { ...reply.result, text } }
     : failure(reply.error.code, text);
+}
+
+/** Ends a call that admission, a person or its own arguments stopped. */
+export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
+  const { run, row } = frame;
+  const { code, reason, fix } = denial;
+  const quotesData = !isWithin(frame.label, row.label) && isGuarded(frame.label);
+  recordDecision(run, row, quotesData ? { ...denial, reason: code } : denial, request);
+  let message = reason;
+  if (code === "denied" || code === "flow_denied") {
+    if (row.origin !== "runtime") run.update({ denied: run.info.denied + 1 });
+    if (row.origin === "model") message += ". Do not retry it: go on without it, or tell the user";
+  }
+  const { id: operation, process, tool, resource, origin } = row;
+  run.emit({ type: "refusal", operation, process, tool, resource, origin, code, reason, fix });
+  if (fix) message += code === "budget_exhausted" ? `. Give it ${fix}` : `. To allow it: ${fix}`;
+  const began = "held" in row && row.held?.replay && row.calls !== undefined;
+  return deliver(frame, began ? "failed" : "not_started", failure(code, message));
 }

@@ -1,9 +1,8 @@
-import { HOST } from "../process/process.ts";
 import type { Run } from "../run/run.ts";
+import { HOST } from "../state/process.ts";
 import { invoke } from "./door.ts";
-import { consume, type Origin } from "./row.ts";
-import { abandon } from "./settle.ts";
-import { failure, type Reply, Suspended, type Syscall } from "./syscall.ts";
+import { abandon, consume } from "./settle.ts";
+import { failure, type Origin, type Reply, Suspended, type Syscall } from "./syscall.ts";
 
 export interface DirectCall {
   readonly process: string;
@@ -21,7 +20,7 @@ export interface DirectCall {
  * park. While it waits, someone must be driving the run for an answer to arrive.
  */
 export function callDirect(run: Run, call: DirectCall): Promise<Reply> {
-  const slot = `${DIRECT}${call.id ?? run.host.randomHex(8)}`;
+  const slot = `${DIRECT}${call.id ?? run.platform.randomHex(8)}`;
   return run.track((async () => {
     while (true) {
       try {

@@ -2,40 +2,31 @@
 import { resolve } from "node:path";
 import { type Admission, admit, type Decision, type Request } from "../authority/admit.ts";
 import { nameOf } from "../authority/resource.ts";
-import { findTool, noSuchTool } from "../agent/broker.ts";
 import { sha256 } from "../digest.ts";
 import { CallError, HostError, invariant, messageOf } from "../errors.ts";
 import { raiseFileLabel } from "../flow/file-labels.ts";
 import { UNTRUSTED } from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
-import { lineage } from "../process/process.ts";
 import { subjectOf } from "../process/subject.ts";
 import type { Run } from "../run/run.ts";
+import { advance, type OperationRow } from "../state/operation.ts";
+import { lineage } from "../state/tables.ts";
 import { canAsk, consent, type Seen } from "./consent.ts";
-import { deliver, takeIn } from "./deliver.ts";
-import { Frame } from "./frame.ts";
+import { deliver, refuse, takeIn } from "./deliver.ts";
+import { type Call, Frame } from "./frame.ts";
 import { parseArguments, requestOf, requireSink } from "./plan.ts";
-import { advance, type OperationRow, type Origin } from "./row.ts";
-import { markUnknown, recordDecision, refuse, reopen, reserveFor } from "./settle.ts";
-import { failure, Suspended } from "./syscall.ts";
-import type { Inspection, Operation, Plan, Reply, Syscall } from "./syscall.ts";
-
-export interface Call {
-  /** Where the call's state is kept. Asking at the same slot again never repeats its effect. */
-  readonly slot: string;
-  readonly process: string;
-  readonly origin: Origin;
-  /** A name from the process's table, or the contract itself. */
-  readonly tool: string | Syscall;
-  readonly args: unknown;
-  readonly parent?: Frame;
-  /** The model call that chose it. */
-  readonly cause?: string;
-  /** Why its arguments could not be read. Such a call is recorded, and never run. */
-  readonly broken?: string;
-  /** Whether the model loop makes it, which never passes a result on before its own next commit. */
-  readonly inLoop?: boolean;
-}
+import { markUnknown, recordDecision, reopen, reserveFor } from "./settle.ts";
+import {
+  failure,
+  type Inspection,
+  type Operation,
+  type Origin,
+  type Plan,
+  type Reply,
+  Suspended,
+  type Syscall,
+} from "./syscall.ts";
+import { findTool, noSuchTool } from "./tool-table.ts";
 
 /**
  * Admits a call, stores its intent, dispatches it and settles it. The reply is committed before it
@@ -51,7 +42,8 @@ export async function invoke(run: Run, call: Call): Promise<Reply> {
     ? findTool(run, run.process(call.process), call.tool)
     : call.tool;
   const frame = new Frame(run, row, syscall, invoke);
-  const land = run.launchFlight(frame, call.parent);
+  const deadline = call.parent ? undefined : subjectOf(run, call.process).deadline;
+  const land = run.beginFlight(frame, deadline);
   try {
     const reply = await protect(frame, call);
     takeIn(run, run.operations.get(call.slot)!, call.parent);
@@ -107,7 +99,7 @@ async function protect(frame: Frame, call: Call): Promise<Reply> {
   const decision = decide(frame, request);
   if (decision.verdict === "deny") return refuse(frame, decision, request);
   // A failure is told without asking, unless that would tell what only an approval may.
-  const mayTell = !decision.asks.some(({ needs }) => needs.some(([, right]) => right === "read"));
+  const mayTell = !decision.asks.some(({ needs }) => needs.some(({ right }) => right === "read"));
   if (problem && mayTell && decision.verdict === "ask" && canAsk(run, call)) {
     return refuse(frame, denialOf(problem), request);
   }
@@ -175,7 +167,7 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
   const inspection = plans.at(-1)!;
   const asks = decide(frame, request).verdict === "ask";
   const preview = asks ? await inspection.preview?.() : undefined;
-  const resource = request.needs[0]?.[0] ?? request.sinks[0]?.name;
+  const resource = request.needs[0]?.resource ?? request.sinks[0]?.name;
   if (resource !== row.resource) run.operations.set(row.slot, { ...frame.row, resource });
   return {
     syscall,
@@ -219,7 +211,7 @@ async function commitIntent(
     await run.state.commit();
     for (const { name } of request.sinks.filter((sink) => sink.name.startsWith("file:"))) {
       const path = resolve(run.workspace, nameOf(name));
-      await raiseFileLabel(run.host.store, run.manifest, path, request.label);
+      await raiseFileLabel(run.platform.store, run.manifest, path, request.label);
     }
     run.operations.set(row.slot, advance(frame.row, { phase: "dispatched", held: row.held }));
     run.state.record({ type: "dispatch", operation: row.id });

@@ -1,4 +1,4 @@
-import { findTool, noSuchTool } from "../agent/broker.ts";
+import { findTool, noSuchTool } from "./tool-table.ts";
 import { admit, type Decision, deny, type Request } from "../authority/admit.ts";
 import { CallError, messageOf } from "../errors.ts";
 import { subjectOf } from "../process/subject.ts";
@@ -27,7 +27,7 @@ export async function dryRun(
     const frame = new Frame(run, run.operations.set(row.slot, row), syscall, () => {
       throw new CallError("failed", "a dry run makes no calls");
     });
-    run.sinks = await readRegistry(run.host.store, run.equipment.sinks);
+    run.sinks = await readRegistry(run.platform.store, run.bindings.sinks);
     const args = parseArguments(syscall, input);
     const plans: Plan[] = [syscall.plan(args, frame.caller)];
     const decide = (): { decision: Decision; request: Request } => {

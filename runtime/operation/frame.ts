@@ -1,26 +1,50 @@
 import { type Amounts, type Dimension, remaining } from "../authority/budget.ts";
 import type { Effect, Rule } from "../authority/capability.ts";
 import { judge } from "../authority/check.ts";
-import type { Need } from "../authority/resource.ts";
+import { type Need, needOf, type NeedTuple } from "../authority/resource.ts";
 import { CallError, invariant } from "../errors.ts";
 import { readFileLabels } from "../flow/file-labels.ts";
-import { isGuarded, join, type Label, type Source } from "../flow/label.ts";
+import { isGuarded, join, type Label, mergeSources, type Source } from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
 import { createObject } from "../memory/object.ts";
-import type { Wait } from "../process/process.ts";
 import { callerOf, subjectOf } from "../process/subject.ts";
-import { askQuestion, requestsOf } from "../run/requests.ts";
-import type { Run } from "../run/run.ts";
-import type { Call } from "./door.ts";
-import { mergeSources, nestedSlot, type OperationRow, type Origin } from "./row.ts";
+import type { Flight, Run } from "../run/run.ts";
+import { nestedSlot, type OperationRow } from "../state/operation.ts";
+import type { Wait } from "../state/process.ts";
+import { requestsOf } from "../state/tables.ts";
+import type { KernelOperation } from "./kernel-syscall.ts";
+import { askQuestion } from "./requests.ts";
 import { abandon } from "./settle.ts";
-import { failure, Suspended } from "./syscall.ts";
-import type { Caller, Operation, Reply, Syscall } from "./syscall.ts";
+import {
+  type Caller,
+  failure,
+  type Origin,
+  type Reply,
+  Suspended,
+  type Syscall,
+} from "./syscall.ts";
+
+export interface Call {
+  /** Where the call's state is kept. Asking at the same slot again never repeats its effect. */
+  readonly slot: string;
+  readonly process: string;
+  readonly origin: Origin;
+  /** A name from the process's table, or the contract itself. */
+  readonly tool: string | Syscall;
+  readonly args: unknown;
+  readonly parent?: Frame;
+  /** The model call that chose it. */
+  readonly cause?: string;
+  /** Why its arguments could not be read. Such a call is recorded, and never run. */
+  readonly broken?: string;
+  /** Whether the model loop makes it, which never passes a result on before its own next commit. */
+  readonly inLoop?: boolean;
+}
 
 const HANDED_OVER = "handed over";
 
 /** One entry into an operation: what its provider holds, and what it has taken in and used. */
-export class Frame implements Operation {
+export class Frame implements KernelOperation, Flight {
   readonly run: Run;
   readonly slot: string;
   readonly id: string;
@@ -93,10 +117,10 @@ export class Frame implements Operation {
     return remaining(subjectOf(this.run, this.caller.id, this.row).accounts, dimension);
   }
 
-  permits(need: Need): Effect {
+  permits(need: Need | NeedTuple): Effect {
     const { row } = this;
     const taken = new Map<string, number>();
-    const findings = judge(subjectOf(this.run, this.caller.id, row), need, taken);
+    const findings = judge(subjectOf(this.run, this.caller.id, row), needOf(need), taken);
     const reserved = "held" in row ? row.held?.uses ?? {} : {};
     const unreserved = [...taken.keys()].some((id) => !reserved[id]);
     if (unreserved || findings.some(({ effect }) => effect === "deny")) return "deny";
@@ -113,7 +137,7 @@ export class Frame implements Operation {
   }
 
   fileLabels(root: string, about?: { isFile: boolean }): Promise<(path: string) => Label> {
-    return readFileLabels(this.run.host.store, this.run.manifests, root, about);
+    return readFileLabels(this.run.platform.store, this.run.manifests, root, about);
   }
 
   call(tool: string | Syscall, args: unknown): Promise<Reply> {

@@ -1,10 +1,10 @@
 import { z } from "zod";
 import type { Request } from "../authority/admit.ts";
 import { add } from "../authority/budget.ts";
+import { needOf } from "../authority/resource.ts";
 import { CallError } from "../errors.ts";
 import { join, type Label } from "../flow/label.ts";
-import type { Origin } from "./row.ts";
-import type { Plan, Syscall } from "./syscall.ts";
+import type { Origin, Plan, Syscall } from "./syscall.ts";
 
 const COUNTED = { model: { toolCalls: 1 }, direct: { toolCalls: 1 }, nested: { syscalls: 1 } };
 
@@ -30,7 +30,7 @@ export function requestOf(
     .map((sink) => typeof sink === "string" ? { name: sink } : sink);
   return {
     tool: syscall.name,
-    needs: plans.flatMap((plan) => plan.needs ?? []),
+    needs: plans.flatMap((plan) => plan.needs ?? []).map(needOf),
     sinks: [...new Map(sinks.map((sink) => [sink.name, sink])).values()],
     label: plans.reduce((sum, plan) => join(sum, plan.carries ?? sum), label),
     envelope: plans.reduce(

@@ -1,20 +1,18 @@
-import { findContract } from "../agent/broker.ts";
 import { join, UNTRUSTED } from "../flow/label.ts";
 import type { Run } from "../run/run.ts";
+import type { OperationRow } from "../state/operation.ts";
 import { forModel } from "./deliver.ts";
-import type { OperationRow } from "./row.ts";
+import type { KernelIntent } from "./kernel-syscall.ts";
 import { reopen, settle } from "./settle.ts";
 import { failure, type Receipt, type Reply, type Syscall } from "./syscall.ts";
+import { findContract } from "./tool-table.ts";
 
 /** Asks a contract's own hook what became of a change. Without a hook, or a proof, it stays as it is. */
 export async function reconcile(run: Run, row: OperationRow): Promise<void> {
   const syscall = findContract(run, row);
   if (!syscall?.reconcile || !("held" in row)) return;
-  const receipt = await Promise.try(syscall.reconcile, {
-    operation: row.id,
-    note: row.held.note,
-    run,
-  })
+  const intent: KernelIntent = { operation: row.id, note: row.held.note, run };
+  const receipt = await Promise.try(syscall.reconcile, intent)
     .catch((): Receipt => ({ outcome: "unknown" }));
   settleFromReceipt(run, row, syscall, receipt, "recovery");
 }

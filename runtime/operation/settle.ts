@@ -1,16 +1,17 @@
 /** The transitions of an operation's row. Each is synchronous, so a commit has all of it or none. */
-import { findContract } from "../agent/broker.ts";
-import type { Decision, Denial, Request } from "../authority/admit.ts";
+import type { Decision, Request } from "../authority/admit.ts";
 import { type Account, type Amounts, reserve, settleAccount } from "../authority/budget.ts";
+import { tupleOf } from "../authority/resource.ts";
 import type { Outcome } from "../errors.ts";
-import { FROM_OWNER, isGuarded, isWithin, type Label, type Source } from "../flow/label.ts";
-import { HOST, lineage } from "../process/process.ts";
-import { requestsOf, voidRequests } from "../run/requests.ts";
+import { FROM_OWNER, isWithin, type Label, type Source } from "../flow/label.ts";
 import type { Run } from "../run/run.ts";
-import { deliver } from "./deliver.ts";
-import type { Frame } from "./frame.ts";
-import { advance, nestedSlot, type OperationRow, type Reservation } from "./row.ts";
+import { advance, nestedSlot, type OperationRow, type Reservation } from "../state/operation.ts";
+import { HOST } from "../state/process.ts";
+import { lineage, requestsOf } from "../state/tables.ts";
+import type { KernelIntent } from "./kernel-syscall.ts";
+import { voidRequests } from "./requests.ts";
 import { failure, type Reply, type Rollback } from "./syscall.ts";
+import { findContract } from "./tool-table.ts";
 
 type Classifier = "recovery" | "human" | "runtime";
 
@@ -33,7 +34,7 @@ export function recordDecision(
     tool: row.tool,
     args: row.args,
     resource: row.resource,
-    needs: some(request?.needs),
+    needs: some(request?.needs.map(tupleOf)),
     sinks: some(request?.sinks.map((sink) => sink.name)),
     label: isWithin(label, FROM_OWNER) ? undefined : label,
     decision: as === "pending" ? "pending" : denied ? "denied" : "allowed",
@@ -60,24 +61,6 @@ export function reserveFor(
   run.operations.set(row.slot, advance(row, { phase, held }));
   const uses = Object.keys(held.uses).length ? held.uses : undefined;
   run.state.record({ type: "intent", operation: row.id, rollback, envelope: held.envelope, uses });
-}
-
-/** Ends a call that admission, a person or its own arguments stopped. */
-export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
-  const { run, row } = frame;
-  const { code, reason, fix } = denial;
-  const quotesData = !isWithin(frame.label, row.label) && isGuarded(frame.label);
-  recordDecision(run, row, quotesData ? { ...denial, reason: code } : denial, request);
-  let message = reason;
-  if (code === "denied" || code === "flow_denied") {
-    if (row.origin !== "runtime") run.update({ denied: run.info.denied + 1 });
-    if (row.origin === "model") message += ". Do not retry it: go on without it, or tell the user";
-  }
-  const { id: operation, process, tool, resource, origin } = row;
-  run.emit({ type: "refusal", operation, process, tool, resource, origin, code, reason, fix });
-  if (fix) message += code === "budget_exhausted" ? `. Give it ${fix}` : `. To allow it: ${fix}`;
-  const began = "held" in row && row.held?.replay && row.calls !== undefined;
-  return deliver(frame, began ? "failed" : "not_started", failure(code, message));
 }
 
 export interface Settlement {
@@ -178,7 +161,8 @@ function release(
   if (outcome === "not_started") changeUses(run, row.held, -1);
   changeAccounts(run, row.process, (account) => settleAccount(account, envelope, used));
   if (row.held.mutates) {
-    findContract(run, row)?.settled?.({ operation: row.id, note, run }, outcome);
+    const intent: KernelIntent = { operation: row.id, note, run };
+    findContract(run, row)?.settled?.(intent, outcome);
   }
   return used;
 }
@@ -196,4 +180,9 @@ function changeAccounts(run: Run, process: string, change: (account: Account) =>
 
 function some<T>(items: readonly T[] | undefined): readonly T[] | undefined {
   return items?.length ? items : undefined;
+}
+
+/** Forgets a settled call, which frees its slot. The ledger keeps its evidence. */
+export function consume(run: Run, slot: string): void {
+  run.operations.delete(slot);
 }

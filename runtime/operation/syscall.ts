@@ -1,13 +1,11 @@
 import type { z } from "zod";
 import type { Amounts, Dimension } from "../authority/budget.ts";
 import type { Effect, Rule } from "../authority/capability.ts";
-import type { Need, RuleKind } from "../authority/resource.ts";
+import type { Need, NeedTuple, RuleKind } from "../authority/resource.ts";
 import { type ErrorCode, HostError, type Outcome } from "../errors.ts";
 import type { Integrity, Label, Source } from "../flow/label.ts";
 import type { Sink } from "../flow/sink.ts";
-import type { Wait } from "../process/process.ts";
-import type { Origin } from "./row.ts";
-import type { Run } from "../run/run.ts";
+import type { Wait } from "../state/process.ts";
 
 type Later<T> = T | Promise<T>;
 
@@ -15,6 +13,12 @@ type Later<T> = T | Promise<T>;
 export type Reply<Result = unknown> =
   | { readonly ok: true; readonly result: Result }
   | { readonly ok: false; readonly error: { readonly code: ErrorCode; readonly message: string } };
+
+/**
+ * Who asks. A `model` gets its result as text, and a `direct` caller as a value; both count as Tool
+ * calls. A `nested` call is another operation's syscall, and `runtime` is the kernel's own.
+ */
+export type Origin = "model" | "direct" | "nested" | "runtime";
 
 /** Whether a change can be taken back. This is evidence about the provider, not a mechanism. */
 export type Rollback = "rollbackable" | "compensatable" | "irreversible";
@@ -36,7 +40,7 @@ export interface Offer {
 
 /** What a call needs. The plans of `plan`, `resolve` and `inspect` add up. */
 export interface Plan {
-  readonly needs?: readonly Need[];
+  readonly needs?: readonly (Need | NeedTuple)[];
   /** Every recipient of the caller's data. A change to a `file:` Sink labels that path. */
   readonly sinks?: readonly (string | Sink)[];
   /** The most that it may use. */
@@ -67,6 +71,10 @@ export interface Inspection<Target> extends Plan {
 /** A result as a model reads it. Image data is base64. */
 export interface Rendered {
   readonly text: string;
+  /** Names the Skill whose instructions this is. No compaction cuts them while it is active. */
+  readonly skill?: string;
+  /** Says that the call ran but did not go well, like a command that exits with an error. */
+  readonly failed?: boolean;
   readonly images?: readonly { readonly mimeType: string; readonly data: string }[];
 }
 
@@ -89,7 +97,7 @@ export interface Operation<Target = unknown> {
   /** What is left of a budget, apart from this operation's own envelope. */
   remaining(dimension: Dimension): number;
   /** What the rules say of one more need. A rule with finite uses counts only if already reserved. */
-  permits(need: Need): Effect;
+  permits(need: Need | NeedTuple): Effect;
   /** Adds evidence: names, sizes and hashes, never content. */
   note(topic: string, detail: unknown): void;
   /** Keeps text as an Object with this operation's label, and returns its id. */
@@ -109,26 +117,6 @@ export interface Operation<Target = unknown> {
   ask(question: string): string;
   /** Under `replay`: leaves, to be entered again when the wait may be over. */
   suspend(wait: Wait): never;
-
-  /** @internal The kernel's side, for the providers that ship with libos. */
-  readonly run: Run;
-  /**
-   * @internal Says that the provider has answered, so that nothing is in doubt any more, and goes on
-   * under `replay`. `answer` is stored, and is `handedOver` on every later entry.
-   */
-  handOver(answer: unknown): void;
-  /** @internal */
-  readonly handedOver: unknown;
-  /** @internal Under `replay`: what `once` has stored under a name, if it has. */
-  recall(name: string): unknown;
-  /** @internal The guarded sources of its label. */
-  readonly sources: readonly Source[];
-  /** @internal Whether a person has approved it at some time. Admission decides whether that still counts. */
-  readonly approved: boolean;
-  /** @internal Who asked. */
-  readonly origin: Origin;
-  /** @internal Rules that a person granted for this operation alone. */
-  readonly granted: readonly Rule[];
 }
 
 /** What was stored of an operation that may have been dispatched. */
@@ -136,8 +124,6 @@ export interface Intent<Note = unknown> {
   readonly operation: string;
   /** What `prepare` returned. */
   readonly note: Note;
-  /** @internal */
-  readonly run: Run;
 }
 
 /** What a provider can prove about an intent whose result was lost. */
@@ -146,8 +132,11 @@ export type Receipt<Result = unknown> =
   | { readonly outcome: "failed"; readonly message: string }
   | { readonly outcome: "not_started" | "unknown" };
 
-/** The contract of one effect. The hooks run in the order in which they stand here. */
-export interface SyscallDefinition<Args, Result, Target, Note> {
+/**
+ * The contract of one effect. The hooks run in the order in which they stand here. `More` is what
+ * their operation has besides the usual.
+ */
+export interface SyscallDefinition<Args, Result, Target, Note, More = unknown> {
   /** Up to 64 of `A-Za-z0-9_-`. */
   readonly name: string;
   readonly description: string;
@@ -175,20 +164,20 @@ export interface SyscallDefinition<Args, Result, Target, Note> {
   /** The Skill that shows it to the model. Without one it is an everyday Tool. */
   readonly skill?: string;
   /** Shown to the model only if a rule of this kind, or this very need, could be admitted. */
-  readonly shownFor?: RuleKind | Need;
+  readonly shownFor?: RuleKind | Need | NeedTuple;
   /** Cannot be called by name: only a provider that holds it can call it. @default {false} */
   readonly hidden?: boolean;
 
   /** Pure. Names what the call needs. @default the rule `tool: [NAME]`, and the Sink `tool:NAME` */
   plan?(args: Args, caller: Caller): Plan;
   /** Runs unless the plan is denied. Finds out what names really lead to, and reads no content. */
-  resolve?(args: Args, operation: Operation<undefined>): Later<Plan & { target?: Target }>;
+  resolve?(args: Args, operation: Operation<undefined> & More): Later<Plan & { target?: Target }>;
   /** Runs unless either is denied. Looks at the target, and changes nothing. */
-  inspect?(args: Args, operation: Operation<Target>): Later<Inspection<Target>>;
+  inspect?(args: Args, operation: Operation<Target> & More): Later<Inspection<Target>>;
   /** Returns the JSON that is stored with the intent, for `reconcile` and `settled`. */
-  prepare?(args: Args, operation: Operation<Target>): Note;
+  prepare?(args: Args, operation: Operation<Target> & More): Note;
   /** Runs only after the intent is on disk. Throws a `CallError` for a failure that it is sure of. */
-  perform(args: Args, operation: Operation<Target>): Later<Result>;
+  perform(args: Args, operation: Operation<Target> & More): Later<Result>;
   /** After a crash: looks for proof of the outcome, and never acts. */
   reconcile?(intent: Intent<Note>): Promise<Receipt<Result>>;
   /** Runs inside every settlement of an intent, whoever classified it. Must not throw. */
@@ -219,12 +208,12 @@ export function defineSyscall<Args, Result, Target = undefined, Note = undefined
     throw new HostError("usage", `Cannot define "${name}": what mutates is never replayed.`);
   }
   const resource = `tool:${name}`;
-  const own = definition.plan ? {} : { shownFor: [resource, "use"] as const };
+  const own = definition.plan ? {} : { shownFor: { resource, right: "use" } as const };
   return {
     flow: "bidirectional",
     rollback: "irreversible",
     independent: !mutates && !replay,
-    plan: () => ({ needs: [[resource, "use"]], sinks: [resource] }),
+    plan: () => ({ needs: [{ resource, right: "use" }], sinks: [resource] }),
     ...own,
     ...definition as SyscallDefinition<unknown, unknown, unknown, unknown>,
     mutates,

@@ -2,22 +2,23 @@
  * A saved state of a process and its descendants. It holds no Capability, use, budget or request, so
  * nothing that was revoked or spent can come back with it, and labels only rise.
  */
-import type { Context, Entry } from "../agent/transcript.ts";
 import { CallError } from "../errors.ts";
 import { join, type Label } from "../flow/label.ts";
-import type { StoredObject } from "../memory/object.ts";
 import { failure } from "../operation/syscall.ts";
 import type { Run } from "../run/run.ts";
-import type { Table } from "../run/state.ts";
+import type { Context, Entry } from "../state/context.ts";
+import type { StoredObject } from "../state/object.ts";
+import { hasExited, type Process } from "../state/process.ts";
+import type { Table } from "../state/run-state.ts";
+import { subtree } from "../state/tables.ts";
+import { closeOperations, exitProcess } from "./exit.ts";
 import {
-  type Belongings,
-  belongingsOf,
-  changeBelongings,
+  changeExtensions,
+  type Extensions,
+  extensionsOf,
   type Letter,
   mailboxes,
-} from "./belongings.ts";
-import { closeOperations, exitProcess } from "./exit.ts";
-import { hasExited, type Process, subtree } from "./process.ts";
+} from "./extensions.ts";
 import { startConversation, wholeTurns } from "./spawn.ts";
 
 export interface Checkpoint {
@@ -34,7 +35,7 @@ export interface Saved {
   readonly process: Process;
   readonly entries: readonly Entry[];
   readonly context: Pick<Context, "seen" | "queued" | "selected">;
-  readonly belongings: Belongings;
+  readonly extensions: Extensions;
   readonly mail: readonly Letter[];
   readonly objects: readonly StoredObject[];
 }
@@ -57,7 +58,7 @@ export async function capture(run: Run, top: string): Promise<Saved[]> {
         process: run.process(id),
         entries,
         context: { seen, queued, selected },
-        belongings: belongingsOf(run, id),
+        extensions: extensionsOf(run, id),
       },
       mail: mailboxes(run).get(id) ?? [],
       objects: run.objects.values().filter(({ owner }) => owner === id).toArray(),
@@ -86,7 +87,12 @@ export function keepCheckpoint(run: Run, saved: readonly Saved[], name?: string)
 }
 
 export async function loadCheckpoint(run: Run, { payload }: Checkpoint): Promise<Saved[]> {
-  return JSON.parse(await run.state.text(payload));
+  const stored: (Saved & { belongings?: Extensions })[] = JSON.parse(await run.state.text(payload));
+  // The first release stored extensions under another name.
+  return stored.map(({ belongings, ...saved }) => ({
+    ...saved,
+    extensions: belongings ?? saved.extensions,
+  }));
 }
 
 /** Takes processes back to a saved state. What they did outside meanwhile stays done, and they are told so. */
@@ -100,7 +106,7 @@ export function restore(run: Run, id: string, saved: readonly Saved[], note?: st
       exitProcess(run, process.id, failure("failed", `${top} was restored`));
     }
   }
-  for (const { process, entries, context, belongings, mail, objects } of saved) {
+  for (const { process, entries, context, extensions, mail, objects } of saved) {
     // A task is one call, and taking it back would make that call again.
     if (process.program.type === "call") continue;
     const { cwd, skills, image } = process;
@@ -118,7 +124,7 @@ export function restore(run: Run, id: string, saved: readonly Saved[], note?: st
       ? process.state
       : { status: "runnable" as const };
     run.processes.set(process.id, { ...current, cwd, skills, image, state });
-    changeBelongings(run, process.id, { prompt: undefined, ...belongings });
+    changeExtensions(run, process.id, { prompt: undefined, ...extensions });
     mailboxes(run).set(process.id, mail);
     for (const object of run.objects.values().toArray()) {
       if (object.owner === process.id && !objects.some(({ id }) => id === object.id)) {
@@ -150,12 +156,12 @@ export function restore(run: Run, id: string, saved: readonly Saved[], note?: st
 /** The names of what a saved state holds, each with its version. */
 export function inventory(saved: readonly Saved[]): Record<string, string> {
   return Object.fromEntries(
-    saved.flatMap(({ process: { id, cwd, skills }, entries, belongings, mail, objects }) => [
+    saved.flatMap(({ process: { id, cwd, skills }, entries, extensions, mail, objects }) => [
       [`${id} conversation`, `${entries.length} messages`],
       [`${id} folder`, cwd],
       [`${id} mailbox`, `${mail.length} messages`],
       ...skills.map((name) => [`${id} skill ${name}`, "active"]),
-      ...belongings.tools.map(({ name, code }) => [`${id} tool ${name}`, code.slice(0, 12)]),
+      ...extensions.tools.map(({ name, code }) => [`${id} tool ${name}`, code.slice(0, 12)]),
       ...objects.map((
         object,
       ) => [`${id} object ${object.id}`, `version ${object.versions.length}`]),

@@ -1,7 +1,8 @@
 import { abandon } from "../operation/settle.ts";
 import { failure, type Reply } from "../operation/syscall.ts";
 import type { Run } from "../run/run.ts";
-import { hasExited, lineage, ROOT, subtree } from "./process.ts";
+import { hasExited, ROOT } from "../state/process.ts";
+import { lineage, subtree } from "../state/tables.ts";
 
 /** Ends a process with its answer or its error, and every descendant with it. */
 export function exitProcess(run: Run, id: string, reply: Reply): void {

@@ -1,7 +1,7 @@
 import { type Capability, describeRule, type Rule } from "../authority/capability.ts";
 import { issue } from "../authority/manifest.ts";
 import type { Run } from "../run/run.ts";
-import { ROOT } from "./process.ts";
+import { ROOT } from "../state/process.ts";
 
 /** Adds Capabilities to a process. Whether they may be given is for the caller to have checked. */
 export function grant(

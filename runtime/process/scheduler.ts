@@ -1,11 +1,12 @@
 import { agentQuantum } from "../agent/loop.ts";
 import { LIMITS } from "../limits.ts";
 import { invoke } from "../operation/door.ts";
-import { consume } from "../operation/row.ts";
+import { consume } from "../operation/settle.ts";
 import { Suspended } from "../operation/syscall.ts";
 import type { Run } from "../run/run.ts";
+import { hasExited, type Process, type ProcessState } from "../state/process.ts";
+import { lineage } from "../state/tables.ts";
 import { closeOperations, exitProcess } from "./exit.ts";
-import { hasExited, lineage, type Process, type ProcessState } from "./process.ts";
 import { subjectOf } from "./subject.ts";
 
 /**

@@ -1,4 +1,4 @@
-import { type Context, type Entry, openCalls, transcriptOf } from "../agent/transcript.ts";
+import { openCalls, transcriptOf } from "../agent/transcript.ts";
 import { type Capability, describeRule, type Rule } from "../authority/capability.ts";
 import { type Holder, isAllowedByDefault, lapse } from "../authority/check.ts";
 import { covers } from "../authority/pattern.ts";
@@ -8,8 +8,10 @@ import { CallError } from "../errors.ts";
 import { type Label, outsider, type Source } from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
 import type { Run } from "../run/run.ts";
+import type { Context, Entry } from "../state/context.ts";
+import type { Process } from "../state/process.ts";
+import { lineage } from "../state/tables.ts";
 import { grant } from "./grants.ts";
-import { lineage, type Process } from "./process.ts";
 import { subjectOf } from "./subject.ts";
 
 export interface Birth extends Pick<Process, "program" | "receive" | "model"> {
@@ -111,7 +113,7 @@ export function startConversation(
   message: string,
   more: Partial<Context> = {},
 ): void {
-  const log = `transcript:${process}:${run.host.randomHex(4)}`;
+  const log = `transcript:${process}:${run.platform.randomHex(4)}`;
   for (const [index, entry] of entries.entries()) run.state.append(log, index, entry);
   const seen = run.contexts.get(process)?.seen ?? 0;
   run.contexts.set(process, {

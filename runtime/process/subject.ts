@@ -4,10 +4,11 @@ import type { Capability } from "../authority/capability.ts";
 import type { Holder } from "../authority/check.ts";
 import type { Manifest } from "../authority/manifest.ts";
 import { HUMAN } from "../flow/sink.ts";
-import type { OperationRow } from "../operation/row.ts";
 import type { Caller } from "../operation/syscall.ts";
 import type { Run } from "../run/run.ts";
-import { hasExited, HOST, lineage, type Process } from "./process.ts";
+import type { OperationRow } from "../state/operation.ts";
+import { hasExited, HOST, type Process } from "../state/process.ts";
+import { lineage } from "../state/tables.ts";
 
 /**
  * Gathers what admission reads about a process. What `own` has reserved is counted as free, so that
@@ -16,7 +17,7 @@ import { hasExited, HOST, lineage, type Process } from "./process.ts";
 export function subjectOf(run: Run, id: string, own?: OperationRow): Subject {
   const held = own && "held" in own ? own.held : undefined;
   const chain = id === HOST ? [] : lineage(run, id);
-  const ceiling = id === HOST ? undefined : run.equipment.ceiling;
+  const ceiling = id === HOST ? undefined : run.bindings.ceiling;
   const holders = chain.map((process) => holderOf(run, process));
   if (ceiling) holders.push({ role: "ceiling", ...ceiling });
   const manifests = id === HOST ? [] : run.manifests;
@@ -67,7 +68,7 @@ export function capabilitiesOf(run: Run, process: Process): readonly Capability[
 export function callerOf(run: Run, process: Process): Caller {
   const { id, cwd, program } = process;
   const viewer = program.type === "agent"
-    ? run.equipment.model(process.model).sink
+    ? run.bindings.model(process.model).sink
     : program.type === "external"
     ? program.viewer
     : HUMAN;

@@ -1,23 +1,27 @@
 /** What the Host can tell a run. Each command is carried out once, by whoever holds the run. */
-import { findContract } from "../agent/broker.ts";
+import { changeContext } from "../agent/transcript.ts";
 import { compileManifest, type Grant, issuePolicy } from "../authority/manifest.ts";
 import { HostError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { settleFromReceipt } from "../operation/reconcile.ts";
+import { answerRequest } from "../operation/requests.ts";
+import { failure } from "../operation/syscall.ts";
+import { findContract } from "../operation/tool-table.ts";
 import { exitProcess } from "../process/exit.ts";
 import { revoke } from "../process/grants.ts";
-import { hasExited, ROOT } from "../process/process.ts";
 import { capabilitiesOf } from "../process/subject.ts";
-import { failure } from "../operation/syscall.ts";
-import { type Answer, answerRequest } from "./requests.ts";
+import { hasExited, ROOT } from "../state/process.ts";
+import type { Answer } from "../state/request.ts";
+import { type CommandResult, isFinished } from "../state/summary.ts";
 import type { Run } from "./run.ts";
-import { isFinished } from "./summary.ts";
 
 export type Command =
   /** Adds a requirement to the goal. A finished run is taken up again. */
   | { readonly type: "follow_up"; readonly text: string }
   /** Makes a paused or failed run ready to go on. */
   | { readonly type: "continue" }
+  /** Has the root's conversation summarised before its next model call. */
+  | { readonly type: "compact" }
   | { readonly type: "pause" }
   | { readonly type: "cancel" }
   | { readonly type: "answer"; readonly request: string; readonly answer: Answer }
@@ -27,15 +31,10 @@ export type Command =
   | { readonly type: "grant"; readonly grant: Grant }
   | { readonly type: "revoke"; readonly capability: string };
 
-/** `changed` is false where the command found its work done already. */
-export type CommandResult =
-  | { readonly ok: true; readonly changed: boolean; readonly message: string }
-  | { readonly ok: false; readonly message: string };
-
 /** Carries out the commands in the run's inbox, and syncs their results. */
 export async function drainInbox(run: Run): Promise<void> {
   while (true) {
-    const rows = await run.host.store.readInbox(run.id, LIMITS.pageRows);
+    const rows = await run.platform.store.readInbox(run.id, LIMITS.pageRows);
     if (rows.length === 0) return;
     for (const { id, command } of rows) run.state.handled(id, apply(run, JSON.parse(command)));
     run.notify();
@@ -65,6 +64,10 @@ export function apply(run: Run, command: Command): CommandResult {
       if (status === "failed" && run.root.program.type !== "agent") return unchanged("It failed.");
       takeUp(run);
       return done(`${run.id} goes on.`);
+    case "compact":
+      if (!run.contexts.has(ROOT)) return unchanged("There is no conversation yet.");
+      changeContext(run, ROOT, { compact: true });
+      return done("The conversation is summarised before the model's next step.");
     case "pause":
       if (status !== "running" && status !== "queued" && status !== "waiting_human") {
         return unchanged(`${run.id} is ${status}.`);

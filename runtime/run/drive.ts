@@ -5,12 +5,13 @@ import { LIMITS } from "../limits.ts";
 import { createObject } from "../memory/object.ts";
 import { failure, type Preview, type Reply } from "../operation/syscall.ts";
 import { exitProcess } from "../process/exit.ts";
-import { hasExited, ROOT } from "../process/process.ts";
 import { startQuanta, wakeSleepers } from "../process/scheduler.ts";
+import { hasExited, ROOT } from "../state/process.ts";
+import { pendingRequest } from "../state/request.ts";
+import { isFinished, type RunSummary } from "../state/summary.ts";
+import { waitingRequests } from "../state/tables.ts";
 import { drainInbox, takeUp } from "./commands.ts";
-import { pendingRequest, waitingRequests } from "./requests.ts";
 import type { Run } from "./run.ts";
-import { isFinished, type RunSummary } from "./summary.ts";
 
 export interface DriveOptions {
   /** Keeps the run while it waits for a person, instead of parking it. Read each time. @default {false} */
@@ -21,6 +22,7 @@ export interface DriveOptions {
 
 /** Runs a run until it ends, parks or is stopped. Throws what broke it, which leaves it resumable. */
 export async function drive(run: Run, options: DriveOptions = {}): Promise<RunSummary> {
+  run.isAttended = () => options.hold === true;
   await drainInbox(run);
   if (!isFinished(run.info.status) && !run.isHalted(ROOT)) {
     try {
@@ -43,7 +45,7 @@ async function start(run: Run): Promise<void> {
   run.setStatus("running");
   if (run.info.wakeAt !== undefined) run.update({ wakeAt: undefined });
   await run.state.commit();
-  await Promise.all(run.equipment.providers.map((provider) => provider.open?.()));
+  await Promise.all(run.bindings.providers.map((provider) => provider.open?.()));
   for (const row of waitingRequests(run)) {
     const preview: Preview = JSON.parse(await run.state.text(row.preview));
     // It is told once the run has looked again, and found that it still waits for this request.

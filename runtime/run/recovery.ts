@@ -2,39 +2,24 @@ import { DIRECT } from "../operation/direct.ts";
 import { reconcile } from "../operation/reconcile.ts";
 import { abandon, markUnknown, reopen } from "../operation/settle.ts";
 import { closeOperations } from "../process/exit.ts";
-import { hasExited } from "../process/process.ts";
+import { hasExited } from "../state/process.ts";
+import { RECOVERY_PHASES, type RecoveryPhase } from "./platform.ts";
 import type { Run } from "./run.ts";
 
-/**
- * The order of recovery. Each phase relies on what those before it concluded. In each, the kernel's
- * step runs first and then the providers'. No phase dispatches.
- */
-const PHASES = [
-  // What the run was asked is whole.
-  ["payloads", checkPayloads],
-  // Remote continuations, Tasks and subscriptions, which the effects below may refer to.
-  ["continuations"],
-  // Prepared work is released, and providers say what they can prove about the rest.
-  ["effects", reconcileEffects],
-  // One-use grants of the Semantic Shadow follow the effects that they admitted.
-  ["semantic"],
-  // Only now is the rest charged in full: a proof above may have given a reservation back.
-  ["reservations", chargeUnproven],
-  // Images and private workspaces that were half published.
-  ["publications"],
-  // Tools, and calls that nobody will enter again.
-  ["tools", closeOrphans],
-  // Background work and clean-up.
-  ["tasks", closeExited],
-] as const satisfies readonly (readonly [string, ((run: Run) => unknown)?])[];
-
-export type RecoveryPhase = typeof PHASES[number][0];
+/** The kernel's step of a phase, which runs before the providers'. None dispatches. */
+const STEPS: { readonly [Phase in RecoveryPhase]?: (run: Run) => unknown } = {
+  payloads: checkPayloads,
+  effects: reconcileEffects,
+  reservations: chargeUnproven,
+  tools: closeOrphans,
+  tasks: closeExited,
+};
 
 /** Brings a run that was just loaded to a state from which it can go on. Running it twice is safe. */
 export async function recover(run: Run): Promise<void> {
-  for (const [phase, step] of PHASES) {
-    await step?.(run);
-    for (const provider of run.equipment.providers) await provider.recover?.[phase]?.();
+  for (const phase of RECOVERY_PHASES) {
+    await STEPS[phase]?.(run);
+    for (const provider of run.bindings.providers) await provider.recover?.[phase]?.();
   }
 }
 

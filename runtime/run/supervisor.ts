@@ -4,17 +4,16 @@ import { FROM_OWNER } from "../flow/label.ts";
 import type { Sink } from "../flow/sink.ts";
 import { headMessage } from "../ledger/chain.ts";
 import { LIMITS } from "../limits.ts";
-import { type Program, ROOT } from "../process/process.ts";
+import { type Program, ROOT } from "../state/process.ts";
+import { RunState } from "../state/run-state.ts";
+import type { CommandResult, RunSummary } from "../state/summary.ts";
 import type { RunRow, Store } from "../store/port.ts";
 import { pages } from "../store/shared.ts";
-import { addRequirement, checkMessage, type Command, type CommandResult } from "./commands.ts";
-import { drainInbox } from "./commands.ts";
+import { addRequirement, checkMessage, type Command, drainInbox } from "./commands.ts";
 import { rest } from "./drive.ts";
-import type { Host } from "./host.ts";
+import type { Bindings, Platform } from "./platform.ts";
 import { recover } from "./recovery.ts";
 import { Run } from "./run.ts";
-import { RunState } from "./state.ts";
-import type { RunSummary } from "./summary.ts";
 
 /** What a run is for: a model's goal, one Tool call, or the calls of a client outside. */
 export type Task =
@@ -28,8 +27,8 @@ export interface RunSpec extends Grant {
   readonly workspace: string;
   /** Whether a person may be asked. */
   readonly prompt: boolean;
-  /** JSON for `Host.equip`, stored with the run. */
-  readonly launch: unknown;
+  /** JSON for `bind`, stored with the run. */
+  readonly settings: unknown;
   readonly queue?: RunSummary["queue"];
 }
 
@@ -39,30 +38,33 @@ const RETRY_MS = 25;
 
 /** Creates runs, takes them over, and gets commands to whoever holds them. */
 export class Supervisor {
-  readonly host: Host;
+  readonly platform: Platform;
   readonly store: Store;
+  readonly #bindingsOf: (run: Run) => Promise<Bindings>;
   readonly #held = new Map<string, Run>();
 
-  constructor(host: Host) {
-    this.host = host;
-    this.store = host.store;
+  /** `bind` builds a run's providers from its settings. It starts nothing and connects to nothing. */
+  constructor(platform: Platform, bind: (run: Run) => Promise<Bindings>) {
+    this.#bindingsOf = bind;
+    this.platform = platform;
+    this.store = platform.store;
   }
 
   /** Makes a run and holds it. Nothing is stored before its first commit. The caller closes it. */
   async create(spec: RunSpec): Promise<Run> {
-    const { host } = this;
+    const { platform } = this;
     const { task, workspace, prompt, queue } = spec;
     if ("goal" in task) checkMessage(task.goal, "goal");
-    const lease = await this.store.acquire(`run_${host.randomHex(8)}`, host.owner);
-    const run = new Run(host, lease, new RunState(host, lease));
+    const lease = await this.store.acquire(`run_${platform.randomHex(8)}`, platform.owner);
+    const run = new Run(platform, lease, new RunState(platform, lease));
     run.state.name(run.id);
     const title = "goal" in task ? task.goal : "tool" in task ? `call ${task.tool}` : task.title;
     run.update({
       ...{ status: "queued", output: null, error: null, denied: 0, requirements: [] },
       ...{ title: title.trim().slice(0, 200).toWellFormed(), createdAt: run.now(), prompt, queue },
     });
-    run.launch = spec.launch;
-    return await this.#equip(run, () => {
+    run.settings = spec.settings;
+    return await this.#bind(run, () => {
       run.setManifest(compileManifest(spec, workspace, run.now()));
       if ("goal" in task) addRequirement(run, task.goal);
       const program: Program = "goal" in task
@@ -78,42 +80,42 @@ export class Supervisor {
 
   /**
    * Takes a stored run over, recovers it and carries out its inbox. The caller closes it.
-   * `relaunch` may change how the run is equipped from now on.
+   * `changeSettings` may change the run's settings from now on.
    */
-  async open(id: string, relaunch?: (launch: unknown) => unknown): Promise<Run> {
-    const until = this.host.clock.now() + HANDOVER_MS;
+  async open(id: string, changeSettings?: (settings: unknown) => unknown): Promise<Run> {
+    const until = this.platform.clock.now() + HANDOVER_MS;
     while (true) {
       try {
-        return await this.#open(id, relaunch);
+        return await this.#open(id, changeSettings);
       } catch (error) {
-        if (!isOwned(error) || this.host.clock.now() >= until) throw error;
+        if (!isOwned(error) || this.platform.clock.now() >= until) throw error;
         await this.#sleep(RETRY_MS);
       }
     }
   }
 
-  async #open(id: string, relaunch?: (launch: unknown) => unknown): Promise<Run> {
-    const { host, store } = this;
-    const lease = await store.acquire(id, host.owner);
+  async #open(id: string, changeSettings?: (settings: unknown) => unknown): Promise<Run> {
+    const { platform, store } = this;
+    const lease = await store.acquire(id, platform.owner);
     let run: Run;
     try {
       const row = await store.getRun(id);
       if (!row) throw new HostError("usage", `There is no run ${id}. List them with: libos runs`);
       // Signing on top of a head that we did not sign would make a forgery ours.
-      if (!host.signer.signedBy(headMessage(id, row.head), row.head.signature)) {
+      if (!platform.signer.signedBy(headMessage(id, row.head), row.head.signature)) {
         throw new HostError(
           "store",
           `The ledger of ${id} is not signed by this Host's key: it was altered, or the key is ` +
             `another. Look with: libos audit verify ${id}`,
         );
       }
-      run = new Run(host, lease, await RunState.load(host, lease, row.head));
+      run = new Run(platform, lease, await RunState.load(platform, lease, row.head));
     } catch (error) {
       await lease.release();
       throw error;
     }
-    await this.#equip(run, () => {
-      if (relaunch) run.launch = relaunch(run.launch);
+    await this.#bind(run, () => {
+      if (changeSettings) run.settings = changeSettings(run.settings);
     }, async () => {
       await recover(run);
       await drainInbox(run);
@@ -123,12 +125,12 @@ export class Supervisor {
     return run;
   }
 
-  async #equip(run: Run, before: () => void, after?: () => Promise<void>): Promise<Run> {
+  async #bind(run: Run, before: () => void, after?: () => Promise<void>): Promise<Run> {
     const forget = { close: () => void this.#held.delete(run.id) };
     try {
       before();
-      const equipment = await this.host.equip(run);
-      run.equipment = { ...equipment, providers: [...equipment.providers, forget] };
+      const bindings = await this.#bindingsOf(run);
+      run.bindings = { ...bindings, providers: [...bindings.providers, forget] };
       this.#held.set(run.id, run);
       await after?.();
       return run;
@@ -148,18 +150,18 @@ export class Supervisor {
    * `key` again gives the first result.
    */
   async command(id: string, command: Command, key?: string): Promise<CommandResult> {
-    const { host, store } = this;
+    const { platform, store } = this;
     if (command.type === "follow_up") checkMessage(command.text, "message");
     if (command.type === "answer" && command.answer.verdict === "answer") {
       checkMessage(command.answer.text, "answer");
     }
-    key ??= host.randomHex(8);
+    key ??= platform.randomHex(8);
     await store.post(id, key, JSON.stringify(command));
-    const until = host.clock.now() + LIMITS.commandWaitMs;
+    const until = platform.clock.now() + LIMITS.commandWaitMs;
     for (let pause = 1;; pause = Math.min(pause * 2, RETRY_MS)) {
       const result = await store.commandResult(id, key);
       if (result !== undefined) return JSON.parse(result);
-      if (host.clock.now() >= until) {
+      if (platform.clock.now() >= until) {
         const message = `The owner of ${id} has not answered yet. The command waits in its inbox.`;
         return { ok: true, changed: false, message };
       }
@@ -201,7 +203,7 @@ export class Supervisor {
   }
 
   #sleep(ms: number): Promise<void> {
-    return new Promise((resolve) => this.host.clock.after(ms, resolve));
+    return new Promise((resolve) => this.platform.clock.after(ms, resolve));
   }
 }
 

@@ -1,4 +1,4 @@
-import type { RunSummary, Status } from "../run/summary.ts";
+import type { RunSummary, Status } from "../state/summary.ts";
 
 /** The format that this release writes. A store of a later one is refused at open. */
 export const STORE_FORMAT = 1;

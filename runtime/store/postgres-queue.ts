@@ -1,7 +1,7 @@
 /** The fleet's jobs, on pg-boss. A job only says "look at this run": the lease decides who may. */
 import type { ClientBase } from "pg";
 import { PgBoss } from "pg-boss";
-import type { RunSummary } from "../run/summary.ts";
+import type { RunSummary } from "../state/summary.ts";
 import { STORE_FORMAT } from "./port.ts";
 import type { Link } from "./postgres-link.ts";
 

@@ -8,7 +8,10 @@ export type StoredRun = { id: string; workspace: string; summary: string; head: 
 export type StoredShared = { key: string; generation: number; value: string };
 
 export function toRunRow({ id, workspace, summary, head }: StoredRun): RunRow {
-  return { id, workspace, summary: JSON.parse(summary), head: JSON.parse(head) };
+  const stored = JSON.parse(summary);
+  // The first release counted neither.
+  const usage = { cachedTokens: 0, cost: null, ...stored.usage };
+  return { id, workspace, summary: { ...stored, usage }, head: JSON.parse(head) };
 }
 
 export function toSharedRow({ key, generation, value }: StoredShared): SharedRow {

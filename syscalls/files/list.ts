@@ -1,10 +1,7 @@
 import { join } from "node:path";
 import { z } from "zod";
-import { fileResource } from "../../runtime/authority/resource.ts";
-import { CallError } from "../../runtime/errors.ts";
-import { LOCAL } from "../../runtime/flow/label.ts";
-import { defineSyscall, type Syscall } from "../../runtime/operation/syscall.ts";
-import { isSealed, type Setup } from "../setup.ts";
+import { CallError, defineSyscall, fileResource, LOCAL, type Syscall } from "../../runtime/mod.ts";
+import { isSealed, type ProviderContext } from "../kit/context.ts";
 import { guarded, isGitPath, type Located, locateFile, pathSchema, planFile } from "./locate.ts";
 
 const PAGE_ENTRIES = 1000;
@@ -20,13 +17,13 @@ const output = z.object({
   next: z.number().optional().describe("The offset of the next page."),
 });
 
-export function listDirectory(setup: Setup): Syscall {
+export function listDirectory(context: ProviderContext): Syscall {
   return defineSyscall<z.infer<typeof input>, z.infer<typeof output>, Located>({
     name: "list_directory",
     description: "List a folder.",
     ...{ input, output, flow: "ingress", yields: LOCAL, mutates: false, shownFor: "read" },
     plan: ({ path = "." }, caller) => planFile(caller, path, ["read"]),
-    resolve: ({ path = "." }, { caller }) => locateFile(setup, caller, path, ["read"]),
+    resolve: ({ path = "." }, { caller }) => locateFile(context, caller, path, ["read"]),
     async perform({ offset = 0 }, operation) {
       const { real, shown } = operation.target;
       const found = guarded(shown, () => {
@@ -37,12 +34,12 @@ export function listDirectory(setup: Setup): Syscall {
       });
       operation.taint((await operation.fileLabels(real))(real));
       const visible = found.filter(({ name }) =>
-        !isGitPath(name) && !isSealed(setup, join(real, name)) &&
-        operation.permits([
-            fileResource(operation.caller, join(real, name)),
-            "read",
-            "screened",
-          ]) !== "deny"
+        !isGitPath(name) && !isSealed(context, join(real, name)) &&
+        operation.permits({
+            resource: fileResource(operation.caller, join(real, name)),
+            right: "read",
+            mode: "screened",
+          }) !== "deny"
       ).sort((a, b) => a.name < b.name ? -1 : 1);
       const end = offset + PAGE_ENTRIES;
       return {

@@ -1,9 +1,15 @@
 /** From a path as it was written to the file that it really names. */
 import { basename, dirname, join, resolve } from "node:path";
-import { fileResource, type Need, workspacePath } from "../../runtime/authority/resource.ts";
-import { CallError, messageOf } from "../../runtime/errors.ts";
-import type { Caller, Plan } from "../../runtime/operation/syscall.ts";
-import { isSealed, type Setup } from "../setup.ts";
+import {
+  type Caller,
+  CallError,
+  fileResource,
+  messageOf,
+  type Need,
+  type Plan,
+  workspacePath,
+} from "../../runtime/mod.ts";
+import { isSealed, type ProviderContext } from "../kit/context.ts";
 import { z } from "zod";
 
 export type FileRight = "read" | "write" | "delete";
@@ -29,13 +35,13 @@ export function planFile(caller: Caller, path: string, rights: readonly FileRigh
   if (isGitPath(resource.slice(5))) {
     throw new CallError("denied", 'file tools never reach .git; use the Skill "git"');
   }
-  const needs = rights.map((right): Need => [resource, right]);
+  const needs = rights.map((right): Need => ({ resource, right }));
   return { needs, sinks: rights.includes("write") ? [resource] : [] };
 }
 
 /** The same for where the path really leads. A link is deleted itself, so that is not followed. */
 export function locateFile(
-  setup: Setup,
+  context: ProviderContext,
   caller: Caller,
   path: string,
   rights: readonly FileRight[],
@@ -46,10 +52,10 @@ export function locateFile(
     ? join(followLinks(dirname(spelled)), basename(spelled))
     : followLinks(spelled);
   const shown = workspacePath(caller.workspace, written);
-  if (isSealed(setup, real)) throw new CallError("denied", "file tools never reach the store");
+  if (isSealed(context, real)) throw new CallError("denied", "file tools never reach the store");
   if (
     rights.some((right) => right !== "read") &&
-    [real, written].some((name) => setup.frozen.includes(name))
+    [real, written].some((name) => context.frozen.includes(name))
   ) {
     throw new CallError(
       "denied",

@@ -1,14 +1,14 @@
-import type { ProviderFactory } from "../setup.ts";
+import type { ProviderFactory } from "../kit/context.ts";
 import { listDirectory } from "./list.ts";
 import { readFile } from "./read.ts";
 import { searchFiles } from "./search.ts";
-import { restoreFile } from "./undo.ts";
+import { restoreFile } from "../changes/undo.ts";
 import { deleteFile, editFile, writeFile } from "./write.ts";
 
-export const filesProvider: ProviderFactory = (setup) => ({
+export const filesProvider: ProviderFactory = (context) => ({
   syscalls: [
     ...[readFile, listDirectory, searchFiles, writeFile, editFile, deleteFile].map((make) =>
-      make(setup)
+      make(context)
     ),
     restoreFile,
   ],

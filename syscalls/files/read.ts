@@ -1,12 +1,16 @@
 import { resolve } from "node:path";
 import { z } from "zod";
-import { workspacePath } from "../../runtime/authority/resource.ts";
-import { sha256 } from "../../runtime/digest.ts";
-import { CallError } from "../../runtime/errors.ts";
-import { LOCAL } from "../../runtime/flow/label.ts";
-import { defineSyscall, type Operation, type Syscall } from "../../runtime/operation/syscall.ts";
-import type { Setup } from "../setup.ts";
-import { type Decoded, decodeFile } from "../text.ts";
+import {
+  CallError,
+  defineKernelSyscall,
+  type KernelOperation,
+  LOCAL,
+  sha256,
+  type Syscall,
+  workspacePath,
+} from "../../runtime/mod.ts";
+import type { ProviderContext } from "../kit/context.ts";
+import { type Decoded, decodeFile } from "../kit/text.ts";
 import {
   guarded,
   type Located,
@@ -36,7 +40,7 @@ export function sizeOf({ real, shown }: Located): number {
 /** Reads a file, and then gives the operation its label. */
 export async function readLabelled(
   file: Located,
-  operation: Pick<Operation, "caller" | "taint" | "fileLabels">,
+  operation: Pick<KernelOperation, "caller" | "taint" | "fileLabels">,
 ): Promise<Uint8Array> {
   requireUnmoved(file);
   sizeOf(file);
@@ -66,15 +70,15 @@ const output = z.object({
     .describe("Where to go on, when there is more."),
 });
 
-export function readFile(setup: Setup): Syscall {
-  return defineSyscall<z.infer<typeof input>, z.infer<typeof output>, Located>({
+export function readFile(context: ProviderContext): Syscall {
+  return defineKernelSyscall<z.infer<typeof input>, z.infer<typeof output>, Located>({
     name: "read_file",
     description: "Read a text file, or `limit` lines of it from line `offset` (1 is the first).",
     input,
     output,
     ...{ flow: "ingress", yields: LOCAL, mutates: false, shownFor: "read" },
     plan: ({ path }, caller) => planFile(caller, path, ["read"]),
-    resolve: ({ path }, { caller }) => locateFile(setup, caller, path, ["read"]),
+    resolve: ({ path }, { caller }) => locateFile(context, caller, path, ["read"]),
     inspect: (_, { target }) => ({ envelope: { readBytes: sizeOf(target) } }),
     async perform({ offset = 1, limit = Infinity, column = 1 }, operation) {
       const { target } = operation;

@@ -1,5 +1,5 @@
 import { CallError } from "../../runtime/errors.ts";
-import type { Decoded } from "../text.ts";
+import type { Decoded } from "../kit/text.ts";
 
 /** Applies an edit. Line ends match either way, and new lines take those of the place they go to. */
 export function replaceIn(

@@ -2,18 +2,30 @@ import { resolve } from "node:path";
 import { setImmediate } from "node:timers";
 import picomatch from "picomatch";
 import { z } from "zod";
-import type { Rule } from "../../runtime/authority/capability.ts";
-import { compilePattern, segmentsOf, startsWith } from "../../runtime/authority/pattern.ts";
-import { patternProblem } from "../../runtime/authority/policy.ts";
-import { fileResource, workspacePath } from "../../runtime/authority/resource.ts";
-import { CallError, messageOf } from "../../runtime/errors.ts";
-import { isGuarded, isWithin, join, LOCAL, UNTRUSTED } from "../../runtime/flow/label.ts";
-import { defineSyscall, type Operation, type Syscall } from "../../runtime/operation/syscall.ts";
-import { lineage } from "../../runtime/process/process.ts";
-import { capabilitiesOf } from "../../runtime/process/subject.ts";
-import { within } from "../bounded.ts";
-import { isSealed, type Setup } from "../setup.ts";
-import { decodeFile } from "../text.ts";
+import {
+  CallError,
+  capabilitiesOf,
+  compilePattern,
+  defineKernelSyscall,
+  fileResource,
+  isGuarded,
+  isWithin,
+  join,
+  type KernelOperation,
+  lineage,
+  LOCAL,
+  messageOf,
+  patternProblem,
+  type Rule,
+  segmentsOf,
+  startsWith,
+  type Syscall,
+  UNTRUSTED,
+  workspacePath,
+} from "../../runtime/mod.ts";
+import { within } from "../kit/bounded.ts";
+import { isSealed, type ProviderContext } from "../kit/context.ts";
+import { decodeFile } from "../kit/text.ts";
 import { guarded, type Located, locateFile, pathSchema, planFile } from "./locate.ts";
 import { FILE_BYTES, sizeOf } from "./read.ts";
 
@@ -49,31 +61,31 @@ const output = z.object({
 });
 type Match = z.infer<typeof match>;
 
-export function searchFiles(setup: Setup): Syscall {
-  return defineSyscall<z.infer<typeof input>, z.infer<typeof output>, Located>({
+export function searchFiles(context: ProviderContext): Syscall {
+  return defineKernelSyscall<z.infer<typeof input>, z.infer<typeof output>, Located>({
     name: "search_files",
     description: "Find the lines that match a pattern, in the files that Git does not ignore.",
     ...{ input, output, flow: "ingress", yields: LOCAL, mutates: false, shownFor: "read" },
     plan({ path = "." }, caller) {
       // Refuses .git. Which right the folder itself needs is found out next.
       planFile(caller, path, []);
-      return { needs: [[fileResource(caller, path), "read", "screened"]] };
+      return { needs: [{ resource: fileResource(caller, path), right: "read", mode: "screened" }] };
     },
     resolve({ path = "." }, operation) {
       const { caller } = operation;
       const whole = planFile(caller, path, ["read"]);
       const permitted = operation.permits(whole.needs![0]) === "allow";
       if (!permitted && rulesBelow(operation, resolve(caller.cwd, path)).length > 0) {
-        return locateFile(setup, caller, path, []);
+        return locateFile(context, caller, path, []);
       }
       if (!permitted) return whole;
-      const found = locateFile(setup, caller, path, ["read"]);
+      const found = locateFile(context, caller, path, ["read"]);
       return { ...found, needs: [...whole.needs!, ...found.needs ?? []] };
     },
     // A folder that only a person or a finite use can open is looked at no sooner than here.
     inspect: ({ path = "." }, { caller, target }) =>
-      target ? {} : locateFile(setup, caller, path, ["read"]),
-    perform: (args, operation) => search(setup, args, operation),
+      target ? {} : locateFile(context, caller, path, ["read"]),
+    perform: (args, operation) => search(context, args, operation),
     render({ matches, next, skipped }) {
       const lines = matches.map(({ path, line, text, column }) =>
         `${/[\r\n]/.test(path) ? JSON.stringify(path) : path}:${line}:${text}${
@@ -91,7 +103,7 @@ export function searchFiles(setup: Setup): Syscall {
 }
 
 /** The allow rules that could match a file under a folder that is not itself allowed. */
-function rulesBelow({ run, caller }: Operation, folder: string): Rule[] {
+function rulesBelow({ run, caller }: KernelOperation, folder: string): Rule[] {
   const segments = segmentsOf("read", folder, run.workspace);
   return lineage(run, caller.id).flatMap((process) => capabilitiesOf(run, process)).filter(
     (rule) => {
@@ -104,9 +116,9 @@ function rulesBelow({ run, caller }: Operation, folder: string): Rule[] {
 }
 
 async function search(
-  setup: Setup,
+  context: ProviderContext,
   args: z.infer<typeof input>,
-  operation: Operation<Located>,
+  operation: KernelOperation<Located>,
 ): Promise<z.infer<typeof output>> {
   const { target: { real, shown }, caller: { workspace } } = operation;
   const { offset = 0 } = args;
@@ -116,15 +128,18 @@ async function search(
     : undefined;
   const nameOf = (path: string): string =>
     path.startsWith(`${workspace}/`) ? path.slice(workspace.length + 1) : path;
-  const approved = operation.permits([`file:${workspacePath(workspace, real)}`, "read"]) === "ask";
+  const approved =
+    operation.permits({ resource: `file:${workspacePath(workspace, real)}`, right: "read" }) ===
+      "ask";
   const isFolder = guarded(shown, () => Deno.statSync(real).isDirectory);
   if (!isFolder) sizeOf(operation.target);
   const { walkFiles } = await import("./walk.ts");
   const files = !isFolder
     ? [real].values()
     : walkFiles(real, workspace, (folder) =>
-      !isSealed(setup, folder) &&
-      operation.permits([`file:${nameOf(folder)}`, "read", "screened"]) !== "deny");
+      !isSealed(context, folder) &&
+      operation.permits({ resource: `file:${nameOf(folder)}`, right: "read", mode: "screened" }) !==
+        "deny");
 
   // A file with more to guard than the folder is left out, match or no match: either would tell.
   let labelOf = await operation.fileLabels(real);
@@ -151,7 +166,7 @@ async function search(
     const name = nameOf(path);
     const inside = path.slice(real.length + 1);
     if (inGlob && !inGlob(name) && !inGlob(inside || name)) continue;
-    const effect = operation.permits([`file:${name}`, "read"]);
+    const effect = operation.permits({ resource: `file:${name}`, right: "read" });
     if (effect === "deny" || (effect === "ask" && !approved)) continue;
     const label = labelOf(path);
     const bytes = isGuarded(label) && !isWithin(label, ceiling) ? undefined : readUpTo(path);
@@ -175,7 +190,8 @@ async function search(
   }
   await scan();
   if (
-    operation.permits([`file:${workspacePath(workspace, real)}`, "read"]) !== "allow" && !approved
+    operation.permits({ resource: `file:${workspacePath(workspace, real)}`, right: "read" }) !==
+      "allow" && !approved
   ) {
     operation.note(
       "reached",

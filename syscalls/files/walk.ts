@@ -1,7 +1,7 @@
 import { join, relative } from "node:path";
 import ignore, { type Ignore } from "ignore";
-import { isUnder } from "../setup.ts";
-import { readTextFile } from "../text.ts";
+import { isUnder } from "../kit/context.ts";
+import { readTextFile } from "../kit/text.ts";
 
 const IGNORE_FILE_BYTES = 1024 * 1024;
 

@@ -1,16 +1,17 @@
 import { Buffer } from "node:buffer";
 import { z } from "zod";
-import { sha256 } from "../../runtime/digest.ts";
-import { CallError } from "../../runtime/errors.ts";
-import { type Label, LOCAL } from "../../runtime/flow/label.ts";
 import {
-  defineSyscall,
+  CallError,
+  defineKernelSyscall,
   type Inspection,
-  type Operation,
+  type KernelOperation,
+  type Label,
+  LOCAL,
+  sha256,
   type Syscall,
-} from "../../runtime/operation/syscall.ts";
-import type { Setup } from "../setup.ts";
-import { decodeFile, encodeLike } from "../text.ts";
+} from "../../runtime/mod.ts";
+import type { ProviderContext } from "../kit/context.ts";
+import { decodeFile, encodeLike } from "../kit/text.ts";
 import {
   ABSENT,
   applyChange,
@@ -19,9 +20,9 @@ import {
   look,
   NEW_MODE,
   prepareChange,
-} from "./change.ts";
-import { reconcileChange, rememberChange, type Snapshot, versionOf } from "./change.ts";
-import { diffPreview } from "./diff.ts";
+} from "../changes/file.ts";
+import { reconcileChange, rememberChange, type Snapshot, versionOf } from "../changes/file.ts";
+import { diffPreview } from "../changes/diff.ts";
 import { type FileRight, type Located, locateFile, pathSchema, planFile } from "./locate.ts";
 import { readLabelled, requireText } from "./read.ts";
 import { replaceIn } from "./replace.ts";
@@ -43,28 +44,29 @@ interface Writer<Args> {
   readonly verb: string;
   readonly skill?: string;
   /** The label of the new content, where that does not come from the caller. */
-  carries?(args: Args, operation: Operation): Label;
+  carries?(args: Args, operation: KernelOperation): Label;
   /** The file's new content, or nothing to delete it. */
   make(
     args: Args,
     file: Located,
     found: Found,
-    operation: Operation,
+    operation: KernelOperation,
   ): Promise<Uint8Array | undefined>;
 }
 
 /** What the Tools that change a file have in common. */
 export function writer<Args extends { path: string }>(
-  setup: Setup,
+  context: ProviderContext,
   { rights, verb, make, carries, ...named }: Writer<Args>,
 ): Syscall {
-  return defineSyscall<Args, z.infer<typeof output>, Draft, Change>({
+  return defineKernelSyscall<Args, z.infer<typeof output>, Draft, Change>({
     ...named,
     output,
     flow: rights.includes("read") ? "bidirectional" : rights.includes("write") ? "egress" : "none",
     ...{ yields: LOCAL, rollback: "rollbackable", shownFor: rights[0] },
     plan: ({ path }, caller) => planFile(caller, path, rights),
-    resolve: ({ path }, { caller }) => locateFile(setup, caller, path, rights) as Inspection<Draft>,
+    resolve: ({ path }, { caller }) =>
+      locateFile(context, caller, path, rights) as Inspection<Draft>,
     async inspect(args, operation) {
       const file = operation.target;
       const found = look(file);
@@ -95,8 +97,8 @@ export function writer<Args extends { path: string }>(
   });
 }
 
-export function writeFile(setup: Setup): Syscall {
-  return writer(setup, {
+export function writeFile(context: ProviderContext): Syscall {
+  return writer(context, {
     name: "write_file",
     description: "Create or replace a text file. Makes missing folders.",
     input: z.strictObject({ path: pathSchema, content: z.string() }),
@@ -112,8 +114,8 @@ export function writeFile(setup: Setup): Syscall {
   });
 }
 
-export function editFile(setup: Setup): Syscall {
-  return writer(setup, {
+export function editFile(context: ProviderContext): Syscall {
+  return writer(context, {
     name: "edit_file",
     description:
       "Replace the exact text `old` in a file by `new`. It must occur once, unless `all` is set.",
@@ -142,8 +144,8 @@ export function editFile(setup: Setup): Syscall {
   });
 }
 
-export function deleteFile(setup: Setup): Syscall {
-  return writer(setup, {
+export function deleteFile(context: ProviderContext): Syscall {
+  return writer(context, {
     name: "delete_file",
     description: "Delete a file, a link or an empty folder.",
     input: z.strictObject({ path: pathSchema }),

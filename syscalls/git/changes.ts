@@ -1,9 +1,8 @@
 /** Changes to the index, the refs and the work tree. */
 import { z } from "zod";
-import { CallError } from "../../runtime/errors.ts";
-import { join } from "../../runtime/flow/label.ts";
+import { CallError, join } from "../../runtime/mod.ts";
 import {
-  type Context,
+  type GitCall,
   gitChange,
   message,
   paths,
@@ -29,7 +28,7 @@ const KEPT = { kept: true };
 /** The entries under some paths. Those that the rules hide count only where they are named. */
 function entriesUnder(
   given: readonly string[],
-  { repository, status, cwd, operation }: Context,
+  { repository, status, cwd, operation }: GitCall,
   keep: (entry: Entry) => boolean,
 ): Entry[] {
   const wanted = given.map((path) => gitPath(repository, cwd, path));
@@ -42,7 +41,7 @@ function entriesUnder(
 }
 
 /** The files that differ from HEAD, as what putting them back would do. */
-function dirtyFiles({ status }: Context): Changed[] {
+function dirtyFiles({ status }: GitCall): Changed[] {
   return status.entries.filter(({ index }) => index !== "?").map(({ path, index }) => ({
     path,
     deleted: index === "A",
@@ -51,12 +50,12 @@ function dirtyFiles({ status }: Context): Changed[] {
 
 /** Runs something that makes commits or stops at a conflict. New commits keep the labels of those that they replace. */
 async function weave(
-  context: Context,
+  call: GitCall,
   args: readonly string[],
   sources: readonly string[] = [],
   input?: Uint8Array,
 ): Promise<object> {
-  const { repository, operation, status } = context;
+  const { repository, operation, status } = call;
   const label = [...(await commitLabels(operation, sources)).values()].reduce(
     join,
     operation.label,
@@ -98,12 +97,12 @@ async function weave(
 
 /** Merges a commit into the current branch. */
 export async function mergeOf(
-  context: Context,
+  call: GitCall,
   commit: string,
   title: string,
   fastForward = false,
 ): Promise<Prepared> {
-  const { repository } = context;
+  const { repository } = call;
   const flags = [
     "--no-edit",
     "--no-overwrite-ignore",
@@ -113,7 +112,7 @@ export async function mergeOf(
   ];
   return {
     files: await changedBy(repository, `HEAD...${commit}`),
-    perform: () => weave(context, ["merge", ...flags, `--message=${title}`, commit]),
+    perform: () => weave(call, ["merge", ...flags, `--message=${title}`, commit]),
   };
 }
 
@@ -122,11 +121,11 @@ export const CHANGES = [
     name: "git_stage",
     description: "Stage the changes under these paths, or with `undo` take them out of the index.",
     shape: { paths, undo: z.boolean().optional() },
-    prepare(args, context) {
-      const { repository, status } = context;
+    prepare(args, call) {
+      const { repository, status } = call;
       const chosen = entriesUnder(
         args.paths,
-        context,
+        call,
         ({ index, worktree }) =>
           args.undo ? !".?".includes(index) : worktree !== "." || index !== ".",
       ).map(({ path }) => path);
@@ -146,14 +145,14 @@ export const CHANGES = [
     name: "git_commit",
     description: "Commit what is staged.",
     shape: { message, amend: z.boolean().optional() },
-    prepare: ({ message, amend }, context) => ({
+    prepare: ({ message, amend }, call) => ({
       destroys: amend && "the last commit",
-      summary: context.status.entries.filter(({ index }) => !".?".includes(index)).map((
+      summary: call.status.entries.filter(({ index }) => !".?".includes(index)).map((
         { path, index },
-      ) => `${index} ${shownPath(context.repository, path)}`).join("\n"),
+      ) => `${index} ${shownPath(call.repository, path)}`).join("\n"),
       perform: () =>
         weave(
-          context,
+          call,
           [
             "commit",
             "--quiet",
@@ -163,7 +162,7 @@ export const CHANGES = [
             "--file=-",
             ...amend ? ["--amend"] : [],
           ],
-          amend ? [context.status.head ?? ""] : [],
+          amend ? [call.status.head ?? ""] : [],
           new TextEncoder().encode(message),
         ),
     }),
@@ -210,11 +209,11 @@ export const CHANGES = [
       action: z.enum(["push", "apply", "pop", "drop"]).default("push"),
       index: z.number().int().min(0).default(0),
     },
-    async prepare({ action, index }, context) {
-      const { repository } = context;
+    async prepare({ action, index }, call) {
+      const { repository } = call;
       if (action === "push") {
         return {
-          files: dirtyFiles(context),
+          files: dirtyFiles(call),
           perform: () => repository.git(["stash", "push", "--quiet"], KEPT).then(() => {}),
         };
       }
@@ -233,7 +232,7 @@ export const CHANGES = [
           ...await changedBy(repository, `${commit}^`, commit),
           ...fields(untracked.stdout).map((path) => ({ path, deleted: false })),
         ],
-        perform: () => weave(context, ["stash", action, "--quiet", name]),
+        perform: () => weave(call, ["stash", action, "--quiet", name]),
       };
     },
   }),
@@ -241,28 +240,28 @@ export const CHANGES = [
     name: "git_merge",
     description: "Merge `ref` into the current branch, or `abort` a merge that has conflicts.",
     shape: { ref: revision.optional(), abort: z.boolean().optional() },
-    async prepare({ ref, abort }, context) {
+    async prepare({ ref, abort }, call) {
       if (abort) {
         return {
-          files: dirtyFiles(context),
-          perform: () => weave(context, ["merge", "--abort"]),
+          files: dirtyFiles(call),
+          perform: () => weave(call, ["merge", "--abort"]),
         };
       }
       if (!ref) throw new CallError("invalid_arguments", "give `ref`, or `abort`");
-      return await mergeOf(context, await commitOf(context.repository, ref), `Merge ${ref}`);
+      return await mergeOf(call, await commitOf(call.repository, ref), `Merge ${ref}`);
     },
   }),
   gitChange({
     name: "git_rebase",
     description: "Replay the current branch on `onto`, or continue or abort after a conflict.",
     shape: { onto: revision.optional(), action: z.enum(["continue", "abort"]).optional() },
-    async prepare({ onto, action }, context) {
-      const { repository } = context;
+    async prepare({ onto, action }, call) {
+      const { repository } = call;
       if (!onto && !action) throw new CallError("invalid_arguments", "give `onto`, or an `action`");
       const base = await commitOf(repository, action ? "HEAD" : onto!);
       const tip = await commitOf(repository, action ? "ORIG_HEAD" : "HEAD");
       // A rebase that someone else began may have commands in its list.
-      if (action === "continue") await refuseScripted(context);
+      if (action === "continue") await refuseScripted(call);
       const replayed = (await pathsIn(repository, `${base}..${tip}`)).map((path) => ({
         path,
         deleted: false,
@@ -271,14 +270,14 @@ export const CHANGES = [
       return {
         destroys: !action && "the commits that it replays",
         files: [
-          ...action === "abort" ? dirtyFiles(context) : [],
+          ...action === "abort" ? dirtyFiles(call) : [],
           ...await changedBy(repository, base, tip),
           ...await changedBy(repository, tip, base),
           ...replayed,
         ],
         perform: () =>
           weave(
-            context,
+            call,
             action
               ? ["rebase", `--${action}`]
               : ["rebase", "--quiet", "--merge", "-Xno-renames", base],
@@ -291,14 +290,14 @@ export const CHANGES = [
     name: "git_restore",
     description: "Throw away the unstaged changes under these paths.",
     shape: { paths },
-    prepare(args, context) {
-      const chosen = entriesUnder(args.paths, context, ({ worktree }) => !".?U".includes(worktree))
+    prepare(args, call) {
+      const chosen = entriesUnder(args.paths, call, ({ worktree }) => !".?U".includes(worktree))
         .map(({ path }) => path);
       return {
         destroys: "unstaged changes",
         files: chosen.map((path) => ({ path, deleted: false })),
         perform: () =>
-          context.repository.git(["restore", "--worktree", ...FROM_STDIN], {
+          call.repository.git(["restore", "--worktree", ...FROM_STDIN], {
             input: pathList(chosen),
           }).then(() => {}),
       };
@@ -311,15 +310,15 @@ export const CHANGES = [
       ref: revision.default("HEAD"),
       mode: z.enum(["soft", "mixed", "hard"]).default("mixed"),
     },
-    async prepare({ ref, mode }, context) {
-      const { repository, status } = context;
+    async prepare({ ref, mode }, call) {
+      const { repository, status } = call;
       const commit = await commitOf(repository, ref);
       return {
         destroys: mode === "hard"
           ? "all changes that are not committed"
           : commit !== status.head && "the branch's place",
         files: mode === "hard"
-          ? [...dirtyFiles(context), ...await changedBy(repository, "HEAD", commit)]
+          ? [...dirtyFiles(call), ...await changedBy(repository, "HEAD", commit)]
           : [],
         perform: () =>
           repository.git(["reset", "--quiet", `--${mode}`, commit, "--"], KEPT).then(() => ({
@@ -332,8 +331,8 @@ export const CHANGES = [
     name: "git_clean",
     description: "Delete the untracked files under these paths.",
     shape: { paths: paths.default(["."]) },
-    prepare(args, context) {
-      const chosen = entriesUnder(args.paths, context, ({ index }) => index === "?").map((
+    prepare(args, call) {
+      const chosen = entriesUnder(args.paths, call, ({ index }) => index === "?").map((
         { path },
       ) => path);
       return {
@@ -341,7 +340,7 @@ export const CHANGES = [
         files: chosen.map((path) => ({ path, deleted: true })),
         async perform() {
           for (let start = 0; start < chosen.length; start += 500) {
-            await context.repository.git([
+            await call.repository.git([
               "clean",
               "-fq",
               "--",
@@ -354,7 +353,7 @@ export const CHANGES = [
   }),
 ];
 
-async function refuseScripted({ repository }: Context): Promise<void> {
+async function refuseScripted({ repository }: GitCall): Promise<void> {
   const folder = await repository.text(
     "rev-parse",
     "--path-format=absolute",

@@ -1,18 +1,18 @@
 /** The two shapes of a Git Tool: a read, and a change under a state token and the repository's lock. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
-import type { Need } from "../../runtime/authority/resource.ts";
-import { sha256 } from "../../runtime/digest.ts";
-import { CallError, HostError } from "../../runtime/errors.ts";
-import { LOCAL } from "../../runtime/flow/label.ts";
 import {
-  defineSyscall,
-  type Operation,
+  CallError,
+  defineKernelSyscall,
+  HostError,
+  type KernelOperation,
+  type Lease,
+  LOCAL,
   type Plan,
+  sha256,
   type Syscall,
-} from "../../runtime/operation/syscall.ts";
-import type { Lease } from "../../runtime/store/port.ts";
-import { isSealed, type Setup } from "../setup.ts";
+} from "../../runtime/mod.ts";
+import { isSealed, type ProviderContext } from "../kit/context.ts";
 import {
   absoluteOf,
   fields,
@@ -55,16 +55,20 @@ export const message: z.ZodType<string> = z.string().min(1).max(100_000).refine(
 type Shape = Record<string, z.ZodType>;
 type ArgsOf<S extends Shape> = z.infer<z.ZodObject<S>> & { worktree?: string; state?: string };
 
-export interface Context {
+export interface GitCall {
   readonly repository: Repository;
   readonly status: Status;
-  readonly operation: Operation;
+  readonly operation: KernelOperation;
   /** Where the caller's paths start. */
   readonly cwd: string;
 }
 
-async function contextOf(setup: Setup, operation: Operation, worktree?: string): Promise<Context> {
-  const repository = await openRepository(setup, worktree, operation.signal);
+async function gitCallOf(
+  context: ProviderContext,
+  operation: KernelOperation,
+  worktree?: string,
+): Promise<GitCall> {
+  const repository = await openRepository(context, worktree, operation.signal);
   return {
     repository,
     operation,
@@ -77,11 +81,11 @@ export function gitRead<S extends Shape>(
   name: string,
   description: string,
   shape: S,
-  read: (args: ArgsOf<S>, context: Context) => object | Promise<object>,
+  read: (args: ArgsOf<S>, call: GitCall) => object | Promise<object>,
   right = "read",
-): (setup: Setup) => Syscall {
-  return (setup) =>
-    defineSyscall<ArgsOf<S>, object>({
+): (context: ProviderContext) => Syscall {
+  return (context) =>
+    defineKernelSyscall<ArgsOf<S>, object>({
       ...{
         name,
         description,
@@ -89,16 +93,16 @@ export function gitRead<S extends Shape>(
         flow: "ingress",
         yields: LOCAL,
         mutates: false,
-        shownFor: [`git:${right}`, "use"],
+        shownFor: { resource: `git:${right}`, right: "use" },
       },
       input: z.strictObject({
         ...shape,
         worktree: worktreeName.optional(),
       }) as z.ZodType as z.ZodType<ArgsOf<S>>,
-      plan: () => ({ needs: [[`git:${right}`, "use"]] }),
+      plan: () => ({ needs: [{ resource: `git:${right}`, right: "use" }] }),
       async perform(args, operation) {
-        const context = await contextOf(setup, operation, args.worktree);
-        return { ...await read(args, context), state: context.status.state };
+        const call = await gitCallOf(context, operation, args.worktree);
+        return { ...await read(args, call), state: call.status.state };
       },
       render: renderResult,
     });
@@ -131,24 +135,27 @@ export interface ChangeSpec<S extends Shape> {
   /** Whether it acts outside this machine's files, so that the state token neither is needed nor proves anything. */
   readonly outside?: boolean;
   readonly tokenless?: boolean;
-  prepare(args: ArgsOf<S>, context: Context): Prepared | Promise<Prepared>;
+  prepare(args: ArgsOf<S>, call: GitCall): Prepared | Promise<Prepared>;
 }
 
-export const LOCAL_CHANGE: Plan = { needs: [["git:write", "use"]], sinks: ["git:workspace"] };
+export const LOCAL_CHANGE: Plan = {
+  needs: [{ resource: "git:write", right: "use" }],
+  sinks: ["git:workspace"],
+};
 
 export function gitChange<S extends Shape>(
   { name, description, shape, plan, outside, tokenless, prepare }: ChangeSpec<S>,
-): (setup: Setup) => Syscall {
+): (context: ProviderContext) => Syscall {
   const state = z.string().describe("From your last Git call.");
-  type Target = Context & { prepared: Prepared };
-  return (setup) =>
-    defineSyscall<ArgsOf<S>, object, Target, { state: string; worktree?: string }>({
+  type Target = GitCall & { prepared: Prepared };
+  return (context) =>
+    defineKernelSyscall<ArgsOf<S>, object, Target, { state: string; worktree?: string }>({
       ...{
         name,
         description,
         skill: "git",
         yields: LOCAL,
-        shownFor: plan ? "git" : ["git:write", "use"],
+        shownFor: plan ? "git" : { resource: "git:write", right: "use" },
         rollback: outside ? "irreversible" : "compensatable",
       },
       input: z.strictObject({
@@ -158,13 +165,13 @@ export function gitChange<S extends Shape>(
       }) as z.ZodType as z.ZodType<ArgsOf<S>>,
       plan: (args) => plan?.(args) ?? LOCAL_CHANGE,
       async inspect(args, operation) {
-        const context = await contextOf(setup, operation, args.worktree);
-        const { repository, status } = context;
+        const call = await gitCallOf(context, operation, args.worktree);
+        const { repository, status } = call;
         if ((args.state ?? status.state) !== status.state) throw stale();
-        const prepared = await prepare(args, context);
+        const prepared = await prepare(args, call);
         const { files = [], reads = [], destroys, summary, perform: _, ...more } = prepared;
         const fixed = files.map(({ path }) => absoluteOf(repository, path)).find((path) =>
-          isSealed(setup, path) || setup.frozen.includes(path)
+          isSealed(context, path) || context.frozen.includes(path)
         );
         if (fixed) {
           throw new CallError("denied", `it would change ${fixed}, which is in use by libos`);
@@ -173,9 +180,9 @@ export function gitChange<S extends Shape>(
           ...files.map(({ path }) => path),
           ...reads,
         ]);
-        const needs: Need[] = [
+        const needs = [
           ...more.needs ?? [],
-          ...destroys ? [["git:destroy", "use"] as const] : [],
+          ...destroys ? [{ resource: "git:destroy", right: "use" } as const] : [],
           ...files.map(({ path, deleted }) =>
             needOn(repository, path, deleted ? "delete" : "write")
           ),
@@ -194,7 +201,7 @@ export function gitChange<S extends Shape>(
           named.length > FILES_PREVIEWED && `and ${named.length - FILES_PREVIEWED} more`,
         ];
         return {
-          ...{ ...more, needs, target: { ...context, prepared }, version: status.state },
+          ...{ ...more, needs, target: { ...call, prepared }, version: status.state },
           confirm: destroys ? `it would destroy ${destroys}` : undefined,
           preview: () => ({ format: "text", text: text.filter(Boolean).join("\n") }),
         };
@@ -202,14 +209,14 @@ export function gitChange<S extends Shape>(
       prepare: ({ worktree }, { target }) => ({ state: target.status.state, worktree }),
       async perform({ worktree }, operation) {
         const { repository, status, prepared } = operation.target;
-        const lock = await lockOf(setup, repository);
+        const lock = await lockOf(context, repository);
         try {
-          const now = await contextOf(setup, operation, worktree).catch(() => undefined);
+          const now = await gitCallOf(context, operation, worktree).catch(() => undefined);
           if (now?.status.state !== status.state) throw stale();
           const result = await prepared.perform();
           return {
             ...result,
-            state: await contextOf(setup, operation, worktree).then(
+            state: await gitCallOf(context, operation, worktree).then(
               (after) => after.status.state,
               () => undefined,
             ),
@@ -220,7 +227,7 @@ export function gitChange<S extends Shape>(
       },
       async reconcile({ note }) {
         const untouched = !outside &&
-          (await statusOf(await openRepository(setup, note.worktree))).state === note.state;
+          (await statusOf(await openRepository(context, note.worktree))).state === note.state;
         return { outcome: untouched ? "not_started" : "unknown" };
       },
       render: renderResult,
@@ -235,10 +242,13 @@ function stale(): CallError {
   );
 }
 
-async function lockOf({ run }: Setup, { commonDir }: Repository): Promise<Lease> {
+async function lockOf({ run }: ProviderContext, { commonDir }: Repository): Promise<Lease> {
   for (const until = Date.now() + LOCK_WAIT_MS; Date.now() < until; await sleep(20)) {
     try {
-      return await run.host.store.acquire(`git_${sha256(commonDir).slice(0, 16)}`, run.host.owner);
+      return await run.platform.store.acquire(
+        `git_${sha256(commonDir).slice(0, 16)}`,
+        run.platform.owner,
+      );
     } catch (error) {
       if (!(error instanceof HostError && error.kind === "owned")) {
         throw new CallError("failed", (error as Error).message, "not_started");

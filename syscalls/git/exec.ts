@@ -1,8 +1,8 @@
 /** Runs the system's Git so that nothing which a repository names is ever started. */
 import { Buffer } from "node:buffer";
 import { CallError } from "../../runtime/errors.ts";
-import { keep, pickEnv } from "../keeper.ts";
-import type { Env } from "../places.ts";
+import { pickEnv, startGroup } from "../kit/process-group.ts";
+import type { Env } from "../kit/places.ts";
 import { GIT_VARIABLES } from "./variables.ts";
 
 const OUTPUT_BYTES = 64 * 1024 * 1024;
@@ -152,7 +152,7 @@ function keptChild(
   env: Record<string, string>,
   input?: Uint8Array,
 ): Child {
-  const { stdin, stdout, stderr, ended, stop } = keep(["git", ...args], { cwd, env });
+  const { stdin, stdout, stderr, ended, stop } = startGroup(["git", ...args], { cwd, env });
   stdin.end(input);
   return { stdout, stderr, stop, code: ended.then(({ code }) => code) };
 }

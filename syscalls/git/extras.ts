@@ -1,14 +1,19 @@
 /** Managed worktrees, patches as Objects, and pull requests that stay on this Host. */
 import { join as joinPath } from "node:path";
 import { z } from "zod";
-import { CallError } from "../../runtime/errors.ts";
-import { isGuarded, join, type Label } from "../../runtime/flow/label.ts";
-import { requireObject } from "../../runtime/memory/object.ts";
-import { allShared, updateShared } from "../../runtime/store/shared.ts";
+import {
+  allShared,
+  CallError,
+  isGuarded,
+  join,
+  type Label,
+  requireObject,
+  updateShared,
+} from "../../runtime/mod.ts";
 import { followLinks, isGitPath } from "../files/locate.ts";
 import { isOpenTo } from "../memory/objects.ts";
 import { mergeOf } from "./changes.ts";
-import { type Context, gitChange, gitRead, message, refName, worktreeName } from "./define.ts";
+import { type GitCall, gitChange, gitRead, message, refName, worktreeName } from "./define.ts";
 import { pathLabels } from "./labels.ts";
 import { fields, needOn } from "./paths.ts";
 import { diffOf, diffShape, rangeOf, readableIn } from "./reads.ts";
@@ -27,26 +32,30 @@ interface PullRequest {
   readonly label: Label;
 }
 
-async function pullRequests({ repository, operation }: Context): Promise<PullRequest[]> {
-  return (await allShared(operation.run.host.store, PULL_REQUEST, `${repository.commonDir}#`)).map((
-    { value },
-  ) => value as PullRequest);
+async function pullRequests({ repository, operation }: GitCall): Promise<PullRequest[]> {
+  return (await allShared(operation.run.platform.store, PULL_REQUEST, `${repository.commonDir}#`))
+    .map((
+      { value },
+    ) => value as PullRequest);
 }
 
 function savePullRequest(
-  { repository, operation }: Context,
+  { repository, operation }: GitCall,
   request: PullRequest,
 ): Promise<unknown> {
   const label = join(request.label, operation.label);
   return updateShared(
-    operation.run.host.store,
+    operation.run.platform.store,
     PULL_REQUEST,
     `${repository.commonDir}#${String(request.id).padStart(6, "0")}`,
     () => ({ ...request, label }),
   );
 }
 
-const forPullRequests = () => ({ needs: [["git:pr", "use"] as const], sinks: ["git:workspace"] });
+const forPullRequests = () => ({
+  needs: [{ resource: "git:pr", right: "use" } as const],
+  sinks: ["git:workspace"],
+});
 
 export const EXTRAS = [
   gitChange({
@@ -59,7 +68,9 @@ export const EXTRAS = [
       if (followLinks(folder) !== folder) {
         throw new CallError("denied", `${WORKTREES} leads through a link`);
       }
-      const needs = [[`file:${WORKTREES}/${name}`, remove ? "delete" : "write"] as const];
+      const needs = [
+        { resource: `file:${WORKTREES}/${name}`, right: remove ? "delete" : "write" } as const,
+      ];
       if (remove) {
         return {
           needs,
@@ -98,10 +109,10 @@ export const EXTRAS = [
     "git_make_patch",
     "Keep a diff, whole, as an Object with the labels of its files.",
     diffShape,
-    async (args, context) => {
-      const range = await rangeOf(args, context);
-      const { files, hidden } = await readableIn(range, args.paths, context);
-      const { text, cut, exact } = await diffOf(range, files, context, "--binary");
+    async (args, call) => {
+      const range = await rangeOf(args, call);
+      const { files, hidden } = await readableIn(range, args.paths, call);
+      const { text, cut, exact } = await diffOf(range, files, call, "--binary");
       if (cut || !exact) {
         throw new CallError(
           "failed",
@@ -111,7 +122,7 @@ export const EXTRAS = [
         );
       }
       return {
-        id: context.operation.keep(text),
+        id: call.operation.keep(text),
         files: files.length,
         ...hidden > 0 && { filesLeftOut: hidden },
       };
@@ -143,7 +154,7 @@ export const EXTRAS = [
           path,
         ) => [{ path, deleted: false }, ...deletes ? [{ path, deleted: true }] : []]),
         needs: touched.map((path) => needOn(repository, path, "read")),
-        sinks: touched.map((path) => needOn(repository, path, "write")[0]),
+        sinks: touched.map((path) => needOn(repository, path, "write").resource),
         carries: label,
         async perform() {
           // Git's own words would quote the patch.
@@ -155,10 +166,9 @@ export const EXTRAS = [
       };
     },
   }),
-  gitRead("git_list_prs", "The local pull requests.", {}, async (_, context) => ({
-    pullRequests: (await pullRequests(context)).filter(({ label }) =>
-      isOpenTo(context.operation, label)
-    ).map(({ label, ...rest }) => (context.operation.taint(label), rest)),
+  gitRead("git_list_prs", "The local pull requests.", {}, async (_, call) => ({
+    pullRequests: (await pullRequests(call)).filter(({ label }) => isOpenTo(call.operation, label))
+      .map(({ label, ...rest }) => (call.operation.taint(label), rest)),
   }), "pr"),
   gitChange({
     name: "git_open_pr",
@@ -171,12 +181,12 @@ export const EXTRAS = [
       base: refName,
     },
     ...{ plan: forPullRequests, outside: true },
-    async prepare({ title, body, head, base }, context) {
-      for (const branch of [head, base]) await commitOf(context.repository, `refs/heads/${branch}`);
+    async prepare({ title, body, head, base }, call) {
+      for (const branch of [head, base]) await commitOf(call.repository, `refs/heads/${branch}`);
       return {
         async perform() {
-          const id = (await pullRequests(context)).length + 1;
-          await savePullRequest(context, {
+          const id = (await pullRequests(call)).length + 1;
+          await savePullRequest(call, {
             id,
             title,
             body,
@@ -184,7 +194,7 @@ export const EXTRAS = [
             base,
             status: "open",
             comments: [],
-            label: context.operation.label,
+            label: call.operation.label,
           });
           return { id };
         },
@@ -200,27 +210,28 @@ export const EXTRAS = [
       action: z.enum(["close", "merge"]).optional(),
     },
     ...{ plan: forPullRequests, outside: true },
-    async prepare({ id, comment, action }, context) {
-      const request = (await pullRequests(context)).find((known) => known.id === id);
+    async prepare({ id, comment, action }, call) {
+      const request = (await pullRequests(call)).find((known) => known.id === id);
       if (request?.status !== "open") {
         throw new CallError("not_found", `there is no open pull request ${id}`);
       }
-      if (action === "merge" && context.status.branch !== request.base) {
+      if (action === "merge" && call.status.branch !== request.base) {
         throw new CallError("conflict", `switch to ${request.base} first`);
       }
       const merge = action === "merge"
         ? await mergeOf(
-          context,
-          await commitOf(context.repository, `refs/heads/${request.head}`),
+          call,
+          await commitOf(call.repository, `refs/heads/${request.head}`),
           `Merge pull request ${id}`,
         )
         : undefined;
       const status = action === "merge" ? "merged" : action === "close" ? "closed" : "open";
       return {
-        ...merge && { files: merge.files, needs: [["git:write", "use"] as const] },
+        ...merge &&
+          { files: merge.files, needs: [{ resource: "git:write", right: "use" } as const] },
         async perform() {
           const merged = await merge?.perform();
-          await savePullRequest(context, {
+          await savePullRequest(call, {
             ...request,
             status,
             comments: [...request.comments, ...comment ? [comment] : []],

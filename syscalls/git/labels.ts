@@ -1,30 +1,35 @@
 /** Labels in a repository: a file's follows its path, and a commit has that of whoever made it. */
-import { isWithin, join, type Label, LOCAL } from "../../runtime/flow/label.ts";
-import { LIMITS } from "../../runtime/limits.ts";
-import type { Operation } from "../../runtime/operation/syscall.ts";
-import { updateShared } from "../../runtime/store/shared.ts";
+import {
+  CallError,
+  isWithin,
+  join,
+  type KernelOperation,
+  type Label,
+  LIMITS,
+  LOCAL,
+  updateShared,
+} from "../../runtime/mod.ts";
 import { absoluteOf, fields, type GitPath } from "./paths.ts";
 import type { Repository } from "./repository.ts";
-import { CallError } from "../../runtime/errors.ts";
 
 const COMMIT_LABEL = "commit_label";
 
 export async function pathLabels(
   repository: Repository,
-  operation: Operation,
+  operation: KernelOperation,
 ): Promise<(path: GitPath) => Label> {
   const labelOf = await operation.fileLabels(repository.top);
   return (path) => labelOf(absoluteOf(repository, path));
 }
 
 export async function commitLabels(
-  { run }: Operation,
+  { run }: KernelOperation,
   commits: readonly string[],
 ): Promise<Map<string, Label>> {
   const labels = new Map<string, Label>();
   for (let start = 0; start < commits.length; start += LIMITS.pageRows) {
     for (
-      const { key, value } of await run.host.store.getShared(
+      const { key, value } of await run.platform.store.getShared(
         COMMIT_LABEL,
         commits.slice(start, start + LIMITS.pageRows),
       )
@@ -34,14 +39,14 @@ export async function commitLabels(
 }
 
 export async function labelCommits(
-  { run }: Operation,
+  { run }: KernelOperation,
   commits: readonly string[],
   label: Label,
 ): Promise<void> {
   if (isWithin(label, LOCAL)) return;
   for (const commit of commits) {
     await updateShared<Label>(
-      run.host.store,
+      run.platform.store,
       COMMIT_LABEL,
       commit,
       (old) => join(old ?? label, label),

@@ -4,9 +4,13 @@
  */
 import { Buffer, isUtf8 } from "node:buffer";
 import { isAbsolute, relative, resolve } from "node:path";
-import { nameOf, type Need, workspacePath } from "../../runtime/authority/resource.ts";
-import { CallError } from "../../runtime/errors.ts";
-import type { Operation } from "../../runtime/operation/syscall.ts";
+import {
+  CallError,
+  type KernelOperation,
+  nameOf,
+  type Need,
+  workspacePath,
+} from "../../runtime/mod.ts";
 import { isGitPath } from "../files/locate.ts";
 
 export type GitPath = string;
@@ -31,20 +35,20 @@ export function needOn(
   mode?: "screened",
 ): Need {
   const resource = `file:${workspacePath(place.workspace, absoluteOf(place, path))}`;
-  return mode ? [resource, right, mode] : [resource, right];
+  return { resource, right, mode };
 }
 
 /** What staging a file needs. A Git rule covers the workspace, and no more of a larger repository. */
 export function needToStage(place: Place, path: GitPath): Need {
   const need = needOn(place, path, "read");
-  return isAbsolute(nameOf(need[0])) ? need : needOn(place, path, "read", "screened");
+  return isAbsolute(nameOf(need.resource)) ? need : needOn(place, path, "read", "screened");
 }
 
 /** Whether the caller may learn that a file has changed. */
-export function isListed(operation: Operation, place: Place, path: GitPath): boolean {
+export function isListed(operation: KernelOperation, place: Place, path: GitPath): boolean {
   const need = needToStage(place, path);
   const effect = operation.permits(need);
-  return need[2] === "screened" ? effect !== "deny" : effect === "allow";
+  return need.mode === "screened" ? effect !== "deny" : effect === "allow";
 }
 
 export function shownPath(place: Place, path: GitPath): string {

@@ -1,11 +1,10 @@
 import { isUtf8 } from "node:buffer";
 import { z } from "zod";
-import { CallError } from "../../runtime/errors.ts";
-import { isGuarded } from "../../runtime/flow/label.ts";
+import { CallError, isGuarded } from "../../runtime/mod.ts";
 import { requireText } from "../files/read.ts";
 import { isOpenTo } from "../memory/objects.ts";
-import { decodeFile } from "../text.ts";
-import { type Context, gitRead, paths, revision } from "./define.ts";
+import { decodeFile } from "../kit/text.ts";
+import { type GitCall, gitRead, paths, revision } from "./define.ts";
 import { commitLabels, pathLabels } from "./labels.ts";
 import {
   absoluteOf,
@@ -41,7 +40,7 @@ export const diffShape = {
 
 export async function rangeOf(
   { staged, from, to }: z.infer<z.ZodObject<typeof diffShape>>,
-  { repository }: Context,
+  { repository }: GitCall,
 ): Promise<string[]> {
   const ends = await Promise.all(
     [from ?? (to && "HEAD"), to].flatMap((name) => name ? commitOf(repository, name) : []),
@@ -53,9 +52,9 @@ export async function rangeOf(
 export async function readableIn(
   range: readonly string[],
   given: readonly string[] | undefined,
-  context: Context,
+  call: GitCall,
 ): Promise<{ files: GitPath[]; hidden: number }> {
-  const { repository, operation, cwd } = context;
+  const { repository, operation, cwd } = call;
   const wanted = (given ?? []).map((path) => gitPath(repository, cwd, path));
   const touched = [...new Set((await changedBy(repository, ...range)).map(({ path }) => path))]
     .filter((path) => wanted.length === 0 || isWithinAny(path, wanted));
@@ -73,7 +72,7 @@ export async function readableIn(
 export async function diffOf(
   range: readonly string[],
   files: readonly GitPath[],
-  { repository, operation }: Context,
+  { repository, operation }: GitCall,
   ...flags: string[]
 ): Promise<{ text: string; cut: boolean; exact: boolean }> {
   if (files.length === 0) return { text: "", cut: false, exact: true };
@@ -94,7 +93,7 @@ export async function diffOf(
     operation.taint(
       labelOf(path),
       isGuarded(labelOf(path))
-        ? { resource: needOn(repository, path, "read")[0], version: range.join() }
+        ? { resource: needOn(repository, path, "read").resource, version: range.join() }
         : undefined,
     );
   }
@@ -108,25 +107,25 @@ export async function diffOf(
 async function shownDiff(
   range: readonly string[],
   given: readonly string[] | undefined,
-  context: Context,
+  call: GitCall,
 ): Promise<object> {
-  const { files, hidden } = await readableIn(range, given, context);
-  const { text, cut } = await diffOf(range, files, context);
+  const { files, hidden } = await readableIn(range, given, call);
+  const { text, cut } = await diffOf(range, files, call);
   return {
-    diff: bounded(text, context),
+    diff: bounded(text, call),
     ...cut && { cut: "It is too large to give whole; name fewer paths." },
     ...hidden > 0 && { filesNotShown: hidden },
   };
 }
 
-function bounded(text: string, { operation }: Context): string {
+function bounded(text: string, { operation }: GitCall): string {
   if (text.length <= SHOWN_CHARS || operation.origin === "nested") return text;
   return `${text.slice(0, SHOWN_CHARS).toWellFormed()}\n[Cut. More is in Object ${
     operation.keep(text)
   }; or name fewer paths.]`;
 }
 
-async function commitsOf({ repository, operation }: Context, ...args: string[]): Promise<object[]> {
+async function commitsOf({ repository, operation }: GitCall, ...args: string[]): Promise<object[]> {
   const parts = (await repository.git(["log", COMMIT_FORMAT, "--no-notes", ...args])).stdout
     .toString().split("\0");
   const rows = parts.flatMap((commit, i) =>
@@ -148,7 +147,7 @@ async function commitsOf({ repository, operation }: Context, ...args: string[]):
   });
 }
 
-async function readable(given: string, { repository, operation, cwd }: Context): Promise<GitPath> {
+async function readable(given: string, { repository, operation, cwd }: GitCall): Promise<GitPath> {
   const path = gitPath(repository, cwd, given);
   if (operation.permits(needOn(repository, path, "read")) !== "allow") {
     throw new CallError("denied", `no rule allows reading ${given}`);
@@ -185,7 +184,7 @@ export const READS = [
     "git_diff",
     "Changes in the work tree, in the index, or between commits.",
     diffShape,
-    async (args, context) => shownDiff(await rangeOf(args, context), args.paths, context),
+    async (args, call) => shownDiff(await rangeOf(args, call), args.paths, call),
   ),
   gitRead(
     "git_log",
@@ -196,15 +195,15 @@ export const READS = [
       limit: z.number().int().min(1).max(200).default(20),
       offset: z.number().int().min(0).default(0),
     },
-    async ({ ref, path, limit, offset }, context) => {
-      if (!ref && !context.status.head) return { commits: [] };
-      const only = path === undefined ? [] : [pathspec(await readable(path, context))];
+    async ({ ref, path, limit, offset }, call) => {
+      if (!ref && !call.status.head) return { commits: [] };
+      const only = path === undefined ? [] : [pathspec(await readable(path, call))];
       return {
         commits: await commitsOf(
-          context,
+          call,
           `--max-count=${limit}`,
           `--skip=${offset}`,
-          await commitOf(context.repository, ref ?? "HEAD"),
+          await commitOf(call.repository, ref ?? "HEAD"),
           "--",
           ...only,
         ),
@@ -214,18 +213,18 @@ export const READS = [
   gitRead("git_show", "A commit with its changes, or with `path` a file as it was then.", {
     ref: revision.default("HEAD"),
     path: z.string().optional(),
-  }, async ({ ref, path }, context) => {
-    const { repository } = context;
+  }, async ({ ref, path }, call) => {
+    const { repository } = call;
     const commit = await commitOf(repository, ref);
     if (path === undefined) {
       const parent = await commitOf(repository, `${commit}^`).catch(() => emptyTree(repository));
       return {
-        ...(await commitsOf(context, "--max-count=1", commit, "--"))[0],
-        ...await shownDiff([parent, commit], undefined, context),
+        ...(await commitsOf(call, "--max-count=1", commit, "--"))[0],
+        ...await shownDiff([parent, commit], undefined, call),
       };
     }
     const input = Uint8Array.from(
-      `${commit}:${await readable(path, context)}\0`,
+      `${commit}:${await readable(path, call)}\0`,
       (byte) => byte.charCodeAt(0),
     );
     const [blob, type] = (await repository.git(["cat-file", "--batch-check", "-z"], { input }))
@@ -236,16 +235,16 @@ export const READS = [
     return {
       content: bounded(
         requireText((await repository.git(["cat-file", "blob", blob])).stdout, path).text,
-        context,
+        call,
       ),
     };
   }),
   gitRead("git_blame", "Who last changed each line of a file.", {
     path: z.string(),
     ref: revision.default("HEAD"),
-  }, async ({ path, ref }, context) => {
-    const { repository } = context;
-    const file = absoluteOf(repository, await readable(path, context));
+  }, async ({ path, ref }, call) => {
+    const { repository } = call;
+    const file = absoluteOf(repository, await readable(path, call));
     const args = [
       "blame",
       "--no-textconv",
@@ -258,7 +257,7 @@ export const READS = [
     return {
       content: bounded(
         (await repository.git(args, { maxBytes: DIFF_BYTES })).stdout.toString(),
-        context,
+        call,
       ),
     };
   }),

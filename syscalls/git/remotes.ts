@@ -1,15 +1,20 @@
 /** Fetch, pull and push, for the remotes that the repository has. Nothing here takes a URL. */
 import { resolve } from "node:path";
 import { z } from "zod";
-import { digestOf } from "../../runtime/digest.ts";
-import { CallError } from "../../runtime/errors.ts";
-import { join, LOCAL } from "../../runtime/flow/label.ts";
-import type { Sink } from "../../runtime/flow/sink.ts";
-import { defineSyscall, type Syscall } from "../../runtime/operation/syscall.ts";
-import { realPathOf } from "../places.ts";
-import { isUnder, type Setup } from "../setup.ts";
+import {
+  CallError,
+  defineKernelSyscall,
+  digestOf,
+  join,
+  LOCAL,
+  needOf,
+  type Sink,
+  type Syscall,
+} from "../../runtime/mod.ts";
+import { realPathOf } from "../kit/places.ts";
+import { isUnder, type ProviderContext } from "../kit/context.ts";
 import { mergeOf } from "./changes.ts";
-import { type Context, gitChange, LOCAL_CHANGE, refName, worktreeName } from "./define.ts";
+import { type GitCall, gitChange, LOCAL_CHANGE, refName, worktreeName } from "./define.ts";
 import type { ExecOptions } from "./exec.ts";
 import { commitLabels, commitsIn, pathLabels, pathsIn } from "./labels.ts";
 import { needOn } from "./paths.ts";
@@ -30,7 +35,7 @@ interface Route {
   readonly flags: string[];
 }
 
-function routeTo(name: string, direction: "push" | "fetch", { repository }: Context): Route {
+function routeTo(name: string, direction: "push" | "fetch", { repository }: GitCall): Route {
   const { config, top, workspace } = repository;
   const values = (key: string): string[] =>
     config.filter((setting) => setting.key === `remote.${name}.${key}`).map(({ value }) => value);
@@ -66,20 +71,20 @@ function routeTo(name: string, direction: "push" | "fetch", { repository }: Cont
   };
 }
 
-async function fetchFrom(name: string, context: Context): Promise<void> {
+async function fetchFrom(name: string, call: GitCall): Promise<void> {
   const refspec = `+refs/heads/*:refs/remotes/${name}/*`;
-  const { code, stderr } = await context.repository.attempt([
+  const { code, stderr } = await call.repository.attempt([
     "fetch",
     "--quiet",
     "--refmap=",
     "--no-prune",
     name,
     refspec,
-  ], routeTo(name, "fetch", context).options);
+  ], routeTo(name, "fetch", call).options);
   if (code !== 0) throw new CallError("failed", `git fetch: ${stderr.slice(0, 4000)}`);
 }
 
-function currentBranch({ status }: Context): string {
+function currentBranch({ status }: GitCall): string {
   if (status.branch) return status.branch;
   throw new CallError("invalid_arguments", "HEAD is on no branch, so name one");
 }
@@ -89,11 +94,14 @@ const fetch = gitChange({
   description: "Fetch a remote's branches.",
   shape: { remote },
   tokenless: true,
-  plan: ({ remote }) => ({ needs: [[`git:fetch:${remote}`, "use"]], sinks: ["git:workspace"] }),
+  plan: ({ remote }) => ({
+    needs: [{ resource: `git:fetch:${remote}`, right: "use" }],
+    sinks: ["git:workspace"],
+  }),
   prepare: (
     { remote },
-    context,
-  ) => (routeTo(remote, "fetch", context), { perform: () => fetchFrom(remote, context) }),
+    call,
+  ) => (routeTo(remote, "fetch", call), { perform: () => fetchFrom(remote, call) }),
 });
 
 /** The second half of a pull, which can be judged only once the first has shown what is coming. */
@@ -102,8 +110,7 @@ const fastForward = gitChange({
   description: "Move the current branch forward to a ref.",
   shape: { ref: refName },
   tokenless: true,
-  prepare: async ({ ref }, context) =>
-    mergeOf(context, await commitOf(context.repository, ref), "", true),
+  prepare: async ({ ref }, call) => mergeOf(call, await commitOf(call.repository, ref), "", true),
 });
 
 const push = gitChange({
@@ -116,11 +123,11 @@ const push = gitChange({
     force: z.boolean().optional(),
   },
   outside: true,
-  plan: ({ remote }) => ({ needs: [[`git:push:${remote}`, "use"]] }),
-  async prepare({ remote, branch, tag, force }, context) {
-    const { repository, operation } = context;
-    const route = routeTo(remote, "push", context);
-    const ref = tag ? `refs/tags/${tag}` : `refs/heads/${branch ?? currentBranch(context)}`;
+  plan: ({ remote }) => ({ needs: [{ resource: `git:push:${remote}`, right: "use" }] }),
+  async prepare({ remote, branch, tag, force }, call) {
+    const { repository, operation } = call;
+    const route = routeTo(remote, "push", call);
+    const ref = tag ? `refs/tags/${tag}` : `refs/heads/${branch ?? currentBranch(call)}`;
     const commit = await commitOf(repository, ref);
     // The tracking branches say what the remote has already.
     const range = [commit, "--not", `--remotes=${remote}`];
@@ -168,8 +175,8 @@ const push = gitChange({
 export const REMOTES = [fetch, fastForward, pull, push];
 
 /** A fetch and a fast-forward, each admitted as itself. */
-function pull(setup: Setup): Syscall {
-  return defineSyscall({
+function pull(context: ProviderContext): Syscall {
+  return defineKernelSyscall({
     name: "git_pull",
     description:
       "Fetch, and move the current branch forward to the remote's. If they have diverged, merge or rebase.",
@@ -181,12 +188,11 @@ function pull(setup: Setup): Syscall {
     }),
     ...{ skill: "git", shownFor: "git", replay: true, flow: "none" },
     plan: ({ remote }) => ({
-      needs: [...LOCAL_CHANGE.needs!, [`git:fetch:${remote}`, "use"] as const].map(([resource]) =>
-        [resource, "use", "screened"] as const
-      ),
+      needs: [...LOCAL_CHANGE.needs!, { resource: `git:fetch:${remote}`, right: "use" } as const]
+        .map(needOf).map(({ resource }) => ({ resource, right: "use", mode: "screened" }) as const),
     }),
     async perform({ remote, branch, state, worktree }, operation) {
-      const name = branch ?? (await statusOf(await openRepository(setup, worktree))).branch;
+      const name = branch ?? (await statusOf(await openRepository(context, worktree))).branch;
       let reply = await operation.call("git_fetch", { remote, state, worktree });
       if (reply.ok) {
         reply = await operation.call("git_fast_forward", {

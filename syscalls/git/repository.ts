@@ -1,10 +1,9 @@
 /** The workspace's repository: where it is, what its config would run, and its state. */
 import { Buffer } from "node:buffer";
 import { join } from "node:path";
-import { sha256 } from "../../runtime/digest.ts";
-import { CallError } from "../../runtime/errors.ts";
+import { CallError, sha256 } from "../../runtime/mod.ts";
 import { statOrNothing } from "../files/locate.ts";
-import type { Setup } from "../setup.ts";
+import type { ProviderContext } from "../kit/context.ts";
 import { execGit, type ExecOptions, type Ran, type Settings } from "./exec.ts";
 import { absoluteOf, fields, type GitPath, type Place } from "./paths.ts";
 
@@ -44,15 +43,15 @@ export interface Status {
   readonly state: string;
 }
 
-const known = new WeakMap<Setup, { top: string; gitDir: string; commonDir: string }>();
+const known = new WeakMap<ProviderContext, { top: string; gitDir: string; commonDir: string }>();
 
 export async function openRepository(
-  setup: Setup,
+  context: ProviderContext,
   worktree?: string,
   signal?: AbortSignal,
 ): Promise<Repository> {
-  const { env, run: { workspace } } = setup;
-  if (!known.has(setup)) {
+  const { env, run: { workspace } } = context;
+  if (!known.has(context)) {
     const found = await execGit(env, workspace, [
       "rev-parse",
       "--path-format=absolute",
@@ -70,9 +69,9 @@ export async function openRepository(
     if (!`${workspace}/`.startsWith(`${top}/`)) {
       throw new CallError("denied", "the repository's config points its work tree elsewhere");
     }
-    known.set(setup, { top, gitDir, commonDir });
+    known.set(context, { top, gitDir, commonDir });
   }
-  const main = known.get(setup)!;
+  const main = known.get(context)!;
   const top = worktree ? join(workspace, WORKTREES, worktree) : main.top;
   if (worktree && !statOrNothing(top)?.isDirectory) {
     throw new CallError("not_found", `there is no managed worktree ${worktree}`);

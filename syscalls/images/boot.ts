@@ -1,13 +1,17 @@
 import { Buffer } from "node:buffer";
-import { describeRule } from "../../runtime/authority/capability.ts";
-import { readRules } from "../../runtime/authority/manifest.ts";
-import { CallError } from "../../runtime/errors.ts";
-import { FROM_OWNER, join } from "../../runtime/flow/label.ts";
-import { createObject, namedObject } from "../../runtime/memory/object.ts";
-import { outsiderFor } from "../../runtime/operation/deliver.ts";
-import { changeBelongings } from "../../runtime/process/belongings.ts";
-import { delegate } from "../../runtime/process/spawn.ts";
-import type { Run } from "../../runtime/run/run.ts";
+import {
+  CallError,
+  changeExtensions,
+  createObject,
+  delegate,
+  describeRule,
+  FROM_OWNER,
+  join,
+  namedObject,
+  outsiderFor,
+  readRules,
+  type Run,
+} from "../../runtime/mod.ts";
 import type { Image } from "./image.ts";
 
 /** Gives a process an image's prompt, Skills, Tools and Objects, and its label. Its rights stay as they are. */
@@ -29,7 +33,7 @@ export function boot(run: Run, id: string, image: Image, more = ""): void {
     ...tool,
     code: run.state.keep(Buffer.from(bytes, "base64")),
   }));
-  changeBelongings(run, id, {
+  changeExtensions(run, id, {
     tools,
     packages: [],
     prompt: prompt ? run.state.keep(prompt) : undefined,

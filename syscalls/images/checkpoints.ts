@@ -1,20 +1,22 @@
 import { z } from "zod";
-import { CallError } from "../../runtime/errors.ts";
-import { join } from "../../runtime/flow/label.ts";
-import { defineSyscall, type Operation, type Syscall } from "../../runtime/operation/syscall.ts";
 import {
+  CallError,
   capture,
   type Checkpoint,
   checkpointsOf,
+  createObject,
+  defineKernelSyscall,
   difference,
   inventory,
+  join,
   keepCheckpoint,
+  type KernelOperation,
   loadCheckpoint,
   restore,
   type Saved,
-} from "../../runtime/process/checkpoint.ts";
-import { createObject } from "../../runtime/memory/object.ts";
-import { defineInward, requireOutermost } from "../inward.ts";
+  type Syscall,
+} from "../../runtime/mod.ts";
+import { defineStateSyscall, requireOutermost } from "../kit/state-syscall.ts";
 import { isOpenTo } from "../memory/objects.ts";
 import { childFields, childStarter } from "../process/children.ts";
 import { type Image, imageName, imageOf } from "./image.ts";
@@ -25,14 +27,14 @@ const CHECKPOINTS = 1000;
 const about = { skill: "checkpoints", evolves: "checkpoints" };
 const checkpoint = z.string().describe("A checkpoint's id or name.");
 
-function ownCheckpoints({ run, caller }: Operation): Checkpoint[] {
+function ownCheckpoints({ run, caller }: KernelOperation): Checkpoint[] {
   return checkpointsOf(run).values().filter(({ process }) => process === caller.id).toArray().sort((
     a,
     b,
   ) => a.createdAt - b.createdAt);
 }
 
-function load(operation: Operation, name: string): Promise<Saved[]> {
+function load(operation: KernelOperation, name: string): Promise<Saved[]> {
   const found = ownCheckpoints(operation).findLast((kept) =>
     kept.id === name || kept.name === name
   );
@@ -42,12 +44,12 @@ function load(operation: Operation, name: string): Promise<Saved[]> {
 }
 
 /** Leaves out descendants that have seen what the caller has not. */
-function visible(operation: Operation, saved: readonly Saved[]): Saved[] {
+function visible(operation: KernelOperation, saved: readonly Saved[]): Saved[] {
   return saved.filter(({ process }) => isOpenTo(operation, process.label));
 }
 
 export const CHECKPOINT_CALLS: readonly Syscall[] = [
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "create_checkpoint",
     description: "Save your state and your descendants'.",
@@ -61,7 +63,7 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
       return { id: operation.once("id", () => keepCheckpoint(operation.run, saved, name).id) };
     },
   }),
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "inspect_checkpoint",
     description: "Say what a checkpoint holds, or list yours.",
@@ -71,7 +73,7 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
         ? ownCheckpoints(operation).map(({ id, name }) => ({ id, name }))
         : inventory(visible(operation, await load(operation, checkpoint))),
   }),
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "diff_checkpoint",
     description: "Say what has changed from a checkpoint to another, or to now.",
@@ -86,7 +88,7 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
       );
     },
   }),
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "restore_checkpoint",
     description: "Go back to a checkpoint. You will remember only `note` of what came after it.",
@@ -107,17 +109,17 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
     },
     async ({ checkpoint }, operation) => {
       const { run } = operation;
-      const [{ process, entries, belongings, objects }] = await load(operation, checkpoint);
+      const [{ process, entries, extensions, objects }] = await load(operation, checkpoint);
       const named = objects.filter(({ name }) => name !== undefined);
       const texts = await Promise.all(
         named.map(({ versions }) => run.state.text(versions.at(-1)!.payload)),
       );
       const finish = (child: string): void =>
         named.forEach((object, i) => createObject(run, child, { ...object, text: texts[i] }));
-      return { entries, skills: process.skills, belongings, inherits: true, finish };
+      return { entries, skills: process.skills, extensions, inherits: true, finish };
     },
   ),
-  defineSyscall<
+  defineKernelSyscall<
     { name: string; description?: string; checkpoint?: string },
     { name: string; hash: string },
     Image,
@@ -135,9 +137,12 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
       skill: "checkpoints",
       flow: "egress",
       rollback: "compensatable",
-      shownFor: ["evolve:images", "use"],
+      shownFor: { resource: "evolve:images", right: "use" },
     },
-    plan: () => ({ needs: [["evolve:images", "use"]], sinks: ["memory:images"] }),
+    plan: () => ({
+      needs: [{ resource: "evolve:images", right: "use" }],
+      sinks: ["memory:images"],
+    }),
     async inspect({ name, description, checkpoint }, operation) {
       const { run, caller } = operation;
       const [saved] = checkpoint === undefined
@@ -149,12 +154,12 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
     },
     prepare: ({ name }) => name,
     async perform(_, { run, id, target }) {
-      const { name, hash } = await publishImage(run.host.store, target, id, false);
+      const { name, hash } = await publishImage(run.platform.store, target, id, false);
       return { name, hash };
     },
     async reconcile({ run, operation, note: name }) {
-      await reconcilePublications(run.host.store);
-      const entry = await entryOf(run.host.store, name);
+      await reconcilePublications(run.platform.store);
+      const entry = await entryOf(run.platform.store, name);
       return entry?.by === operation
         ? { outcome: "committed", result: { name, hash: entry.hash } }
         : { outcome: "not_started" };

@@ -2,14 +2,20 @@
 import { Buffer } from "node:buffer";
 import { join as joinPath } from "node:path";
 import { z } from "zod";
-import { allowSchema, type PolicyRules } from "../../runtime/authority/policy.ts";
-import { HostError, messageOf } from "../../runtime/errors.ts";
-import { FROM_OWNER, join, type Label } from "../../runtime/flow/label.ts";
-import type { OwnTool } from "../../runtime/process/belongings.ts";
-import type { Saved } from "../../runtime/process/checkpoint.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import { bundledTools, readBundle } from "../bundle.ts";
-import { readDocument } from "../documents.ts";
+import {
+  allowSchema,
+  FROM_OWNER,
+  HostError,
+  join,
+  type Label,
+  messageOf,
+  type OwnTool,
+  type PolicyRules,
+  type Run,
+  type Saved,
+} from "../../runtime/mod.ts";
+import { bundledTools, readBundle } from "../kit/bundle.ts";
+import { readDocument } from "../kit/documents.ts";
 
 const IMAGE_FILE = "image.yaml";
 const SEED = "workspace/";
@@ -109,20 +115,20 @@ export async function readImagePackage(folder: string): Promise<Image> {
 /** An image of a saved process: its Tools, Skills, prompt and named Objects, with the label of all that. */
 export async function imageOf(
   run: Run,
-  { process, belongings, objects }: Saved,
+  { process, extensions, objects }: Saved,
   name: string,
   description = "",
 ): Promise<Image> {
   const named = objects.filter((object) => object.name !== undefined);
-  const code = await run.state.payloads(belongings.tools.map((tool) => tool.code));
+  const code = await run.state.payloads(extensions.tools.map((tool) => tool.code));
   return {
     name,
     description,
-    prompt: belongings.prompt && await run.state.text(belongings.prompt),
+    prompt: extensions.prompt && await run.state.text(extensions.prompt),
     skills: process.skills.filter((skill) =>
-      !belongings.packages.some((active) => active.name === skill)
+      !extensions.packages.some((active) => active.name === skill)
     ),
-    tools: belongings.tools.map((tool, i) => ({
+    tools: extensions.tools.map((tool, i) => ({
       ...tool,
       skill: undefined,
       bytes: base64(code[i]),
@@ -133,7 +139,7 @@ export async function imageOf(
         text: await run.state.text(object.versions.at(-1)!.payload),
       })),
     ),
-    label: [...named, ...belongings.tools].reduce(
+    label: [...named, ...extensions.tools].reduce(
       (sum, { label }) => join(sum, label),
       process.label,
     ),

@@ -1,40 +1,43 @@
 import { z } from "zod";
-import { CallError, HostError } from "../../runtime/errors.ts";
-import { LIMITS } from "../../runtime/limits.ts";
-import { belongingsOf } from "../../runtime/process/belongings.ts";
-import { grant } from "../../runtime/process/grants.ts";
-import { ROOT } from "../../runtime/process/process.ts";
-import { startConversation } from "../../runtime/process/spawn.ts";
-import { defineInward, requireOutermost } from "../inward.ts";
+import {
+  CallError,
+  extensionsOf,
+  grant,
+  HostError,
+  LIMITS,
+  ROOT,
+  startConversation,
+} from "../../runtime/mod.ts";
+import { defineStateSyscall, requireOutermost } from "../kit/state-syscall.ts";
 import { isOpenTo } from "../memory/objects.ts";
-import { privateWorkspace, type ProviderFactory } from "../setup.ts";
+import { privateWorkspace, type ProviderFactory } from "../kit/context.ts";
 import { boot } from "./boot.ts";
 import { CHECKPOINT_CALLS } from "./checkpoints.ts";
 import { BUILT_IN_IMAGES, type Image, readImagePackage } from "./image.ts";
 import { findImage, listEntries, publishSeed, reconcilePublications } from "./publication.ts";
 
-export const imagesProvider: ProviderFactory = ({ run, launch, images, stateFolder }) => {
-  const { store } = run.host;
+export const imagesProvider: ProviderFactory = ({ run, settings, images, stateFolder }) => {
+  const { store } = run.platform;
   const named = async (name: string): Promise<Image | undefined> =>
     images.find((image) => image.name === name) ?? await findImage(store, name);
   const about = { skill: "checkpoints", evolves: "images" };
   let first: Image | undefined;
 
   async function check(): Promise<void> {
-    if (!launch.image || run.root.image) return;
+    if (!settings.image || run.root.image) return;
     await reconcilePublications(store);
-    first ??= launch.image.includes("/")
-      ? await readImagePackage(launch.image)
-      : await named(launch.image);
+    first ??= settings.image.includes("/")
+      ? await readImagePackage(settings.image)
+      : await named(settings.image);
     if (!first) {
-      throw new HostError("usage", `There is no image "${launch.image}". See: libos images list`);
+      throw new HostError("usage", `There is no image "${settings.image}". See: libos images list`);
     }
   }
 
   return {
     syscalls: [
       ...CHECKPOINT_CALLS,
-      defineInward({
+      defineStateSyscall({
         ...about,
         name: "list_images",
         description: "List the images.",
@@ -47,7 +50,7 @@ export const imagesProvider: ProviderFactory = ({ run, launch, images, stateFold
               { name, description, label },
             ) => (label && operation.taint(label), { name, description })),
       }),
-      defineInward({
+      defineStateSyscall({
         ...about,
         name: "exec_process",
         description:
@@ -92,7 +95,7 @@ export const imagesProvider: ProviderFactory = ({ run, launch, images, stateFold
       first = undefined;
     },
     prompt({ id }) {
-      const { prompt } = belongingsOf(run, id);
+      const { prompt } = extensionsOf(run, id);
       return prompt && run.state.text(prompt);
     },
     recover: { publications: async () => void await reconcilePublications(store) },

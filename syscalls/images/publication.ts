@@ -4,13 +4,19 @@
  */
 import { Buffer } from "node:buffer";
 import { dirname } from "node:path";
-import { digestOf } from "../../runtime/digest.ts";
-import { CallError, HostError } from "../../runtime/errors.ts";
-import type { Label } from "../../runtime/flow/label.ts";
-import { LIMITS } from "../../runtime/limits.ts";
-import type { SharedRow, Store } from "../../runtime/store/port.ts";
-import { allShared, pages, updateShared } from "../../runtime/store/shared.ts";
-import { writeBundle } from "../bundle.ts";
+import {
+  allShared,
+  CallError,
+  digestOf,
+  HostError,
+  type Label,
+  LIMITS,
+  pages,
+  type SharedRow,
+  type Store,
+  updateShared,
+} from "../../runtime/mod.ts";
+import { writeBundle } from "../kit/bundle.ts";
 import { BUILT_IN_IMAGES, type Image } from "./image.ts";
 
 /** The kinds of shared row: open publications by id, entries by name, and content by hash. */

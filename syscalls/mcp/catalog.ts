@@ -1,15 +1,15 @@
 /** Resources, Prompts, Completion and subscriptions. Rules name them `SERVER/resource:URI` and `SERVER/prompt:NAME`. */
 import { z } from "zod";
-import { CallError } from "../../runtime/errors.ts";
 import {
-  defineSyscall,
-  type Operation,
+  CallError,
+  defineKernelSyscall,
+  type KernelOperation,
   type Plan,
   type Rendered,
+  type Run,
   type Syscall,
-} from "../../runtime/operation/syscall.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import type { JsonObject } from "../json-schema.ts";
+} from "../../runtime/mod.ts";
+import type { JsonObject } from "../kit/json-schema.ts";
 import { renderBlocks } from "./content.ts";
 import { exchange } from "./exchange.ts";
 import type { McpServer } from "./server.ts";
@@ -39,16 +39,19 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
     description: string,
     input: z.ZodType<Args>,
     itemOf: (args: Args) => [kind: "resource" | "prompt", name: string],
-    perform: (args: Args, server: McpServer, operation: Operation) => Promise<JsonObject>,
+    perform: (args: Args, server: McpServer, operation: KernelOperation) => Promise<JsonObject>,
     render?: (result: JsonObject) => Rendered,
   ): Syscall {
-    return defineSyscall<Args, JsonObject>({
+    return defineKernelSyscall<Args, JsonObject>({
       ...{ name, description, input, render, skill: "mcp", mutates: false },
       shownFor: "mcp",
       plan(args): Plan {
         const [kind, item] = itemOf(args);
         const sink = servers.get(args.server)?.sink(kind) ?? `mcp:${args.server}/${kind}`;
-        return { needs: [[`mcp:${args.server}/${kind}:${item}`, "use"]], sinks: [sink] };
+        return {
+          needs: [{ resource: `mcp:${args.server}/${kind}:${item}`, right: "use" }],
+          sinks: [sink],
+        };
       },
       perform(args, operation) {
         const found = servers.get(args.server);
@@ -59,7 +62,11 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
   }
 
   /** Subscribes this session to all that the run is subscribed to. What it missed counts as changed. */
-  async function listen(server: McpServer, operation: Operation, fresh?: string): Promise<void> {
+  async function listen(
+    server: McpServer,
+    operation: KernelOperation,
+    fresh?: string,
+  ): Promise<void> {
     for (const uri of [...subscribed.get(server.name) ?? [], ...fresh ? [fresh] : []]) {
       await exchange(server, server.sink("resource"), operation, async ({ client }, _, options) => {
         if (server.listening.has(uri)) return;
@@ -91,11 +98,11 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
           operation.signal,
         );
         const permitted = (item: unknown): boolean =>
-          operation.permits([
-            `mcp:${server.name}/${prefix}:${Object(item)[id]}`,
-            "use",
-            "screened",
-          ]) !== "deny";
+          operation.permits({
+            resource: `mcp:${server.name}/${prefix}:${Object(item)[id]}`,
+            right: "use",
+            mode: "screened",
+          }) !== "deny";
         if (problem && items.length === 0) throw new CallError("failed", problem);
         return { items: items.filter(permitted), problem };
       },

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { z } from "zod";
-import type { Rendered } from "../../runtime/operation/syscall.ts";
-import { decodeFile } from "../text.ts";
+import type { Rendered } from "../../runtime/mod.ts";
+import { decodeFile } from "../kit/text.ts";
 
 const IMAGE_CHARS = 7_000_000;
 const IMAGES = 8;

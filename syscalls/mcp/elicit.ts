@@ -2,7 +2,7 @@
 import type { ElicitRequest, ElicitResult } from "@modelcontextprotocol/client";
 import { z } from "zod";
 import { CallError, messageOf } from "../../runtime/errors.ts";
-import { checkArguments } from "../json-schema.ts";
+import { checkArguments } from "../kit/json-schema.ts";
 
 const TRIES = 3;
 

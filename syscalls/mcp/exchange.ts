@@ -1,17 +1,17 @@
 /** One request to a server, followed through its rounds of input and its Task to the result. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
-import { CallError } from "../../runtime/errors.ts";
-import type { Sink } from "../../runtime/flow/sink.ts";
-import type { Frame } from "../../runtime/operation/frame.ts";
 import {
-  defineSyscall,
-  type Operation,
+  askQuestion,
+  CallError,
+  defineKernelSyscall,
+  type Frame,
+  type KernelOperation,
+  type Sink,
   Suspended,
   type Syscall,
-} from "../../runtime/operation/syscall.ts";
-import { askQuestion } from "../../runtime/run/requests.ts";
-import { type JsonObject, jsonObject } from "../json-schema.ts";
+} from "../../runtime/mod.ts";
+import { type JsonObject, jsonObject } from "../kit/json-schema.ts";
 import { elicit } from "./elicit.ts";
 import type { Elicitor, McpServer } from "./server.ts";
 import type { Session } from "./session.ts";
@@ -58,7 +58,7 @@ const taskState = z.object({
 export async function exchange(
   server: McpServer,
   sink: Sink,
-  operation: Operation,
+  operation: KernelOperation,
   send: Send,
 ): Promise<JsonObject> {
   let reply = operation.handedOver ??
@@ -104,7 +104,7 @@ export async function exchange(
 
 async function answer(
   server: McpServer,
-  operation: Operation,
+  operation: KernelOperation,
   requests: z.infer<typeof inputRequests>,
 ): Promise<JsonObject> {
   const responses: JsonObject = {};
@@ -123,11 +123,11 @@ async function answer(
 async function follow(
   server: McpServer,
   sink: Sink,
-  operation: Operation,
+  operation: KernelOperation,
   more: JsonObject,
   send: Send,
 ): Promise<unknown> {
-  const continuation: Syscall = defineSyscall({
+  const continuation: Syscall = defineKernelSyscall({
     name: "mcp_continue",
     description: "Give an MCP server the input that it asked for.",
     ...{ input: jsonObject, hidden: true, mutates: (operation as Frame).syscall!.mutates },
@@ -143,7 +143,7 @@ async function follow(
 /** Looks at a Task until it has ended or wants something new. Looking changes nothing, so it is not journalled. */
 async function poll(
   server: McpServer,
-  operation: Operation,
+  operation: KernelOperation,
   id: string,
   answered: ReadonlySet<string>,
 ): Promise<z.infer<typeof taskState>> {
@@ -179,7 +179,7 @@ async function poll(
 
 async function sendOnce(
   server: McpServer,
-  operation: Operation,
+  operation: KernelOperation,
   request: (session: Session, options: SendOptions) => Promise<unknown>,
 ): Promise<unknown> {
   const session = await server.session();
@@ -228,7 +228,7 @@ async function sendOnce(
 
 /** The request is still open at the server, so the call waits where it is. */
 async function askInPlace(
-  operation: Operation,
+  operation: KernelOperation,
   index: number,
   question: string,
   signal: AbortSignal,

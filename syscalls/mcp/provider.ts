@@ -1,21 +1,23 @@
-import { matchesWildcard } from "../../runtime/authority/pattern.ts";
-import { judge } from "../../runtime/authority/check.ts";
-import { messageOf } from "../../runtime/errors.ts";
-import type { Syscall } from "../../runtime/operation/syscall.ts";
-import { ROOT } from "../../runtime/process/process.ts";
-import { subjectOf } from "../../runtime/process/subject.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import { toolName } from "../names.ts";
-import type { ProviderFactory } from "../setup.ts";
+import {
+  judge,
+  matchesWildcard,
+  messageOf,
+  ROOT,
+  type Run,
+  subjectOf,
+  type Syscall,
+} from "../../runtime/mod.ts";
+import { toolName } from "../kit/names.ts";
+import type { ProviderFactory } from "../kit/context.ts";
 import type { McpServer } from "./server.ts";
 import { readServers } from "./servers.ts";
 
 /** A server with more granted Tools than this has them behind a Skill of its name. */
 const EVERYDAY_TOOLS = 24;
 
-export const mcpProvider: ProviderFactory = async (setup) => {
-  const { run, config, launch } = setup;
-  const configs = await readServers(config, launch.mcpConfigs);
+export const mcpProvider: ProviderFactory = async (context) => {
+  const { run, config, settings } = context;
+  const configs = await readServers(config, settings.mcpConfigs);
   if (configs.size === 0) return {};
   const [{ McpServer }, { mcpTool }, { catalogTools }] = await Promise.all([
     import("./server.ts"),
@@ -23,7 +25,7 @@ export const mcpProvider: ProviderFactory = async (setup) => {
     import("./catalog.ts"),
   ]);
   const servers = new Map(
-    configs.entries().map(([name, server]) => [name, new McpServer(setup, name, server)]),
+    configs.entries().map(([name, server]) => [name, new McpServer(context, name, server)]),
   );
   const built = new WeakMap<McpServer["tools"], Syscall[]>();
 
@@ -72,7 +74,7 @@ export const mcpProvider: ProviderFactory = async (setup) => {
 };
 
 function couldCall(run: Run, name: string): boolean {
-  return judge(subjectOf(run, ROOT), [`mcp:${name}`, "use"], new Map())
+  return judge(subjectOf(run, ROOT), { resource: `mcp:${name}`, right: "use" }, new Map())
     .every(({ effect }) => effect === "allow" || (effect === "ask" && run.info.prompt));
 }
 

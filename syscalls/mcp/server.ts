@@ -1,13 +1,16 @@
 import type { ElicitRequest, ElicitResult, Tool } from "@modelcontextprotocol/client";
 import { z } from "zod";
-import { digestOf } from "../../runtime/digest.ts";
-import { CallError, messageOf } from "../../runtime/errors.ts";
-import type { Sink } from "../../runtime/flow/sink.ts";
-import { revoke } from "../../runtime/process/grants.ts";
-import { ROOT } from "../../runtime/process/process.ts";
-import { updateShared } from "../../runtime/store/shared.ts";
-import { jsonObject } from "../json-schema.ts";
-import type { Setup } from "../setup.ts";
+import {
+  CallError,
+  digestOf,
+  messageOf,
+  revoke,
+  ROOT,
+  type Sink,
+  updateShared,
+} from "../../runtime/mod.ts";
+import { jsonObject } from "../kit/json-schema.ts";
+import type { ProviderContext } from "../kit/context.ts";
 import type { McpServerConfig } from "./config.ts";
 import { expandServer, identityOf } from "./servers.ts";
 import type { Session } from "./session.ts";
@@ -24,7 +27,7 @@ const listedTool = z.object({
     .refine((schema) => JSON.stringify(schema).length <= SCHEMA_CHARS),
 });
 
-type Surroundings = Pick<Setup, "run" | "env" | "stateFolder">;
+type Surroundings = Pick<ProviderContext, "run" | "env" | "stateFolder">;
 
 export type ListedTool = Tool & { readonly pin: string };
 export type Elicitor = (params: ElicitRequest["params"]) => Promise<ElicitResult>;
@@ -40,18 +43,18 @@ export class McpServer {
   /** Subscribed resources that have changed, and those that this session is subscribed to. */
   readonly updated: Set<string> = new Set();
   readonly listening: Map<string, () => Promise<unknown>> = new Map();
-  readonly #setup: Surroundings;
+  readonly #context: Surroundings;
   readonly #closing = new AbortController();
   #session?: Session;
   #pending?: Promise<Session>;
   #stale = true;
   #noted = 0;
 
-  constructor(setup: Surroundings, name: string, config: McpServerConfig) {
-    this.#setup = setup;
+  constructor(context: Surroundings, name: string, config: McpServerConfig) {
+    this.#context = context;
     this.name = name;
     this.config = config;
-    this.identity = identityOf(config, setup.env, setup.run.workspace);
+    this.identity = identityOf(config, context.env, context.run.workspace);
   }
 
   sink(item: string): Sink {
@@ -81,10 +84,10 @@ export class McpServer {
   }
 
   async #connect(): Promise<Session> {
-    const { run, env, stateFolder } = this.#setup;
+    const { run, env, stateFolder } = this.#context;
     const server = expandServer(this.config, env, run.workspace);
     const key = digestOf([this.identity, server.command && run.workspace]);
-    const [era] = await run.host.store.getShared("mcp_legacy", [key]);
+    const [era] = await run.platform.store.getShared("mcp_legacy", [key]);
     const legacy = run.now() - Number(era?.value ?? 0) < ERA_MS;
     const session = await (await import("./session.ts")).openSession({
       ...{
@@ -112,14 +115,19 @@ export class McpServer {
     });
     const isLegacy = session.client.getProtocolEra() !== "modern";
     if (isLegacy !== legacy) {
-      await updateShared(run.host.store, "mcp_legacy", key, () => isLegacy ? run.now() : undefined);
+      await updateShared(
+        run.platform.store,
+        "mcp_legacy",
+        key,
+        () => isLegacy ? run.now() : undefined,
+      );
     }
     return session;
   }
 
   async #list(session: Session): Promise<void> {
     this.#stale = false;
-    const { run } = this.#setup;
+    const { run } = this.#context;
     const { items, problem } = await session.list("tools/list", "tools", this.#closing.signal);
     const tools = new Map<string, ListedTool>();
     let unfit = 0;
@@ -147,7 +155,7 @@ export class McpServer {
 
   /** What a person allowed for good was allowed for the Tool as it was described then. */
   #pin(): void {
-    const { run } = this.#setup;
+    const { run } = this.#context;
     const table = run.state.table<Record<string, string>>("mcp_pin");
     const pinned = table.get(this.name) ?? {};
     const now = Object.fromEntries(
@@ -185,7 +193,7 @@ export class McpServer {
     const noise = this.#session?.noise;
     if (!noise || noise.lines === this.#noted) return;
     this.#noted = noise.lines;
-    this.#setup.run.state.record({
+    this.#context.run.state.record({
       type: "note",
       topic: "mcp_skipped_output",
       detail: { server: this.name, ...noise },

@@ -1,11 +1,11 @@
 /** The servers that the Host has named. The launcher reads this too, so it loads no MCP code. */
 import { basename, join } from "node:path";
-import { digestOf } from "../../runtime/digest.ts";
 import { HostError } from "../../runtime/errors.ts";
-import type { Config } from "../config.ts";
-import { checkDocument, readHostFile } from "../documents.ts";
-import { type Env, homeOf } from "../places.ts";
-import { expand, expandAll, variablesIn } from "../variables.ts";
+import { digestOf } from "../../runtime/mod.ts";
+import type { Config } from "../kit/config.ts";
+import { checkDocument, readHostFile } from "../kit/documents.ts";
+import { type Env, homeOf } from "../kit/places.ts";
+import { expand, expandAll, variablesIn } from "../kit/variables.ts";
 import { foreignFileSchema, type McpServerConfig } from "./config.ts";
 
 export async function readServers(

@@ -6,7 +6,7 @@ import {
   isJSONRPCResultResponse,
 } from "@modelcontextprotocol/client";
 import type { JSONRPCMessage, Transport } from "@modelcontextprotocol/client";
-import { keep, type Kept } from "../keeper.ts";
+import { type ProcessGroup, startGroup } from "../kit/process-group.ts";
 
 export const MESSAGE_BYTES = 32 * 1024 * 1024;
 const STDERR_CHARS = 600;
@@ -24,12 +24,12 @@ export class KeptTransport implements Transport {
   readonly noise = { lines: 0, bytes: 0 };
   /** Why it has ended, with the last that it said. */
   ending?: string;
-  readonly #start: () => Kept;
-  #child?: Kept;
+  readonly #start: () => ProcessGroup;
+  #child?: ProcessGroup;
   #said = "";
 
   constructor(command: readonly string[], cwd: string, env: Record<string, string>) {
-    this.#start = () => keep(command, { cwd, env });
+    this.#start = () => startGroup(command, { cwd, env });
   }
 
   start(): Promise<void> {

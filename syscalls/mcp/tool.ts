@@ -1,8 +1,12 @@
-import { matchesWildcard } from "../../runtime/authority/pattern.ts";
-import { CallError } from "../../runtime/errors.ts";
-import { defineSyscall, type Rendered, type Syscall } from "../../runtime/operation/syscall.ts";
-import { checkArguments, type JsonObject, jsonObject } from "../json-schema.ts";
-import { toolName } from "../names.ts";
+import {
+  CallError,
+  defineKernelSyscall,
+  matchesWildcard,
+  type Rendered,
+  type Syscall,
+} from "../../runtime/mod.ts";
+import { checkArguments, type JsonObject, jsonObject } from "../kit/json-schema.ts";
+import { toolName } from "../kit/names.ts";
 import { renderBlocks } from "./content.ts";
 import { exchange } from "./exchange.ts";
 import type { ListedTool, McpServer } from "./server.ts";
@@ -15,18 +19,18 @@ export function mcpTool(
   skill?: string,
 ): Syscall {
   const sink = server.sink(name);
-  return defineSyscall<JsonObject, JsonObject, ListedTool>({
+  return defineKernelSyscall<JsonObject, JsonObject, ListedTool>({
     name: toolName(server.name, name),
     description: listed?.description || name,
     ...{
       input: jsonObject,
       inputSchema: listed?.inputSchema,
       skill,
-      shownFor: [sink.name, "use"] as const,
+      shownFor: { resource: sink.name, right: "use" } as const,
     },
     mutates: !server.config.readOnly?.some((pattern) => matchesWildcard(pattern, name)),
     plan: (args) => ({
-      needs: [[sink.name, "use"]],
+      needs: [{ resource: sink.name, right: "use" }],
       sinks: [sink],
       envelope: { netBytes: JSON.stringify(args).length },
     }),

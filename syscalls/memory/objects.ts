@@ -1,19 +1,24 @@
 /** A process's own Objects. */
 import { z } from "zod";
-import { changeContext } from "../../runtime/agent/transcript.ts";
-import { CallError } from "../../runtime/errors.ts";
-import { describeLabel, isWithin, join, type Label, UNTRUSTED } from "../../runtime/flow/label.ts";
 import {
+  CallError,
+  changeContext,
   createObject,
+  describeLabel,
   heldObject,
+  isWithin,
+  join,
+  type KernelOperation,
+  type Label,
+  mergeSources,
   namedObject,
   requireObject,
   type StoredObject,
+  type Syscall,
+  UNTRUSTED,
   versionOf,
-} from "../../runtime/memory/object.ts";
-import { mergeSources } from "../../runtime/operation/row.ts";
-import type { Operation, Syscall } from "../../runtime/operation/syscall.ts";
-import { defineInward } from "../inward.ts";
+} from "../../runtime/mod.ts";
+import { defineStateSyscall } from "../kit/state-syscall.ts";
 
 const PAGE_CHARS = 48_000;
 const VERSIONS = 1000;
@@ -35,7 +40,7 @@ const written = z.object({ id: z.string(), version: z.number() });
 const about = { skill: "memory", plan: () => ({ sinks: [] }) };
 
 /** Whether the operation can look at data with this label and have no more to guard than before. */
-export function isOpenTo(operation: Operation, label: Label): boolean {
+export function isOpenTo(operation: KernelOperation, label: Label): boolean {
   return isWithin(label, join(operation.label, UNTRUSTED));
 }
 
@@ -43,7 +48,7 @@ export function pageOf(
   text: string,
   offset: number,
   version: number,
-  operation: Operation,
+  operation: KernelOperation,
 ): z.infer<typeof pageResult> {
   const end = operation.origin === "nested" ? Infinity : offset + PAGE_CHARS;
   return { content: text.slice(offset, end), version, ...end < text.length && { next: end } };
@@ -55,7 +60,7 @@ export function renderPage({ content, next }: z.infer<typeof pageResult>): strin
 
 /** Makes an Object, or the next version of the one with that name. */
 export function saveObject(
-  operation: Operation,
+  operation: KernelOperation,
   content: Parameters<typeof createObject>[2],
   expected?: number,
 ): z.infer<typeof written> {
@@ -83,14 +88,14 @@ export function saveObject(
   return { id: old.id, version: version + 1 };
 }
 
-function owned({ run, caller }: Operation, name: string): StoredObject {
+function owned({ run, caller }: KernelOperation, name: string): StoredObject {
   const object = requireObject(run, caller.id, name);
   if (object.owner === caller.id) return object;
   throw new CallError("denied", `${name} was handed to this process only to read`);
 }
 
 export const OBJECT_CALLS: readonly Syscall[] = [
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "write_object",
     description: "Keep text as an Object. Writing a name again makes its next version.",
@@ -112,7 +117,7 @@ export const OBJECT_CALLS: readonly Syscall[] = [
           }, ifVersion),
       ),
   }),
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "read_object",
     description: "Read an Object, from character `offset`.",
@@ -132,7 +137,7 @@ export const OBJECT_CALLS: readonly Syscall[] = [
     },
     render: renderPage,
   }),
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "search_objects",
     description: "List the Objects that you hold, or those whose name or text has `query` in it.",
@@ -168,7 +173,7 @@ export const OBJECT_CALLS: readonly Syscall[] = [
       return { objects: found };
     },
   }),
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "link_objects",
     description: "Note how one of your Objects relates to another. A link is no handle.",
@@ -182,7 +187,7 @@ export const OBJECT_CALLS: readonly Syscall[] = [
         return { linked: true };
       }),
   }),
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "delete_object",
     description: "Delete one of your Objects.",
@@ -193,7 +198,7 @@ export const OBJECT_CALLS: readonly Syscall[] = [
         () => (operation.run.objects.delete(owned(operation, id).id), { deleted: true }),
       ),
   }),
-  defineInward({
+  defineStateSyscall({
     name: "select_objects",
     description:
       "Have these Objects shown to you, up to date, at every step. An empty list ends that.",

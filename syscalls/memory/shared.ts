@@ -1,9 +1,16 @@
 /** Namespaces that last across runs. Each needs a `memory` rule, and is a Sink. */
 import { z } from "zod";
-import { CallError } from "../../runtime/errors.ts";
-import { describeLabel, FROM_OWNER, join, type Label } from "../../runtime/flow/label.ts";
-import { defineSyscall, type Syscall } from "../../runtime/operation/syscall.ts";
-import { allShared, updateShared } from "../../runtime/store/shared.ts";
+import {
+  allShared,
+  CallError,
+  defineKernelSyscall,
+  describeLabel,
+  FROM_OWNER,
+  join,
+  type Label,
+  type Syscall,
+  updateShared,
+} from "../../runtime/mod.ts";
 import { isOpenTo, objectName, pageOf, pageResult, renderPage } from "./objects.ts";
 
 /** Shared rows of this kind hold a {@link SharedObject} under `NAMESPACE/NAME`. */
@@ -29,11 +36,11 @@ const namespace = z.string().regex(
 const about = { skill: "memory", shownFor: "memory" } as const;
 const reading = { ...about, flow: "ingress", yields: FROM_OWNER, mutates: false } as const;
 const needsOf = ({ namespace }: { namespace: string }) => ({
-  needs: [[`memory:${namespace}`, "use"] as const],
+  needs: [{ resource: `memory:${namespace}`, right: "use" } as const],
 });
 
 export const SHARED_CALLS: readonly Syscall[] = [
-  defineSyscall({
+  defineKernelSyscall({
     ...about,
     name: "write_memory",
     description: "Keep text under a name in a shared namespace, for later runs too.",
@@ -53,7 +60,7 @@ export const SHARED_CALLS: readonly Syscall[] = [
     prepare: ({ namespace, name }) => `${namespace}/${name}`,
     async perform({ namespace, name, content, ifVersion }, { run, id, label }) {
       const saved = await updateShared<SharedObject>(
-        run.host.store,
+        run.platform.store,
         SHARED_OBJECT,
         `${namespace}/${name}`,
         (old) => {
@@ -72,14 +79,14 @@ export const SHARED_CALLS: readonly Syscall[] = [
       return { version: saved!.versions.at(-1)!.version };
     },
     async reconcile({ run, operation, note }) {
-      const [row] = await run.host.store.getShared(SHARED_OBJECT, [note]);
+      const [row] = await run.platform.store.getShared(SHARED_OBJECT, [note]);
       const versions = (row?.value as SharedObject | undefined)?.versions ?? [];
       const own = versions.find(({ by }) => by === operation);
       if (own) return { outcome: "committed", result: { version: own.version } };
       return { outcome: (versions[0]?.version ?? 1) === 1 ? "not_started" : "unknown" };
     },
   }),
-  defineSyscall({
+  defineKernelSyscall({
     ...reading,
     name: "read_memory",
     description: "Read from a shared namespace.",
@@ -93,9 +100,10 @@ export const SHARED_CALLS: readonly Syscall[] = [
     plan: (args) => needsOf(args),
     async perform({ namespace, name, offset = 0, version }, operation) {
       const key = `${namespace}/${name}`;
-      const object = (await operation.run.host.store.getShared(SHARED_OBJECT, [key]))[0]?.value as
-        | SharedObject
-        | undefined;
+      const object = (await operation.run.platform.store.getShared(SHARED_OBJECT, [key]))[0]
+        ?.value as
+          | SharedObject
+          | undefined;
       const found = object?.versions.findLast((kept) => kept.version === (version ?? kept.version));
       if (!object || !found) {
         throw new CallError(
@@ -108,14 +116,14 @@ export const SHARED_CALLS: readonly Syscall[] = [
     },
     render: renderPage,
   }),
-  defineSyscall({
+  defineKernelSyscall({
     ...reading,
     name: "search_memory",
     description: "List a shared namespace, or what has `query` in its name or text.",
     input: z.strictObject({ namespace, query: z.string().default("") }),
     plan: (args) => needsOf(args),
     async perform({ namespace, query }, operation) {
-      const rows = await allShared(operation.run.host.store, SHARED_OBJECT, `${namespace}/`);
+      const rows = await allShared(operation.run.platform.store, SHARED_OBJECT, `${namespace}/`);
       const objects = rows.flatMap(({ key, value }): object[] => {
         const { label, versions } = value as SharedObject;
         const [name, { text, version }] = [key.slice(namespace.length + 1), versions.at(-1)!];

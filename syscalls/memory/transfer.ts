@@ -1,34 +1,43 @@
 /** Between files and Objects, and from background calls into them, without passing through a model. */
 import { z } from "zod";
-import { findTool, noSuchTool } from "../../runtime/agent/broker.ts";
-import { CallError } from "../../runtime/errors.ts";
-import { join, type Source } from "../../runtime/flow/label.ts";
-import { handObjects, heldObject, requireObject } from "../../runtime/memory/object.ts";
-import { forModel, outsiderFor } from "../../runtime/operation/deliver.ts";
-import { defineSyscall, type Syscall } from "../../runtime/operation/syscall.ts";
-import { belongingsOf, changeBelongings } from "../../runtime/process/belongings.ts";
-import { hasExited } from "../../runtime/process/process.ts";
-import { spawnProcess } from "../../runtime/process/spawn.ts";
-import { resultOf } from "../../runtime/run/drive.ts";
+import {
+  CallError,
+  changeExtensions,
+  defineKernelSyscall,
+  extensionsOf,
+  findTool,
+  forModel,
+  handObjects,
+  hasExited,
+  heldObject,
+  join,
+  noSuchTool,
+  outsiderFor,
+  requireObject,
+  resultOf,
+  type Source,
+  spawnProcess,
+  type Syscall,
+} from "../../runtime/mod.ts";
 import { type Located, locateFile, pathSchema, planFile } from "../files/locate.ts";
 import { readLabelled, requireText, sizeOf } from "../files/read.ts";
 import { writer } from "../files/write.ts";
-import { defineInward } from "../inward.ts";
-import { jsonObject } from "../json-schema.ts";
+import { defineStateSyscall } from "../kit/state-syscall.ts";
+import { jsonObject } from "../kit/json-schema.ts";
 import { descendant } from "../process/children.ts";
-import type { Setup } from "../setup.ts";
+import type { ProviderContext } from "../kit/context.ts";
 import { handle, isOpenTo, objectName, saveObject } from "./objects.ts";
 
-export function transferCalls(setup: Setup): Syscall[] {
+export function transferCalls(context: ProviderContext): Syscall[] {
   return [
-    defineSyscall<{ path: string; name?: string }, { id: string }, Located>({
+    defineKernelSyscall<{ path: string; name?: string }, { id: string }, Located>({
       name: "file_to_object",
       description:
         "Copy a text file into an Object, which takes its label, without reading it yourself.",
       input: z.strictObject({ path: pathSchema, name: objectName.optional() }),
       ...{ skill: "memory", flow: "none", mutates: false, independent: false, shownFor: "read" },
       plan: ({ path }, caller) => planFile(caller, path, ["read"]),
-      resolve: ({ path }, { caller }) => locateFile(setup, caller, path, ["read"]),
+      resolve: ({ path }, { caller }) => locateFile(context, caller, path, ["read"]),
       inspect: (_, { target }) => ({ envelope: { readBytes: sizeOf(target) } }),
       async perform({ name }, operation) {
         const { run, caller, target } = operation;
@@ -51,7 +60,7 @@ export function transferCalls(setup: Setup): Syscall[] {
         });
       },
     }),
-    writer(setup, {
+    writer(context, {
       name: "object_to_file",
       description: "Write an Object to a file, which takes its label.",
       input: z.strictObject({ id: handle, path: pathSchema }),
@@ -60,7 +69,7 @@ export function transferCalls(setup: Setup): Syscall[] {
       make: async ({ id }, _file, _found, { run, caller }) =>
         (await run.state.payloads([requireObject(run, caller.id, id).versions.at(-1)!.payload]))[0],
     }),
-    defineInward({
+    defineStateSyscall({
       name: "start_task",
       description:
         "Make one Tool call in the background, under your rights. `finish_task` gives its result as an Object.",
@@ -78,7 +87,7 @@ export function transferCalls(setup: Setup): Syscall[] {
             label,
             sources,
           });
-          changeBelongings(run, id, belongingsOf(run, caller.id));
+          changeExtensions(run, id, extensionsOf(run, caller.id));
           handObjects(
             run,
             caller.id,
@@ -90,11 +99,11 @@ export function transferCalls(setup: Setup): Syscall[] {
           return { task: id };
         }),
     }),
-    defineInward({
+    defineStateSyscall({
       name: "finish_task",
       description: "Wait for a task, and keep its result as an Object.",
       input: z.strictObject({ task: z.string(), name: objectName.optional() }),
-      ...{ skill: "memory", shownFor: ["evolve:processes", "use"] as const },
+      ...{ skill: "memory", shownFor: { resource: "evolve:processes", right: "use" } as const },
       plan: () => ({ sinks: [] }),
       async perform({ task, name }, operation) {
         const { run } = operation;

@@ -1,6 +1,6 @@
-import type { Env } from "../places.ts";
-import type { Launch } from "../setup.ts";
+import type { Env } from "../kit/places.ts";
+import type { RunSettings } from "../kit/context.ts";
 
-export function defaultBaseUrl(launch: Launch, env: Env): string {
-  return env("OPENAI_BASE_URL") ?? launch.baseUrl ?? "https://api.openai.com/v1";
+export function defaultBaseUrl(settings: RunSettings, env: Env): string {
+  return env("OPENAI_BASE_URL") ?? settings.baseUrl ?? "https://api.openai.com/v1";
 }

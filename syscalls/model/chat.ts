@@ -1,12 +1,12 @@
 /** One logical call to an OpenAI-compatible endpoint, with its retries inside. */
 import { setTimeout as sleep } from "node:timers/promises";
 import {
+  CallError,
   ContextOverflow,
   type Model,
   type ModelReply,
   type ModelRequest,
-} from "../../runtime/agent/model.ts";
-import { CallError } from "../../runtime/errors.ts";
+} from "../../runtime/mod.ts";
 import type { ModelProfile } from "./config.ts";
 import { readDocuments } from "./events.ts";
 import { type Failure, failureOf } from "./failure.ts";

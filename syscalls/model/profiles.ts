@@ -1,29 +1,26 @@
-import type { Model } from "../../runtime/agent/model.ts";
-import { digestOf } from "../../runtime/digest.ts";
-import { HostError } from "../../runtime/errors.ts";
-import type { Sink } from "../../runtime/flow/sink.ts";
-import type { Setup } from "../setup.ts";
+import { digestOf, HostError, type Model, type Sink } from "../../runtime/mod.ts";
+import type { ProviderContext } from "../kit/context.ts";
 import { chatWith } from "./chat.ts";
 import type { ModelProfile } from "./config.ts";
 import { defaultBaseUrl } from "./address.ts";
 
-type Surroundings = Pick<Setup, "config" | "launch" | "env">;
+type Surroundings = Pick<ProviderContext, "config" | "settings" | "env">;
 
 const CONTEXT_TOKENS = 128_000;
 const OUTPUT_TOKENS = 8192;
 
 /** The models of one run, by profile. Without a name it is the run's own. */
-export function modelsOf(setup: Surroundings): (profile?: string) => Model {
+export function modelsOf(context: Surroundings): (profile?: string) => Model {
   const models = new Map<string | undefined, Model>();
   return (wanted) => {
-    if (!models.has(wanted)) models.set(wanted, buildModel(setup, wanted));
+    if (!models.has(wanted)) models.set(wanted, buildModel(context, wanted));
     return models.get(wanted)!;
   };
 }
 
-function buildModel(setup: Surroundings, wanted?: string): Model {
-  const [name, profile] = profileOf(setup, wanted);
-  const key = profile.apiKeyEnv && setup.env(profile.apiKeyEnv)?.trim();
+function buildModel(context: Surroundings, wanted?: string): Model {
+  const [name, profile] = profileOf(context, wanted);
+  const key = profile.apiKeyEnv && context.env(profile.apiKeyEnv)?.trim();
   if (profile.apiKeyEnv && !key) {
     throw new HostError(
       "usage",
@@ -39,9 +36,14 @@ function buildModel(setup: Surroundings, wanted?: string): Model {
   const { contextTokens = CONTEXT_TOKENS } = profile;
   return {
     sink: sinkOf(name, profile),
-    contextTokens,
-    outputTokens: profile.outputTokens ?? Math.min(OUTPUT_TOKENS, Math.floor(contextTokens / 4)),
-    complete: chatWith(profile, key, setup.launch.stream ?? true),
+    profile: name,
+    name: profile.model,
+    limits: () => ({
+      contextTokens,
+      outputTokens: profile.outputTokens ?? Math.min(OUTPUT_TOKENS, Math.floor(contextTokens / 4)),
+    }),
+    price: () => undefined,
+    complete: chatWith(profile, key, context.settings.stream ?? true),
   };
 }
 
@@ -50,11 +52,11 @@ function sinkOf(name: string, { baseUrl, model }: ModelProfile): Sink {
 }
 
 export function profileOf(
-  setup: Surroundings,
+  context: Surroundings,
   wanted?: string,
 ): [name: string, profile: ModelProfile] {
-  const { config: { models = {} }, launch, env } = setup;
-  const name = wanted ?? launch.model ?? env("LIBOS_MODEL") ?? (models.default && "default");
+  const { config: { models = {} }, settings, env } = context;
+  const name = wanted ?? settings.model ?? env("LIBOS_MODEL") ?? (models.default && "default");
   if (name && Object.hasOwn(models, name)) return [name, models[name]];
   if (wanted !== undefined) {
     throw new HostError("usage", `The config has no model profile "${wanted}".`);
@@ -65,7 +67,7 @@ export function profileOf(
       "No model is named. Pass --model or set LIBOS_MODEL: a profile of the config, or a model id at OPENAI_BASE_URL.",
     );
   }
-  const baseUrl = defaultBaseUrl(launch, env);
+  const baseUrl = defaultBaseUrl(settings, env);
   if (!/^https?:$/.test(URL.parse(baseUrl)?.protocol ?? "")) {
     throw new HostError(
       "usage",

@@ -1,6 +1,6 @@
 /** Reads a chat reply, whole or in pieces, however its provider numbers, splits and ends it. */
 import { z } from "zod";
-import type { ModelReply, ToolCall } from "../../runtime/agent/model.ts";
+import type { ModelReply, ToolCall } from "../../runtime/mod.ts";
 import { isObject } from "./wire.ts";
 
 const text = z.string().nullish().catch(undefined);
@@ -171,7 +171,7 @@ export function finishReply(reply: Assembly): ModelReply {
   return {
     text: reply.text,
     calls,
-    truncated,
+    finish: truncated ? "cut" : "finished",
     usage: reply.usage,
     extra: Object.keys(extra).length ? extra : undefined,
   };

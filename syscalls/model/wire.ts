@@ -1,6 +1,6 @@
 /** A context as the body of a chat request, in a form that a strict provider accepts. */
 import { Buffer } from "node:buffer";
-import type { AssistantMessage, Message, ToolCall, ToolSchema } from "../../runtime/agent/model.ts";
+import type { AssistantMessage, Message, ToolCall, ToolSchema } from "../../runtime/mod.ts";
 
 /** The last request of a conversation. Its next one starts the same, so only the rest is encoded. */
 interface Sent {

@@ -1,15 +1,20 @@
 /** Runtime Modules: the Host's own code, inside the runtime. What they add needs rights like anything else. */
 import { Buffer } from "node:buffer";
 import { z } from "zod";
-import { sha256 } from "../../runtime/digest.ts";
-import { CallError, HostError, messageOf } from "../../runtime/errors.ts";
-import { defineSyscall, type Syscall } from "../../runtime/operation/syscall.ts";
-import type { RunEvent } from "../../runtime/run/events.ts";
-import type { Provider } from "../../runtime/run/host.ts";
-import { DOCUMENT_BYTES } from "../documents.ts";
+import {
+  CallError,
+  defineSyscall,
+  HostError,
+  messageOf,
+  type Provider,
+  type RunEvent,
+  sha256,
+  type Syscall,
+} from "../../runtime/mod.ts";
+import { DOCUMENT_BYTES } from "../kit/documents.ts";
 import type { Image } from "../images/image.ts";
-import type { ProviderFactory } from "../setup.ts";
-import { decodeFile } from "../text.ts";
+import type { ProviderFactory } from "../kit/context.ts";
+import { decodeFile } from "../kit/text.ts";
 import type { ModuleConfig } from "./config.ts";
 
 /** What a module's default export returns, given `{ defineSyscall, z, CallError }`. */
@@ -23,15 +28,15 @@ interface Module {
   };
 }
 
-export const modulesProvider: ProviderFactory = async (setup) => {
-  const { run, config: { modules: listed = [] } } = setup;
+export const modulesProvider: ProviderFactory = async (context) => {
+  const { run, config: { modules: listed = [] } } = context;
   const modules = await Promise.all(listed.filter(({ path }) => path).map(load));
   const pty: Provider = listed.some(({ builtin }) => builtin)
-    ? await (await import("../pty/provider.ts")).ptyProvider(setup)
+    ? await (await import("../pty/provider.ts")).ptyProvider(context)
     : {};
   for (
     const { name, description, prompt, skills } of modules.flatMap(({ images = [] }) => images)
-  ) setup.images.push({ name, description, prompt, skills });
+  ) context.images.push({ name, description, prompt, skills });
   let started = false;
   return {
     syscalls: [pty, ...modules].flatMap(({ syscalls = [] }) => syscalls),

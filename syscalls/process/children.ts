@@ -1,32 +1,31 @@
 /** Starting children, and waiting for them. */
 import { z } from "zod";
-import type { Entry } from "../../runtime/agent/transcript.ts";
-import type { Rule } from "../../runtime/authority/capability.ts";
-import { readRules } from "../../runtime/authority/manifest.ts";
 import {
   allowSchema,
   budgetSchema,
-  domainSchema,
-  type PolicyRules,
-} from "../../runtime/authority/policy.ts";
-import { CallError, messageOf } from "../../runtime/errors.ts";
-import { LIMITS } from "../../runtime/limits.ts";
-import { handObjects } from "../../runtime/memory/object.ts";
-import type { Operation, Syscall } from "../../runtime/operation/syscall.ts";
-import {
-  type Belongings,
-  belongingsOf,
-  changeBelongings,
-} from "../../runtime/process/belongings.ts";
-import { lineage, type Process } from "../../runtime/process/process.ts";
-import {
+  CallError,
+  changeExtensions,
   delegate,
+  domainSchema,
+  type Entry,
+  type Extensions,
+  extensionsOf,
+  handObjects,
+  type KernelOperation,
+  LIMITS,
+  lineage,
+  messageOf,
+  type PolicyRules,
+  type Process,
+  readRules,
+  resultOf,
+  type Rule,
   spawnProcess,
   startConversation,
+  type Syscall,
   wholeTurns,
-} from "../../runtime/process/spawn.ts";
-import { resultOf } from "../../runtime/run/drive.ts";
-import { defineInward } from "../inward.ts";
+} from "../../runtime/mod.ts";
+import { defineStateSyscall } from "../kit/state-syscall.ts";
 
 /** The full schemas of a policy would cost a model thousands of tokens. */
 export function described<T>(schema: z.ZodType<T>, description: string): z.ZodType<T> {
@@ -58,13 +57,13 @@ type ChildResult = z.infer<typeof childResult>;
 export interface Origin {
   readonly entries: readonly Entry[];
   readonly skills: readonly string[];
-  readonly belongings: Belongings;
+  readonly extensions: Extensions;
   /** Whether it has its parent's rights when it is given no `allow`. */
   readonly inherits: boolean;
   finish?(child: string): void;
 }
 
-export function rulesOf(given: PolicyRules, { run }: Operation): Rule[] {
+export function rulesOf(given: PolicyRules, { run }: KernelOperation): Rule[] {
   return readRules(given, "allow", run.workspace, run.now());
 }
 
@@ -77,9 +76,9 @@ export function childStarter<Args extends ChildArgs>(
     skill: string;
     also?: string;
   },
-  originOf: (args: Args, operation: Operation) => Origin | Promise<Origin>,
+  originOf: (args: Args, operation: KernelOperation) => Origin | Promise<Origin>,
 ): Syscall {
-  return defineInward<Args, ChildResult>({
+  return defineStateSyscall<Args, ChildResult>({
     ...about,
     output: childResult,
     evolves: "processes",
@@ -87,7 +86,7 @@ export function childStarter<Args extends ChildArgs>(
     plan: () => ({
       sinks: [],
       envelope: { processes: 1 },
-      needs: about.also ? [[`evolve:${about.also}`, "use"]] : [],
+      needs: about.also ? [{ resource: `evolve:${about.also}`, right: "use" }] : [],
     }),
     resolve(args, operation) {
       if (!operation.recall("child")) {
@@ -106,10 +105,10 @@ export function childStarter<Args extends ChildArgs>(
   });
 }
 
-function start(args: ChildArgs, origin: Origin, operation: Operation): string {
+function start(args: ChildArgs, origin: Origin, operation: KernelOperation): string {
   const { run, caller, label, sources } = operation;
   try {
-    run.equipment.model(args.model ?? run.process(caller.id).model);
+    run.bindings.model(args.model ?? run.process(caller.id).model);
   } catch (error) {
     throw new CallError("failed", messageOf(error));
   }
@@ -126,7 +125,7 @@ function start(args: ChildArgs, origin: Origin, operation: Operation): string {
     sources,
   });
   run.processes.set(child.id, { ...child, skills: origin.skills });
-  changeBelongings(run, child.id, origin.belongings);
+  changeExtensions(run, child.id, origin.extensions);
   handObjects(run, caller.id, child.id, args.objects ?? []);
   const handed = args.objects?.length
     ? `\n\n[You may read these Objects: ${args.objects.join(", ")}.]`
@@ -141,14 +140,14 @@ function start(args: ChildArgs, origin: Origin, operation: Operation): string {
   return child.id;
 }
 
-export function descendant({ run, caller }: Operation, id: string): Process {
+export function descendant({ run, caller }: KernelOperation, id: string): Process {
   const found = id !== caller.id && run.processes.has(id) &&
     lineage(run, id).some((process) => process.id === caller.id);
   if (found) return run.process(id);
   throw new CallError("denied", `${id} is not a descendant of this process`);
 }
 
-async function awaitChild(process: string, operation: Operation): Promise<ChildResult> {
+async function awaitChild(process: string, operation: KernelOperation): Promise<ChildResult> {
   const { run } = operation;
   const reply = await resultOf(run, process);
   if (!reply) {
@@ -179,8 +178,8 @@ export const CHILD_CALLS: readonly Syscall[] = [
       skill: "processes",
     },
     (_, { run, caller }) => {
-      const tools = belongingsOf(run, caller.id).tools.filter(({ skill }) => !skill);
-      return { entries: [], skills: [], belongings: { tools, packages: [] }, inherits: false };
+      const tools = extensionsOf(run, caller.id).tools.filter(({ skill }) => !skill);
+      return { entries: [], skills: [], extensions: { tools, packages: [] }, inherits: false };
     },
   ),
   childStarter(
@@ -194,15 +193,19 @@ export const CHILD_CALLS: readonly Syscall[] = [
     async (_, { run, caller: { id } }) => ({
       entries: await wholeTurns(run, id),
       skills: run.process(id).skills,
-      belongings: belongingsOf(run, id),
+      extensions: extensionsOf(run, id),
       inherits: true,
     }),
   ),
-  defineInward({
+  defineStateSyscall({
     name: "wait_process",
     description: "Wait for a child's answer.",
     input: z.strictObject({ process: z.string() }),
-    ...{ output: childResult, skill: "processes", shownFor: ["evolve:processes", "use"] as const },
+    ...{
+      output: childResult,
+      skill: "processes",
+      shownFor: { resource: "evolve:processes", right: "use" } as const,
+    },
     plan: () => ({ sinks: [] }),
     perform: ({ process }, operation) => awaitChild(descendant(operation, process).id, operation),
     render: renderChild,

@@ -1,21 +1,30 @@
 /** A process's say over itself and its descendants. */
 import { z } from "zod";
-import { abandonCalls } from "../../runtime/agent/transcript.ts";
-import { CallError } from "../../runtime/errors.ts";
-import { isWithin, join, UNTRUSTED } from "../../runtime/flow/label.ts";
-import { failure, type Syscall } from "../../runtime/operation/syscall.ts";
-import { exitProcess } from "../../runtime/process/exit.ts";
-import { hasExited, subtree } from "../../runtime/process/process.ts";
+import {
+  abandonCalls,
+  CallError,
+  exitProcess,
+  failure,
+  hasExited,
+  isWithin,
+  join,
+  subtree,
+  type Syscall,
+  UNTRUSTED,
+} from "../../runtime/mod.ts";
 import { guarded, type Located, locateFile, pathSchema, planFile } from "../files/locate.ts";
-import { defineInward, requireOutermost } from "../inward.ts";
-import type { Setup } from "../setup.ts";
+import { defineStateSyscall, requireOutermost } from "../kit/state-syscall.ts";
+import type { ProviderContext } from "../kit/context.ts";
 import { descendant } from "./children.ts";
 
-const about = { skill: "processes", shownFor: ["evolve:processes", "use"] } as const;
+const about = {
+  skill: "processes",
+  shownFor: { resource: "evolve:processes", right: "use" },
+} as const;
 
-export function controlCalls(setup: Setup): Syscall[] {
+export function controlCalls(context: ProviderContext): Syscall[] {
   return [
-    defineInward({
+    defineStateSyscall({
       ...about,
       name: "list_processes",
       description: "List yourself and your descendants.",
@@ -29,7 +38,7 @@ export function controlCalls(setup: Setup): Syscall[] {
           spent: isWithin(seen, join(label, UNTRUSTED)) ? run.accounts.get(id)!.spent : undefined,
         })),
     }),
-    defineInward({
+    defineStateSyscall({
       ...about,
       name: "signal_process",
       description: "Pause, resume or terminate a descendant, along with its own.",
@@ -57,7 +66,7 @@ export function controlCalls(setup: Setup): Syscall[] {
           return { process, status: run.process(process).state.status };
         }),
     }),
-    defineInward({
+    defineStateSyscall({
       ...about,
       name: "exit_process",
       description: "End now, with an answer. Your descendants end too.",
@@ -73,7 +82,7 @@ export function controlCalls(setup: Setup): Syscall[] {
         return "Ended.";
       },
     }),
-    defineInward<{ path: string }, { cwd: string }, Located>({
+    defineStateSyscall<{ path: string }, { cwd: string }, Located>({
       ...about,
       name: "change_directory",
       description: "Set the folder that your paths and commands start from.",
@@ -81,7 +90,7 @@ export function controlCalls(setup: Setup): Syscall[] {
       plan: ({ path }, caller) => ({ needs: planFile(caller, path, ["read"]).needs }),
       ...{ replay: false, mutates: false, independent: false },
       resolve: ({ path }, { caller }) => ({
-        ...locateFile(setup, caller, path, ["read"]),
+        ...locateFile(context, caller, path, ["read"]),
         sinks: [],
       }),
       perform(_, { run, caller, target }) {

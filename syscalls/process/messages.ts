@@ -1,23 +1,27 @@
 import { z } from "zod";
-import { CallError } from "../../runtime/errors.ts";
-import { LIMITS } from "../../runtime/limits.ts";
-import { handObjects } from "../../runtime/memory/object.ts";
-import { outsiderFor } from "../../runtime/operation/deliver.ts";
-import type { Syscall } from "../../runtime/operation/syscall.ts";
-import { type Letter, mailboxes } from "../../runtime/process/belongings.ts";
-import { hasExited, lineage } from "../../runtime/process/process.ts";
-import { defineInward } from "../inward.ts";
+import {
+  CallError,
+  handObjects,
+  hasExited,
+  type Letter,
+  LIMITS,
+  lineage,
+  mailboxes,
+  outsiderFor,
+  type Syscall,
+} from "../../runtime/mod.ts";
+import { defineStateSyscall } from "../kit/state-syscall.ts";
 
 const MAILBOX_LETTERS = 256;
 
 const about = {
   skill: "processes",
   plan: () => ({ sinks: [] }),
-  shownFor: ["evolve:processes", "use"],
+  shownFor: { resource: "evolve:processes", right: "use" },
 } as const;
 
 export const MESSAGE_CALLS: readonly Syscall[] = [
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "send_message",
     description: 'Send text to your "parent", a descendant or a sibling.',
@@ -62,7 +66,7 @@ export const MESSAGE_CALLS: readonly Syscall[] = [
         return { sent: to.id };
       }),
   }),
-  defineInward({
+  defineStateSyscall({
     ...about,
     name: "receive_message",
     description: "Take your oldest message, waiting for one if need be.",

@@ -1,18 +1,24 @@
 /** A process may see its rights, give them up, and ask a person for more. It can never take them. */
 import { isAbsolute } from "node:path";
 import { z } from "zod";
-import { DIMENSIONS, remaining } from "../../runtime/authority/budget.ts";
-import { describeRule } from "../../runtime/authority/capability.ts";
-import { lapse } from "../../runtime/authority/check.ts";
-import { covers } from "../../runtime/authority/pattern.ts";
-import { isFileKind } from "../../runtime/authority/resource.ts";
-import { CallError } from "../../runtime/errors.ts";
-import { HUMAN } from "../../runtime/flow/sink.ts";
-import type { Syscall } from "../../runtime/operation/syscall.ts";
-import { grant, revoke } from "../../runtime/process/grants.ts";
-import { ROOT, subtree } from "../../runtime/process/process.ts";
-import { capabilitiesOf, subjectOf } from "../../runtime/process/subject.ts";
-import { defineInward } from "../inward.ts";
+import {
+  CallError,
+  capabilitiesOf,
+  covers,
+  describeRule,
+  DIMENSIONS,
+  grant,
+  HUMAN,
+  isFileKind,
+  lapse,
+  remaining,
+  revoke,
+  ROOT,
+  subjectOf,
+  subtree,
+  type Syscall,
+} from "../../runtime/mod.ts";
+import { defineStateSyscall } from "../kit/state-syscall.ts";
 import { allow, descendant, rulesOf } from "./children.ts";
 
 const FALLBACKS = {
@@ -23,7 +29,7 @@ const FALLBACKS = {
 };
 
 export const RIGHTS_CALLS: readonly Syscall[] = [
-  defineInward({
+  defineStateSyscall({
     name: "list_rights",
     description: "List your rules and what is left of your budgets, or a descendant's.",
     input: z.strictObject({ process: z.string().optional() }),
@@ -48,7 +54,7 @@ export const RIGHTS_CALLS: readonly Syscall[] = [
       };
     },
   }),
-  defineInward({
+  defineStateSyscall({
     name: "request_rights",
     description: "Ask the user for rights for the rest of the run.",
     input: z.strictObject({ allow, reason: z.string().max(2000) }),
@@ -94,7 +100,7 @@ export const RIGHTS_CALLS: readonly Syscall[] = [
         }),
       ),
   }),
-  defineInward({
+  defineStateSyscall({
     name: "revoke_right",
     description: "Give up an allow rule for good, or take one from a descendant.",
     input: z.strictObject({ id: z.string() }),

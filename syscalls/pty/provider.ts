@@ -1,20 +1,26 @@
 /** Interactive programs, in the sandbox of `run_command` but with no network. Each is bound to an Object. */
 import { stripVTControlCharacters } from "node:util";
 import { z } from "zod";
-import { CallError, messageOf } from "../../runtime/errors.ts";
-import { type Blanket, WRITING } from "../../runtime/flow/file-labels.ts";
-import { isWithin, join, LOCAL } from "../../runtime/flow/label.ts";
-import { requireObject, versionOf } from "../../runtime/memory/object.ts";
 import {
-  defineSyscall,
+  type Blanket,
+  CallError,
+  defineKernelSyscall,
   failure,
-  type Operation,
+  hasExited,
+  isWithin,
+  join,
+  type KernelOperation,
+  LOCAL,
+  messageOf,
+  needOf,
   type Plan,
-} from "../../runtime/operation/syscall.ts";
-import { hasExited } from "../../runtime/process/process.ts";
-import { DENO_VARIABLES, denoCommand } from "../deno.ts";
-import { keep, type Kept, pickEnv } from "../keeper.ts";
-import type { ProviderFactory } from "../setup.ts";
+  requireObject,
+  versionOf,
+  WRITING,
+} from "../../runtime/mod.ts";
+import { DENO_VARIABLES, denoCommand } from "../kit/deno.ts";
+import { pickEnv, type ProcessGroup, startGroup } from "../kit/process-group.ts";
+import type { ProviderFactory } from "../kit/context.ts";
 import { coverWrites } from "../shell/aftermath.ts";
 import {
   type Admitted,
@@ -33,7 +39,7 @@ const KEPT_CHARS = 1_000_000;
 const QUIET_MS = 150;
 
 interface Terminal {
-  readonly child: Kept;
+  readonly child: ProcessGroup;
   readonly confined: Confined;
   readonly owner: string;
   readonly opened: string;
@@ -51,14 +57,14 @@ const size = {
   rows: z.number().int().min(2).max(200).default(40),
 };
 
-export const ptyProvider: ProviderFactory = (setup) => {
-  const { run } = setup;
+export const ptyProvider: ProviderFactory = (context) => {
+  const { run } = context;
   const terminals = new Map<string, Terminal>();
   /** By Object: the operation that opened a terminal whose end has not been dealt with. */
   const open = run.state.table<string>("pty");
   const about = { skill: "pty", shownFor: "run", yields: LOCAL } as const;
 
-  function held(name: string, { caller }: Operation): Terminal {
+  function held(name: string, { caller }: KernelOperation): Terminal {
     const terminal = terminals.get(requireObject(run, caller.id, name).id);
     if (terminal?.owner === caller.id) return terminal;
     throw new CallError(
@@ -71,7 +77,7 @@ export const ptyProvider: ProviderFactory = (setup) => {
   const textOf = ({ confined }: Terminal, raw: string): string =>
     confined.redact(stripVTControlCharacters(raw).replaceAll("\r\n", "\n"));
 
-  async function finish(object: string, child: Kept): Promise<void> {
+  async function finish(object: string, child: ProcessGroup): Promise<void> {
     const { code } = await child.ended;
     const terminal = terminals.get(object)!;
     await terminal.confined.finish();
@@ -95,14 +101,18 @@ export const ptyProvider: ProviderFactory = (setup) => {
 
   return {
     syscalls: [
-      defineSyscall<{ command: string; cols: number; rows: number }, { id: string }, Admitted>({
+      defineKernelSyscall<
+        { command: string; cols: number; rows: number },
+        { id: string },
+        Admitted
+      >({
         ...about,
         name: "pty_open",
         description: "Start a command on a terminal. It needs the rights of run_command.",
         input: z.strictObject({ command: commandSchema, ...size }),
         plan: ({ command }, caller) => planLine(command, caller),
-        resolve: ({ command }, operation) => resolveLine(setup, command, operation),
-        inspect: ({ command }, operation) => inspectLine(setup, command, operation),
+        resolve: ({ command }, operation) => resolveLine(context, command, operation),
+        inspect: ({ command }, operation) => inspectLine(context, command, operation),
         async perform({ command, cols, rows }, operation) {
           const { caller } = operation;
           if (open.size >= TERMINALS) {
@@ -113,7 +123,7 @@ export const ptyProvider: ProviderFactory = (setup) => {
             );
           }
           const confined = await confine(
-            setup,
+            context,
             operation,
             () => Promise.resolve(failure("denied", "a terminal has no network")),
             true,
@@ -122,10 +132,10 @@ export const ptyProvider: ProviderFactory = (setup) => {
               Promise.reject(new CallError("failed", messageOf(error), "not_started"))
             );
           const env = {
-            ...pickEnv(setup.env, DENO_VARIABLES),
+            ...pickEnv(context.env, DENO_VARIABLES),
             ...pickEnv((name) => Deno.env.get(name), [...DENO_VARIABLES, "PATH"]),
           };
-          const child = keep(denoCommand(import.meta.resolve("./helper.ts"), ["-A"]), {
+          const child = startGroup(denoCommand(import.meta.resolve("./helper.ts"), ["-A"]), {
             cwd: "/",
             env,
           });
@@ -166,9 +176,9 @@ export const ptyProvider: ProviderFactory = (setup) => {
           }
           return { id: object };
         },
-        reconcile: (intent) => afterCrash(setup, intent),
+        reconcile: (intent) => afterCrash(context, intent),
       }),
-      defineSyscall({
+      defineKernelSyscall({
         ...about,
         name: "pty_write",
         description: "Type into a terminal, or give it a new size.",
@@ -184,7 +194,9 @@ export const ptyProvider: ProviderFactory = (setup) => {
           const { needs = [], sinks } = held(args.id, operation).plan;
           return {
             sinks,
-            needs: needs.map(([resource, right]) => [resource, right, "screened"] as const),
+            needs: needs.map(needOf).map(({ resource, right }) =>
+              ({ resource, right, mode: "screened" }) as const
+            ),
           };
         },
         async perform({ id, text, size }, operation) {
@@ -196,7 +208,7 @@ export const ptyProvider: ProviderFactory = (setup) => {
           if (!isWithin(operation.label, object.label)) {
             const label = join(object.label, operation.label);
             run.objects.set(object.id, { ...object, label });
-            const [row] = await run.host.store.getShared(WRITING, [terminal.opened]);
+            const [row] = await run.platform.store.getShared(WRITING, [terminal.opened]);
             await coverWrites(run, terminal.opened, {
               paths: terminal.confined.written,
               ...row?.value as Blanket | undefined,
@@ -209,7 +221,7 @@ export const ptyProvider: ProviderFactory = (setup) => {
           return { written: text.length };
         },
       }),
-      defineSyscall({
+      defineKernelSyscall({
         ...about,
         name: "pty_read",
         description:
@@ -245,7 +257,7 @@ export const ptyProvider: ProviderFactory = (setup) => {
         render: ({ output, exitCode }) =>
           exitCode === undefined ? output : `${output}\n[exit code ${exitCode}]`,
       }),
-      defineSyscall({
+      defineKernelSyscall({
         ...about,
         name: "pty_close",
         description: "End a terminal's program. Its Object then holds all that it showed.",
@@ -263,7 +275,7 @@ export const ptyProvider: ProviderFactory = (setup) => {
     recover: {
       async tasks() {
         for (const object of run.objects.values().filter(({ id }) => open.has(id)).toArray()) {
-          await afterCrash(setup, { run, operation: open.get(object.id)!, note: undefined });
+          await afterCrash(context, { run, operation: open.get(object.id)!, note: undefined });
           open.delete(object.id);
         }
       },

@@ -1,9 +1,9 @@
 /** One JSON-RPC 2.0 exchange over HTTP. Every error says what is known of its outcome. */
 import { z } from "zod";
-import { CallError, messageOf } from "../../runtime/errors.ts";
-import type { Env } from "../places.ts";
+import { CallError, messageOf } from "../../runtime/mod.ts";
+import type { Env } from "../kit/places.ts";
 import { redactor } from "../shell/redact.ts";
-import { expandAll, variablesIn } from "../variables.ts";
+import { expandAll, variablesIn } from "../kit/variables.ts";
 import type { RpcEndpoint } from "./config.ts";
 
 const REPLY_BYTES = 16 * 1024 * 1024;

@@ -1,26 +1,30 @@
 /** Each registered method of a JSON-RPC endpoint is a Tool, `ENDPOINT__METHOD`. */
 import { z } from "zod";
-import { digestOf } from "../../runtime/digest.ts";
-import { CallError } from "../../runtime/errors.ts";
-import type { Sink } from "../../runtime/flow/sink.ts";
-import { defineSyscall, type Receipt, type Syscall } from "../../runtime/operation/syscall.ts";
-import { checkArguments, type JsonObject, jsonObject } from "../json-schema.ts";
-import { toolName } from "../names.ts";
-import type { ProviderFactory, Setup } from "../setup.ts";
+import {
+  CallError,
+  defineSyscall,
+  digestOf,
+  type Receipt,
+  type Sink,
+  type Syscall,
+} from "../../runtime/mod.ts";
+import { checkArguments, type JsonObject, jsonObject } from "../kit/json-schema.ts";
+import { toolName } from "../kit/names.ts";
+import type { ProviderContext, ProviderFactory } from "../kit/context.ts";
 import { exchange } from "./client.ts";
 import type { RpcEndpoint } from "./config.ts";
 
-export const rpcProvider: ProviderFactory = (setup) => {
-  const endpoints = Object.entries(setup.config.rpc ?? {});
+export const rpcProvider: ProviderFactory = (context) => {
+  const endpoints = Object.entries(context.config.rpc ?? {});
   return {
     syscalls: endpoints.flatMap(([name, endpoint]) =>
-      Object.keys(endpoint.methods).map((method) => rpcMethod(setup, name, endpoint, method))
+      Object.keys(endpoint.methods).map((method) => rpcMethod(context, name, endpoint, method))
     ),
     // A method that is not registered is denied like any other before it is found missing.
     resolve(tool) {
       const [name, endpoint] = endpoints.find(([name]) => tool.startsWith(`${name}__`)) ?? [];
       return name && /^[\w-]{1,64}$/.test(tool)
-        ? rpcMethod(setup, name, endpoint!, tool.slice(name.length + 2))
+        ? rpcMethod(context, name, endpoint!, tool.slice(name.length + 2))
         : undefined;
     },
   };
@@ -39,7 +43,12 @@ const receiptSchema = z.union([
   z.object({ outcome: z.literal("not_started") }),
 ]);
 
-function rpcMethod({ env }: Setup, name: string, endpoint: RpcEndpoint, method: string): Syscall {
+function rpcMethod(
+  { env }: ProviderContext,
+  name: string,
+  endpoint: RpcEndpoint,
+  method: string,
+): Syscall {
   const known = Object.hasOwn(endpoint.methods, method) ? endpoint.methods[method] : undefined;
   const sink = rpcSink(name, method, endpoint);
 
@@ -62,9 +71,9 @@ function rpcMethod({ env }: Setup, name: string, endpoint: RpcEndpoint, method: 
     input: jsonObject,
     inputSchema: known?.params ?? { type: "object", additionalProperties: true },
     mutates: !known?.readOnly,
-    shownFor: [sink.name, "use"],
+    shownFor: { resource: sink.name, right: "use" },
     plan: (params) => ({
-      needs: [[sink.name, "use"]],
+      needs: [{ resource: sink.name, right: "use" }],
       sinks: [sink],
       envelope: { netBytes: JSON.stringify(params).length },
     }),

@@ -1,8 +1,5 @@
 import { z } from "zod";
-import type { Label } from "../../runtime/flow/label.ts";
-import { callAsHost } from "../../runtime/operation/direct.ts";
-import { defineSyscall } from "../../runtime/operation/syscall.ts";
-import type { Run } from "../../runtime/run/run.ts";
+import { callAsHost, defineSyscall, type Label, type Run } from "../../runtime/mod.ts";
 
 const TEXT_CHARS = 8000;
 const TIMEOUT_MS = 20_000;
@@ -55,7 +52,7 @@ export async function classify(
     description: "Ask the classifier about a request or a result.",
     input: z.object({ subject: z.string() }),
     mutates: false,
-    plan: () => ({ sinks: [run.equipment.model(profile).sink], carries: item.label }),
+    plan: () => ({ sinks: [run.bindings.model(profile).sink], carries: item.label }),
     async perform(_, operation) {
       const messages = [{ role: "system", text: PROMPT }, {
         role: "user",
@@ -64,12 +61,14 @@ export async function classify(
       const signal = AbortSignal.any([operation.signal, AbortSignal.timeout(TIMEOUT_MS)]);
       const onAttempt = (attempt: unknown): void => operation.note("attempt", attempt);
       return readAssessment(
-        (await run.equipment.model(profile).complete({
+        (await run.bindings.model(profile).complete({
           messages,
           tools: [],
           signal,
           onAttempt,
+          cacheKey: run.id,
           onText() {},
+          onReasoning() {},
           onNotice() {},
         })).text,
       );

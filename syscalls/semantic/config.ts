@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { RULE_KINDS, type RuleKind } from "../../runtime/authority/resource.ts";
+import { RULE_KINDS, type RuleKind } from "../../runtime/mod.ts";
 
 export interface SemanticConfig {
   /** `shadow` only records. `enforce` also escalates and refuses. `canary` also grants some reads. */

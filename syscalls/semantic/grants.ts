@@ -1,4 +1,4 @@
-import type { Run } from "../../runtime/run/run.ts";
+import type { Run } from "../../runtime/mod.ts";
 
 /** The table of canary grants that have not been settled, by request. */
 export const GRANTS = "semantic_grant";

@@ -1,4 +1,4 @@
-import type { ProviderFactory } from "../setup.ts";
+import type { ProviderFactory } from "../kit/context.ts";
 import { type CanaryGrant, GRANTS, settleGrant } from "./grants.ts";
 
 export const semanticProvider: ProviderFactory = async ({ run, config: { semantic } }) => ({

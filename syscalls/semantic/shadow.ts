@@ -3,16 +3,22 @@
  * that were already delivered. So nothing that a classifier says can reach a call that was denied.
  */
 import { resolve } from "node:path";
-import { transcriptOf } from "../../runtime/agent/transcript.ts";
-import { compilePattern, segmentsOf } from "../../runtime/authority/pattern.ts";
-import { kindOf, nameOf } from "../../runtime/authority/resource.ts";
-import { digestOf } from "../../runtime/digest.ts";
-import { readFileLabels } from "../../runtime/flow/file-labels.ts";
-import { isGuarded } from "../../runtime/flow/label.ts";
-import type { LedgerRecord } from "../../runtime/ledger/record.ts";
-import type { Provider } from "../../runtime/run/host.ts";
-import { answerRequest, type RequestRow } from "../../runtime/run/requests.ts";
-import type { Run } from "../../runtime/run/run.ts";
+import {
+  answerRequest,
+  compilePattern,
+  digestOf,
+  isGuarded,
+  kindOf,
+  type LedgerRecord,
+  nameOf,
+  needOf,
+  type Provider,
+  readFileLabels,
+  type RequestRow,
+  type Run,
+  segmentsOf,
+  transcriptOf,
+} from "../../runtime/mod.ts";
 import { type Assessment, classify } from "./classifier.ts";
 import type { SemanticConfig } from "./config.ts";
 import { type CanaryGrant, GRANTS, settleGrant } from "./grants.ts";
@@ -43,11 +49,11 @@ export function shadowOf(run: Run, config: SemanticConfig): Provider {
           segmentsOf("read", path, run.workspace),
         )
       );
-    for (const need of needs) {
-      const path = resolve(run.workspace, nameOf(need[0]));
+    for (const need of needs.map(needOf)) {
+      const path = resolve(run.workspace, nameOf(need.resource));
       if (
         kindOf(need) !== "read" || !inScope(path) ||
-        isGuarded((await readFileLabels(run.host.store, run.manifests, path))(path))
+        isGuarded((await readFileLabels(run.platform.store, run.manifests, path))(path))
       ) return false;
     }
     return CATALOG.includes(tool) && needs.length > 0 &&
@@ -57,7 +63,7 @@ export function shadowOf(run: Run, config: SemanticConfig): Provider {
   async function assessRequest(request: RequestRow): Promise<void> {
     const { label, args } = run.operations.get(request.slot)!;
     const refused = label.integrity === "untrusted" &&
-      request.needs.some((need) => config.refuseUntrusted?.includes(kindOf(need)!));
+      request.needs.map(needOf).some((need) => config.refuseUntrusted?.includes(kindOf(need)!));
     const text = `The agent asks to call ${request.tool} on ${request.resource}, with: ${await run
       .state.text(args)}`;
     const assessment = refused
@@ -99,7 +105,7 @@ export function shadowOf(run: Run, config: SemanticConfig): Provider {
 
   let listening = false;
   return {
-    check: () => void run.equipment.model(model),
+    check: () => void run.bindings.model(model),
     open() {
       if (!listening) {
         run.listen((event) => event.type === "records" && event.records.forEach(take));

@@ -1,18 +1,22 @@
 /** What the rules let one command do with a path. The answer is the same if it was approved. */
 import { resolve } from "node:path";
-import { matching, type Rule, type SandboxGrant } from "../../runtime/authority/capability.ts";
-import { judge, lapse } from "../../runtime/authority/check.ts";
 import {
   compilePattern,
+  joinWords,
+  judge,
+  type KernelOperation,
+  lapse,
   type Matcher,
+  matching,
+  type Rule,
+  type SandboxGrant,
   segmentsOf,
   startsWith,
-} from "../../runtime/authority/pattern.ts";
-import { joinWords, workspacePath } from "../../runtime/authority/resource.ts";
-import type { Operation } from "../../runtime/operation/syscall.ts";
-import { subjectOf } from "../../runtime/process/subject.ts";
-import { homeOf } from "../places.ts";
-import { isSealed, isUnder, type Setup } from "../setup.ts";
+  subjectOf,
+  workspacePath,
+} from "../../runtime/mod.ts";
+import { homeOf } from "../kit/places.ts";
+import { isSealed, isUnder, type ProviderContext } from "../kit/context.ts";
 import type { Line } from "./line.ts";
 
 export interface Access {
@@ -44,14 +48,14 @@ function isGitControl(path: string): boolean {
     !/\/(refs|logs)\//.test(path.slice(path.toLowerCase().lastIndexOf("/.git/")));
 }
 
-export function accessOf(setup: Setup, operation: Operation, line: Line): Access {
+export function accessOf(context: ProviderContext, operation: KernelOperation, line: Line): Access {
   const { workspace } = operation.caller;
   const { grant, narrowed } = grantOf(operation, line);
   const matchers = (patterns: readonly string[], literal = false): Matcher[] =>
     patterns.map((path) =>
       compilePattern({
         kind: "read",
-        pattern: path.replace(/^~(?=\/|$)/, () => homeOf(setup.env)),
+        pattern: path.replace(/^~(?=\/|$)/, () => homeOf(context.env)),
         literal,
       }, workspace)
     );
@@ -78,14 +82,18 @@ export function accessOf(setup: Setup, operation: Operation, line: Line): Access
   ];
   const holding = [
     ...compiled(({ effect }) => effect !== "allow"),
-    ...matchers([setup.stateFolder, ...setup.frozen], true),
+    ...matchers([context.stateFolder, ...context.frozen], true),
   ];
   const segments = (path: string): string[] => segmentsOf("read", path, workspace);
   const inAny = (list: Matcher[], path: string): boolean =>
     list.length > 0 && list.some((matcher) => matcher.test(segments(path)));
   const permits = (path: string, right: "read" | "write" | "delete", mode?: "screened"): string => {
     const uses = new Map<string, number>();
-    const effects = judge(subject, [`file:${workspacePath(workspace, path)}`, right, mode], uses)
+    const effects = judge(subject, {
+      resource: `file:${workspacePath(workspace, path)}`,
+      right,
+      mode,
+    }, uses)
       .map(({ effect }) => effect);
     // Nobody can count what a command does, so a finite use gives it nothing.
     return uses.size > 0 || effects.includes("deny")
@@ -100,7 +108,7 @@ export function accessOf(setup: Setup, operation: Operation, line: Line): Access
     own: Matcher[],
     redirected: Matcher[],
   ): boolean =>
-    !isSealed(setup, path) &&
+    !isSealed(context, path) &&
     (permits(path, right) === "allow" || inAny(redirected, path) ||
       (inAny(own, path) && permits(path, right, "screened") === "allow"));
   const pathOf = ({ prefix }: Matcher): string => resolve("/", ...prefix);
@@ -112,11 +120,11 @@ export function accessOf(setup: Setup, operation: Operation, line: Line): Access
     ...{ grant, narrowed, allowed: allowing.map(pathOf), withheld: holding.map(pathOf) },
     mayRead: (path) => may(path, "read", [...reads, ...writes], redirectedIn),
     mayWrite: (path) =>
-      !isGitControl(path) && !setup.frozen.includes(path) &&
+      !isGitControl(path) && !context.frozen.includes(path) &&
       may(path, "write", writes, redirectedOut) &&
       // A command that can write a file can delete it.
       (permits(path, "delete", "screened") !== "deny" || inAny(redirectedOut, path)),
-    isDenied: (path) => isSealed(setup, path) || permits(path, "read", "screened") !== "allow",
+    isDenied: (path) => isSealed(context, path) || permits(path, "read", "screened") !== "allow",
     isNamedSecret: (path) => inAny(secrets, path),
     variesBelow(folder) {
       const name = folder.normalize();
@@ -139,7 +147,7 @@ export function accessOf(setup: Setup, operation: Operation, line: Line): Access
  * of every part of the line adds, since they share one sandbox.
  */
 function grantOf(
-  { run, caller, granted }: Operation,
+  { run, caller, granted }: KernelOperation,
   line: Line,
 ): Pick<Access, "grant" | "narrowed"> {
   const subject = subjectOf(run, caller.id);

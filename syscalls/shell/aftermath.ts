@@ -2,10 +2,16 @@
 import { cpSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Blanket, raiseFileLabel, WRITING } from "../../runtime/flow/file-labels.ts";
-import { isGuarded, isWithin, LOCAL } from "../../runtime/flow/label.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import { updateShared } from "../../runtime/store/shared.ts";
+import {
+  type Blanket,
+  isGuarded,
+  isWithin,
+  LOCAL,
+  raiseFileLabel,
+  type Run,
+  updateShared,
+  WRITING,
+} from "../../runtime/mod.ts";
 import type { Access } from "./access.ts";
 import type { View } from "./view.ts";
 
@@ -32,12 +38,12 @@ export async function coverWrites(
     await sleep(secondOf(Date.now() + TICK_MS) + 1000 + 2 * TICK_MS - Date.now());
   }
   const writing: Writing = { paths, label, since: since ?? secondOf(Date.now()) };
-  await updateShared(run.host.store, WRITING, operation, () => writing);
+  await updateShared(run.platform.store, WRITING, operation, () => writing);
 }
 
 /** Gives the label to what changed under the cover, and lifts that. Safe to repeat after a crash. */
 export async function labelWrites(run: Run, operation: string): Promise<void> {
-  const { store } = run.host;
+  const { store } = run.platform;
   const [row] = await store.getShared(WRITING, [operation]);
   if (!row) return;
   const { paths, label, since } = row.value as Writing;

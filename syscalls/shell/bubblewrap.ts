@@ -1,6 +1,6 @@
 /** The Linux sandbox. */
 import { join } from "node:path";
-import { keep } from "../keeper.ts";
+import { startGroup } from "../kit/process-group.ts";
 import type { Stages } from "./stage.ts";
 import type { View } from "./view.ts";
 
@@ -78,7 +78,7 @@ export function sandboxProblem(path = ""): Promise<string | undefined> {
 
 async function probe(PATH: string): Promise<string | undefined> {
   if (Deno.build.os === "darwin") return undefined;
-  const child = keep([
+  const child = startGroup([
     "bwrap",
     ...ISOLATION,
     "--ro-bind",

@@ -1,20 +1,21 @@
 /** Looking at what a command line would reach, and setting its sandbox up: the same for `run_command` and a PTY. */
 import { join as joinPath } from "node:path";
-import type { Rule } from "../../runtime/authority/capability.ts";
-import { joinWords, workspacePath } from "../../runtime/authority/resource.ts";
-import { join } from "../../runtime/flow/label.ts";
-import type {
-  Inspection,
-  Intent,
-  Operation,
-  Plan,
-  Receipt,
-} from "../../runtime/operation/syscall.ts";
-import { subjectOf } from "../../runtime/process/subject.ts";
+import {
+  type Inspection,
+  join,
+  joinWords,
+  type KernelIntent,
+  type KernelOperation,
+  type Plan,
+  type Receipt,
+  type Rule,
+  subjectOf,
+  workspacePath,
+} from "../../runtime/mod.ts";
 import { locateFile } from "../files/locate.ts";
-import { pickEnv } from "../keeper.ts";
-import { homeOf, temporaryFolder } from "../places.ts";
-import type { Setup } from "../setup.ts";
+import { pickEnv } from "../kit/process-group.ts";
+import { homeOf, temporaryFolder } from "../kit/places.ts";
+import type { ProviderContext } from "../kit/context.ts";
 import { type Access, accessOf } from "./access.ts";
 import { coverWrites, labelWrites, sweep } from "./aftermath.ts";
 import { bubblewrap, PROXY_PORT, sandboxProblem } from "./bubblewrap.ts";
@@ -51,16 +52,16 @@ export interface Confined {
 
 /** Follows the links of its redirections, and asks for a person's word if no sandbox can start. */
 export async function resolveLine(
-  setup: Setup,
+  context: ProviderContext,
   text: string,
-  { caller }: Operation,
+  { caller }: KernelOperation,
 ): Promise<Plan> {
   const files = parseLine(text, caller.cwd).files.map(({ path, right }) =>
-    locateFile(setup, caller, path, [right])
+    locateFile(context, caller, path, [right])
   );
-  const problem = setup.launch.sandbox === false
+  const problem = context.settings.sandbox === false
     ? undefined
-    : await sandboxProblem(setup.env("PATH"));
+    : await sandboxProblem(context.env("PATH"));
   return {
     needs: files.flatMap((plan) => plan.needs ?? []),
     sinks: files.flatMap((plan) => plan.sinks ?? []),
@@ -70,14 +71,15 @@ export async function resolveLine(
 }
 
 export async function inspectLine(
-  setup: Setup,
+  context: ProviderContext,
   text: string,
-  operation: Operation,
+  operation: KernelOperation,
 ): Promise<Inspection<Admitted>> {
   const line = parseLine(text, operation.caller.cwd);
-  const access = accessOf(setup, operation, line);
-  const sandboxed = setup.launch.sandbox !== false && !await sandboxProblem(setup.env("PATH"));
-  const view = sandboxed ? await viewOf(setup, operation, access, sinksOf(line)) : undefined;
+  const access = accessOf(context, operation, line);
+  const sandboxed = context.settings.sandbox !== false &&
+    !await sandboxProblem(context.env("PATH"));
+  const view = sandboxed ? await viewOf(context, operation, access, sinksOf(line)) : undefined;
   const limits = Object.fromEntries(
     (["cpuMs", "memoryBytes", "netBytes"] as const).flatMap((dimension) => {
       const left = operation.remaining(dimension);
@@ -96,15 +98,15 @@ export async function inspectLine(
 
 /** Makes all that the command needs to start. `call` is how its connections reach the door. */
 export async function confine(
-  setup: Setup,
-  operation: Operation<Admitted>,
-  call: Operation["call"],
+  context: ProviderContext,
+  operation: KernelOperation<Admitted>,
+  call: KernelOperation["call"],
   terminal = false,
 ): Promise<Confined> {
   const { run, id, caller, target: { text, access, view, limits } } = operation;
   const env: Record<string, string> = {
     PATH: "/usr/local/bin:/usr/bin:/bin",
-    ...pickEnv(setup.env, [...PASSED_VARIABLES, ...access.grant.env]),
+    ...pickEnv(context.env, [...PASSED_VARIABLES, ...access.grant.env]),
   };
   Object.assign(env, {
     TERM: terminal ? "xterm" : "dumb",
@@ -127,7 +129,7 @@ export async function confine(
   const redact = redactorOf(
     view?.secrets ?? access.grant.secrets.map((path) => joinPath(caller.workspace, path)),
     access.grant.env,
-    setup.env,
+    context.env,
   );
   if (view) operation.taint(view.label);
   operation.note("reached", reachedBy(operation));
@@ -142,14 +144,14 @@ export async function confine(
     const finish = () => labelWrites(run, id).then(() => ({ dropped: [], hosts: [], netBytes: 0 }));
     return {
       command: inner,
-      env: { ...env, ...pickEnv(setup.env, ["TMPDIR"]) },
+      env: { ...env, ...pickEnv(context.env, ["TMPDIR"]) },
       written,
       redact,
       finish,
     };
   }
 
-  const scratch = scratchOf(setup, id);
+  const scratch = scratchOf(context, id);
   let proxy: Proxy | undefined;
   const cleanUp = async (): Promise<void> => {
     proxy?.close();
@@ -161,7 +163,7 @@ export async function confine(
     const socket = joinPath(scratch, "p");
     proxy = await startProxy(socket, call, limits.netBytes ?? Infinity);
     const stages = makeStages(view, access, scratch);
-    const cell = { view, stages, scratch, socket, home: homeOf(setup.env), cwd: caller.cwd };
+    const cell = { view, stages, scratch, socket, home: homeOf(context.env), cwd: caller.cwd };
     return {
       command: Deno.build.os === "darwin"
         ? seatbelt(cell, access, inner)
@@ -173,7 +175,7 @@ export async function confine(
         try {
           const dropped = [
             ...stages.carryOver(),
-            ...sweep(view, access, joinPath(setup.stateFolder, "refused", id)),
+            ...sweep(view, access, joinPath(context.stateFolder, "refused", id)),
           ];
           return {
             dropped: dropped.map((path) => workspacePath(caller.workspace, path)),
@@ -192,7 +194,9 @@ export async function confine(
 }
 
 /** The rules that shaped a command's sandbox. What it made of them cannot be seen, so all count as used. */
-function reachedBy({ run, caller, target: { text, access, view } }: Operation<Admitted>): Rule[] {
+function reachedBy(
+  { run, caller, target: { text, access, view } }: KernelOperation<Admitted>,
+): Rule[] {
   if (!view) return [];
   const root = subjectOf(run, caller.id).holders.find(({ role }) => role === "root")!;
   const files = root.capabilities.filter(({ effect, kind, uses }) =>
@@ -216,20 +220,20 @@ function reachedBy({ run, caller, target: { text, access, view } }: Operation<Ad
 
 /** Nothing can prove what a command did. What it wrote is labelled, and its scratch folder goes. */
 export async function afterCrash(
-  setup: Setup,
-  { run, operation }: Intent,
+  context: ProviderContext,
+  { run, operation }: KernelIntent,
 ): Promise<Receipt<never>> {
   await labelWrites(run, operation);
-  await Deno.remove(scratchOf(setup, operation), { recursive: true }).catch(() => {});
+  await Deno.remove(scratchOf(context, operation), { recursive: true }).catch(() => {});
   return { outcome: "unknown" };
 }
 
 /** In the temporary folder, because the path of a socket must be short. */
-function scratchOf({ env }: Setup, operation: string): string {
+function scratchOf({ env }: ProviderContext, operation: string): string {
   return joinPath(temporaryFolder(env), `libos-${operation}`);
 }
 
-function proxyVariables({ run, caller }: Operation): Record<string, string> {
+function proxyVariables({ run, caller }: KernelOperation): Record<string, string> {
   const proxy = `http://127.0.0.1:${PROXY_PORT}`;
   const named = subjectOf(run, caller.id).holders.flatMap((holder) => holder.capabilities)
     .some(({ kind, effect, pattern }) =>

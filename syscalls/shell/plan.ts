@@ -1,18 +1,28 @@
 /** What a command line needs, from its text alone: the same for `run_command` and a PTY. */
 import { basename, dirname } from "node:path";
-import type { Rule } from "../../runtime/authority/capability.ts";
-import { commandResource, joinWords, type Need } from "../../runtime/authority/resource.ts";
-import type { Caller, Offer, Plan } from "../../runtime/operation/syscall.ts";
+import {
+  type Caller,
+  commandResource,
+  joinWords,
+  type Need,
+  type Offer,
+  type Plan,
+  type Rule,
+} from "../../runtime/mod.ts";
 import { planFile } from "../files/locate.ts";
 import { type Line, parseLine } from "./line.ts";
 
 export function planLine(text: string, caller: Caller): Plan {
   const line = parseLine(text, caller.cwd);
   const files = line.files.map(({ path, right }) => planFile(caller, path, [right]));
-  const screened = (words: string[]): Need => [commandResource(words), "use", "screened"];
+  const screened = (words: string[]): Need => ({
+    resource: commandResource(words),
+    right: "use",
+    mode: "screened",
+  });
   const commands: Need[] = line.opaque
-    ? [[`shell:${text}`, "use", "opaque"], ...line.commands.map(screened)]
-    : line.commands.map((words) => [commandResource(words), "use"]);
+    ? [{ resource: `shell:${text}`, right: "use", mode: "opaque" }, ...line.commands.map(screened)]
+    : line.commands.map((words) => ({ resource: commandResource(words), right: "use" }));
   const known = new Set(line.commands.map(joinWords));
   return {
     needs: [

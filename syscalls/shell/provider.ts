@@ -1,7 +1,6 @@
 import { z } from "zod";
-import { LOCAL } from "../../runtime/flow/label.ts";
-import { defineSyscall } from "../../runtime/operation/syscall.ts";
-import type { ProviderFactory } from "../setup.ts";
+import { defineKernelSyscall, LOCAL } from "../../runtime/mod.ts";
+import type { ProviderFactory } from "../kit/context.ts";
 import type { Admitted } from "./confine.ts";
 import { LINE_CHARS } from "./line.ts";
 import { planLine } from "./plan.ts";
@@ -31,20 +30,20 @@ const commandResult = z.object({
 });
 export type CommandResult = z.infer<typeof commandResult>;
 
-export const shellProvider: ProviderFactory = (setup) => ({
-  syscalls: [defineSyscall<z.infer<typeof input>, CommandResult, Admitted>({
+export const shellProvider: ProviderFactory = (context) => ({
+  syscalls: [defineKernelSyscall<z.infer<typeof input>, CommandResult, Admitted>({
     name: "run_command",
     description:
       "Run a shell command line, with no input. Each part must be allowed; variables and substitutions need the user's approval.",
     ...{ input, output: commandResult, yields: LOCAL, shownFor: "run" },
     plan: ({ command }, caller) => planLine(command, caller),
     resolve: async ({ command }, operation) =>
-      (await confinement()).resolveLine(setup, command, operation),
+      (await confinement()).resolveLine(context, command, operation),
     inspect: async ({ command }, operation) =>
-      (await confinement()).inspectLine(setup, command, operation),
+      (await confinement()).inspectLine(context, command, operation),
     perform: async ({ timeoutMs = DEFAULT_TIMEOUT_MS }, operation) =>
-      (await import("./run-command.ts")).runCommand(setup, timeoutMs, operation),
-    reconcile: async (intent) => (await confinement()).afterCrash(setup, intent),
+      (await import("./run-command.ts")).runCommand(context, timeoutMs, operation),
+    reconcile: async (intent) => (await confinement()).afterCrash(context, intent),
     render: ({ exitCode, stdout, stderr, hint }) =>
       [stdout, stderr && `[stderr]\n${stderr}`, `[exit code ${exitCode}]`, hint].filter(Boolean)
         .map((part) => part!.replace(/\n$/, "")).join("\n"),

@@ -2,8 +2,13 @@
 import { Buffer } from "node:buffer";
 import { connect, createServer, type Socket } from "node:net";
 import { z } from "zod";
-import { CallError, messageOf } from "../../runtime/errors.ts";
-import { defineSyscall, type Reply, type Syscall } from "../../runtime/operation/syscall.ts";
+import {
+  CallError,
+  defineKernelSyscall,
+  messageOf,
+  type Reply,
+  type Syscall,
+} from "../../runtime/mod.ts";
 import { planConnection, resolveHost, systemResolver } from "../web/address.ts";
 
 const HEAD_BYTES = 64 * 1024;
@@ -123,7 +128,7 @@ const input = z.strictObject({ host: z.string(), port: z.number() });
 
 /** What goes over the connection is the command's effect, so opening it changes nothing. */
 function connection(take: (socket: Socket) => void, bytesLeft: number): Syscall {
-  return defineSyscall<z.infer<typeof input>, null, string>({
+  return defineKernelSyscall<z.infer<typeof input>, null, string>({
     name: "connect",
     description: "Open a connection for a sandboxed command.",
     ...{ input, mutates: false, hidden: true },

@@ -1,5 +1,5 @@
-import type { Env } from "../places.ts";
-import { readTextFile } from "../text.ts";
+import type { Env } from "../kit/places.ts";
+import { readTextFile } from "../kit/text.ts";
 
 /** A shorter value, such as `true` or a port, would blot out ordinary words. */
 const LEAST_CHARS = 6;

@@ -1,10 +1,9 @@
 import { Buffer } from "node:buffer";
 import type { Readable } from "node:stream";
-import { CallError, messageOf } from "../../runtime/errors.ts";
-import type { Operation } from "../../runtime/operation/syscall.ts";
-import { keep } from "../keeper.ts";
-import type { Setup } from "../setup.ts";
-import { decodeFile } from "../text.ts";
+import { CallError, type KernelOperation, messageOf } from "../../runtime/mod.ts";
+import { startGroup } from "../kit/process-group.ts";
+import type { ProviderContext } from "../kit/context.ts";
+import { decodeFile } from "../kit/text.ts";
 import { type Admitted, confine, type Confined } from "./confine.ts";
 import type { CommandResult } from "./provider.ts";
 
@@ -13,9 +12,9 @@ const KEPT_BYTES = 2 * 1024 * 1024;
 const SHOWN_CHARS = 24_000;
 
 export async function runCommand(
-  setup: Setup,
+  context: ProviderContext,
   timeoutMs: number,
-  operation: Operation<Admitted>,
+  operation: KernelOperation<Admitted>,
 ): Promise<CommandResult> {
   const unstarted = (error: unknown): never => {
     throw new CallError(
@@ -24,13 +23,13 @@ export async function runCommand(
       "not_started",
     );
   };
-  const confined = await confine(setup, operation, (tool, args) => operation.call(tool, args))
+  const confined = await confine(context, operation, (tool, args) => operation.call(tool, args))
     .catch(unstarted);
   let timedOut = false;
   let ran: { code: number; cpuMs: number; streams: Uint8Array[] };
   let stopped: Awaited<ReturnType<Confined["finish"]>>;
   try {
-    const child = keep(confined.command, { cwd: operation.caller.cwd, env: confined.env });
+    const child = startGroup(confined.command, { cwd: operation.caller.cwd, env: confined.env });
     const streams = [child.stdout, child.stderr].map(capture);
     child.stdin.end();
     const timer = setTimeout(() => (timedOut = true, child.stop()), timeoutMs);
@@ -82,7 +81,7 @@ function capture(stream: Readable): () => Uint8Array {
 }
 
 /** The end of an output usually says the most. A Tool gets all of it. */
-function shorten(operation: Operation, text: string): string {
+function shorten(operation: KernelOperation, text: string): string {
   if (text.length <= SHOWN_CHARS || operation.origin === "nested") return text;
   const cut = `[Cut: ${text.length - SHOWN_CHARS} characters. The whole is Object ${
     operation.keep(text)

@@ -1,7 +1,7 @@
 /** The macOS sandbox, through the command of sandbox-runtime. It is untested, and has no network. */
 import { join } from "node:path";
 import manifest from "../../package.json" with { type: "json" };
-import { joinWords } from "../../runtime/authority/resource.ts";
+import { joinWords } from "../../runtime/mod.ts";
 import type { Access } from "./access.ts";
 import type { Cell } from "./bubblewrap.ts";
 import type { Mount } from "./view.ts";

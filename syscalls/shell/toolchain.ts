@@ -1,6 +1,6 @@
 /** What every sandboxed command sees besides the workspace. The launcher reads this too. */
 import { join } from "node:path";
-import { type Env, homeOf } from "../places.ts";
+import { type Env, homeOf } from "../kit/places.ts";
 import type { SandboxConfig } from "./config.ts";
 
 export const SYSTEM_FOLDERS: readonly string[] = [

@@ -1,11 +1,16 @@
 /** The file system as one command sees it: a list of mounts, derived from the rules and the labels. */
 import { dirname } from "node:path";
-import { CallError } from "../../runtime/errors.ts";
-import { isGuarded, join, type Label, LOCAL } from "../../runtime/flow/label.ts";
-import { clearance } from "../../runtime/flow/sink.ts";
-import type { Operation } from "../../runtime/operation/syscall.ts";
+import {
+  CallError,
+  clearance,
+  isGuarded,
+  join,
+  type KernelOperation,
+  type Label,
+  LOCAL,
+} from "../../runtime/mod.ts";
 import { followLinks, statOrNothing } from "../files/locate.ts";
-import { isUnder, type Setup } from "../setup.ts";
+import { isUnder, type ProviderContext } from "../kit/context.ts";
 import type { Access } from "./access.ts";
 import { SYSTEM_FOLDERS, SYSTEM_SECRETS, toolchainFolders } from "./toolchain.ts";
 
@@ -38,13 +43,13 @@ type Kind = Pick<Deno.DirEntry, "isFile" | "isDirectory" | "isSymlink">;
 type Around = "read" | "write" | "empty" | "stage";
 
 export async function viewOf(
-  setup: Setup,
-  operation: Operation,
+  context: ProviderContext,
+  operation: KernelOperation,
   access: Access,
   sinks: readonly string[],
 ): Promise<View> {
   const { run } = operation;
-  const toolchain = [...SYSTEM_FOLDERS, ...toolchainFolders(setup.env, setup.config.sandbox)]
+  const toolchain = [...SYSTEM_FOLDERS, ...toolchainFolders(context.env, context.config.sandbox)]
     .filter((path) => !access.isDenied(path));
   const view: View = { toolchain, mounts: [], label: LOCAL, secrets: [], madeAt: Date.now() };
   const starts = [run.workspace, ...access.allowed].map((path) => {

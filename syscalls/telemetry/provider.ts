@@ -1,4 +1,4 @@
-import type { ProviderFactory } from "../setup.ts";
+import type { ProviderFactory } from "../kit/context.ts";
 
 /** Exports spans if the standard variables ask for it. If not, none of OpenTelemetry is loaded. */
 export const telemetryProvider: ProviderFactory = async ({ run, env }) => {

@@ -14,19 +14,27 @@ import {
   resourceFromAttributes,
 } from "@opentelemetry/resources";
 import { BatchSpanProcessor, type SpanExporter, TracerProvider } from "@opentelemetry/sdk-trace";
-import { MODEL_CALL } from "../../runtime/agent/model-call.ts";
-import { sha256 } from "../../runtime/digest.ts";
-import { type Explained, explainOperation, explainRecords } from "../../runtime/ledger/explain.ts";
-import type { LedgerRecord } from "../../runtime/ledger/record.ts";
-import type { Provider } from "../../runtime/run/host.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import type { Env } from "../places.ts";
+import {
+  type Explained,
+  explainOperation,
+  explainRecords,
+  type LedgerRecord,
+  MODEL_CALL,
+  type Provider,
+  type Run,
+  sha256,
+} from "../../runtime/mod.ts";
+import type { Env } from "../kit/places.ts";
 
 /** A collector that is down holds a run's end up for no longer than this. */
 const FLUSH_MS = 2000;
 
 export async function exportSpans(run: Run, env: Env): Promise<Provider> {
-  const [traceId, rootId, began] = [sha256(run.id).slice(0, 32), run.host.randomHex(8), run.now()];
+  const [traceId, rootId, began] = [
+    sha256(run.id).slice(0, 32),
+    run.platform.randomHex(8),
+    run.now(),
+  ];
   let nextId = "";
   const provider = new TracerProvider({
     resource: defaultResource().merge(
@@ -69,11 +77,12 @@ export async function exportSpans(run: Run, env: Env): Promise<Provider> {
         // One that began before a restart is read from the ledger.
         const known = records[0].type === "decision";
         emit(
-          (known
-            ? explainRecords(records)
-            : await explainOperation(run.host.store, (await run.host.store.findNames(id, 1))[0]))[
-              0
-            ],
+          (known ? explainRecords(records) : await explainOperation(
+            run.platform.store,
+            (await run.platform.store.findNames(id, 1))[0],
+          ))[
+            0
+          ],
         );
       }).catch(() => {});
     }

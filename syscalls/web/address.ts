@@ -1,10 +1,14 @@
 /** From a host name to the address that a connection may go to. */
 import { isIP } from "node:net";
-import { allowing, judge } from "../../runtime/authority/check.ts";
-import type { Need } from "../../runtime/authority/resource.ts";
-import { CallError } from "../../runtime/errors.ts";
-import type { Operation, Plan } from "../../runtime/operation/syscall.ts";
-import { subjectOf } from "../../runtime/process/subject.ts";
+import {
+  allowing,
+  CallError,
+  judge,
+  type KernelOperation,
+  type Need,
+  type Plan,
+  subjectOf,
+} from "../../runtime/mod.ts";
 
 export type Resolver = (host: string) => Promise<string[]>;
 
@@ -15,7 +19,10 @@ export const systemResolver: Resolver = async (host) =>
 
 /** `host` is as a URL has it: in lower case, and in brackets if IPv6. */
 export function planConnection(host: string, port: number): Plan {
-  return { needs: [[`net:${host}:${port}`, "use"]], sinks: [`net:${host}:${port}`] };
+  return {
+    needs: [{ resource: `net:${host}:${port}`, right: "use" }],
+    sinks: [`net:${host}:${port}`],
+  };
 }
 
 /**
@@ -23,7 +30,7 @@ export function planConnection(host: string, port: number): Plan {
  * needs a rule that names it, so neither a public name nor a wildcard leads into the local network.
  */
 export async function resolveHost(
-  operation: Operation,
+  operation: KernelOperation,
   resolver: Resolver,
   host: string,
   port: number,
@@ -31,7 +38,7 @@ export async function resolveHost(
   // A look-up sends the name out, so it waits for a person's approval too.
   const asks = judge(
     subjectOf(operation.run, operation.caller.id),
-    [`net:${host}:${port}`, "use"],
+    { resource: `net:${host}:${port}`, right: "use" },
     new Map(),
   ).some(({ effect }) => effect === "ask");
   if (asks && !operation.approved) return { target: "" };
@@ -46,11 +53,15 @@ export async function resolveHost(
     : address.kind() === "ipv6"
     ? `[${address}]`
     : String(address);
-  const need: Need = [`net:${own}:${port}`, "use"];
+  const need: Need = { resource: `net:${own}:${port}`, right: "use" };
   const rules = allowing(subjectOf(operation.run, operation.caller.id), need);
   const byWildcardOnly = rules.length > 0 && rules.every(({ pattern }) => pattern.includes("*"));
   return {
     target,
-    needs: byWildcardOnly ? [[need[0], "use", "opaque"]] : own === host ? [] : [need],
+    needs: byWildcardOnly
+      ? [{ resource: need.resource, right: "use", mode: "opaque" }]
+      : own === host
+      ? []
+      : [need],
   };
 }

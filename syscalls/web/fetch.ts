@@ -1,15 +1,16 @@
 import { Buffer } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { z } from "zod";
-import { sha256 } from "../../runtime/digest.ts";
-import { CallError, messageOf } from "../../runtime/errors.ts";
-import { UNTRUSTED } from "../../runtime/flow/label.ts";
 import {
-  defineSyscall,
-  type Operation,
+  CallError,
+  defineKernelSyscall,
+  type KernelOperation,
+  messageOf,
   type Plan,
+  sha256,
   type Syscall,
-} from "../../runtime/operation/syscall.ts";
+  UNTRUSTED,
+} from "../../runtime/mod.ts";
 import { httpUrl } from "../model/config.ts";
 import { planConnection, resolveHost, type Resolver } from "./address.ts";
 
@@ -40,19 +41,19 @@ export function fetchUrl(resolver: Resolver): Syscall {
     mutates: false,
     shownFor: "net",
     plan: ({ url }: { url: string }): Plan => planConnection(...endpointOf(url)),
-    resolve: ({ url }: { url: string }, operation: Operation) =>
+    resolve: ({ url }: { url: string }, operation: KernelOperation) =>
       resolveHost(operation, resolver, ...endpointOf(url)),
-    inspect: (_: unknown, operation: Operation): Plan => ({
+    inspect: (_: unknown, operation: KernelOperation): Plan => ({
       envelope: { netBytes: Math.max(1, Math.min(PAGE_BYTES, operation.remaining("netBytes"))) },
     }),
   } as const;
-  const redirect = defineSyscall({
+  const redirect = defineKernelSyscall({
     ...common,
     name: "follow_redirect",
     hidden: true,
     perform: request,
   });
-  return defineSyscall<{ url: string }, Page, string>({
+  return defineKernelSyscall<{ url: string }, Page, string>({
     ...{ ...common, output, name: "fetch_url", skill: "web" },
     async perform(args, operation) {
       let hop = await request(args, operation);
@@ -84,7 +85,7 @@ function endpointOf(text: string): [host: string, port: number] {
   return [url.hostname, Number(url.port || (url.protocol === "https:" ? 443 : 80))];
 }
 
-async function request(args: { url: string }, operation: Operation<string>): Promise<Hop> {
+async function request(args: { url: string }, operation: KernelOperation<string>): Promise<Hop> {
   if (!operation.target) {
     throw new CallError("conflict", "its rules changed meanwhile; call it again", "not_started");
   }

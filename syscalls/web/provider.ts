@@ -1,4 +1,4 @@
-import type { ProviderFactory } from "../setup.ts";
+import type { ProviderFactory } from "../kit/context.ts";
 import { systemResolver } from "./address.ts";
 import { fetchUrl } from "./fetch.ts";
 

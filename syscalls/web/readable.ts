@@ -1,8 +1,8 @@
 import { brotliDecompressSync, unzipSync } from "node:zlib";
 import { convert } from "html-to-text";
 import { CallError } from "../../runtime/errors.ts";
-import { within } from "../bounded.ts";
-import { decodeFile } from "../text.ts";
+import { within } from "../kit/bounded.ts";
+import { decodeFile } from "../kit/text.ts";
 
 const CONVERT_MS = 10_000;
 const SKIPPED = ["script", "style", "noscript", "template", "svg", "img", "iframe"];

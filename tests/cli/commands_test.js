@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { prospectOf } from "../../cli/fence/prospect.ts";
-import { permissionFlags } from "../../cli/fence/reach.ts";
+import { prospectOf } from "../../cli/fence/plan.ts";
+import { permissionFlags } from "../../cli/fence/permissions.ts";
 import { call, ROOT, world } from "../support/world.js";
 
 Deno.test("bad input gets one message with the cause and the fix, the right exit code and no stack trace", async () => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { admissibleTools, callableTools } from "../../runtime/agent/broker.ts";
-import { startRun } from "../../syscalls/start.ts";
+import { admissibleTools, callableTools } from "../../runtime/operation/tool-table.ts";
+import { startRun } from "../../host/start.ts";
 import { call, results, world } from "../support/world.js";
 
 const skill = (name, more = "") =>
@@ -89,9 +89,9 @@ Deno.test("a run that loads the code behind Skills late is offered the Skills wh
     const model = w.model(["done"]);
     await w.run("go", { policy, prompt });
     const offered = model.requests[0].messages[0].content.match(/(?<=[:;] )\w+(?= \()/g);
-    await using machine = await w.open();
+    await using host = await w.open();
     const options = { workspace: w.workspace, policy, prompt, allTools: true };
-    await using whole = await startRun(machine, { goal: "go" }, options);
+    await using whole = await startRun(host, { goal: "go" }, options);
     const usable = admissibleTools(whole, whole.root, callableTools(whole, whole.root));
     assert.deepEqual(new Set(offered), new Set(usable.flatMap(({ skill }) => skill ?? [])));
   }

@@ -1,9 +1,9 @@
 import { dirname, join } from "node:path";
 import { explainRun } from "../../runtime/ledger/explain.ts";
 import { drive, resultOf } from "../../runtime/run/drive.ts";
-import { Machine } from "../../syscalls/host.ts";
+import { Host } from "../../host/host.ts";
 import { scriptedModel } from "../../syscalls/model/scripted.ts";
-import { resumeRun, startRun } from "../../syscalls/start.ts";
+import { resumeRun, startRun } from "../../host/start.ts";
 
 export const ROOT = join(import.meta.dirname, "..", "..");
 const denoDir = Deno.env.get("DENO_DIR") ??
@@ -69,7 +69,7 @@ export function testWith(programs, name, fn) {
  * A scratch workspace, home and store. `call`, `run` and `resume` work in this process, on a store
  * opened afresh each time; `libos` and `spawn` start the real CLI. `host` is passed to the Machine.
  */
-export function world(files = {}, host = {}) {
+export function world(files = {}, hostOptions = {}) {
   const root = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "libos-test-" }));
   const [workspace, state, home] = ["workspace", "state", "home"].map((name) => join(root, name));
   for (const folder of [workspace, home]) Deno.mkdirSync(folder);
@@ -78,8 +78,8 @@ export function world(files = {}, host = {}) {
   owned.defer(() => Deno.remove(root, { recursive: true }));
 
   async function driven(hold) {
-    await using machine = await w.open();
-    await using run = await hold(machine);
+    await using host = await w.open();
+    await using run = await hold(host);
     const events = [];
     run.listen((event) => events.push(event));
     const summary = await drive(run);
@@ -87,7 +87,7 @@ export function world(files = {}, host = {}) {
   }
 
   const w = {
-    ...{ root, workspace, state, home, env, host },
+    ...{ root, workspace, state, home, env, hostOptions },
     path: (name) => join(workspace, name),
     read: (name) => Deno.readTextFileSync(w.path(name)),
     exists(name) {
@@ -110,26 +110,26 @@ export function world(files = {}, host = {}) {
       env.LIBOS_MODEL = "scripted";
       return model;
     },
-    open: () => Machine.open({ env: (name) => env[name], ...host }),
+    open: () => Host.open({ env: (name) => env[name], ...hostOptions }),
     run: (goal, options = {}) =>
-      driven((machine) => startRun(machine, { goal }, { workspace, ...options })),
-    resume: (id, options) => driven((machine) => resumeRun(machine, id, options)),
+      driven((host) => startRun(host, { goal }, { workspace, ...options })),
+    resume: (id, options) => driven((host) => resumeRun(host, id, options)),
     /** The reply of one call, with its run's id. What would ask is denied, unless `prompt` is set. */
     async call(tool, args = {}, options = {}) {
       const all = { workspace, prompt: false, ...options };
-      const done = await driven((machine) => startRun(machine, { tool, args }, all));
+      const done = await driven((host) => startRun(host, { tool, args }, all));
       return Object.defineProperty({ ...done.reply }, "summary", { value: done });
     },
     async command(id, command) {
-      await using machine = await w.open();
-      return await machine.command(id, command);
+      await using host = await w.open();
+      return await host.command(id, command);
     },
     /** Answers the first request that a run waits on. */
     answer: (summary, answer = { verdict: "approve" }) =>
       w.command(summary.run, { type: "answer", request: summary.requests[0].id, answer }),
     async explain(id) {
-      await using machine = await w.open();
-      return await explainRun(machine.store, id);
+      await using host = await w.open();
+      return await explainRun(host.store, id);
     },
     spawn(args, options = {}) {
       const child = new Deno.Command(Deno.execPath(), {

@@ -22,7 +22,7 @@ function shadowed(answer) {
     elsewhere: "",
   });
   const as = (mode, more) =>
-    w.host.config = {
+    w.hostOptions.config = {
       models: { c: { baseUrl: classifier.url, model: "c" } },
       semantic: { mode, model: "c", canaryPaths: ["asked", "unlisted"], ...more },
     };

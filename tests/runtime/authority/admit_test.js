@@ -48,7 +48,7 @@ function verdict(policies, file, request = {}, subject = {}) {
   };
   return admit({ ...standing, ...subject }, {
     tool: "t",
-    needs: [[`file:${file}`, "write"]],
+    needs: [{ resource: `file:${file}`, right: "write" }],
     sinks: [],
     label: FROM_OWNER,
     envelope: {},

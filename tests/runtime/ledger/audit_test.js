@@ -20,8 +20,8 @@ Deno.test("verification names the first edited, removed or reordered record, a c
     const db = new DatabaseSync(`${w.state}/libos.db`);
     db.exec(sql);
     db.close();
-    await using machine = await w.open();
-    const { problem } = await verifyRun(machine.store, machine.host.signer, summary.run);
+    await using host = await w.open();
+    const { problem } = await verifyRun(host.store, host.platform.signer, summary.run);
     assert.deepEqual([problem.seq, reason.test(problem.reason)], [seq, true], sql);
     if (seq === 2) assert.equal((await w.libos("audit", "verify")).code, 1);
   }
@@ -50,11 +50,11 @@ Deno.test("pruning takes finished payloads to a summary and then a hash, and lea
   await w.libos("store", "backup", "../backup");
   for (const form of ["summary", "hash"]) {
     await w.libos("store", "prune");
-    await using machine = await w.open();
+    await using host = await w.open();
     const forms = async (
       id,
     ) => [
-      ...new Set((await machine.store.listPayloads(id, "", 100)).map((payload) => payload.form)),
+      ...new Set((await host.store.listPayloads(id, "", 100)).map((payload) => payload.form)),
     ];
     assert.deepEqual([await forms(run), await forms(waiting.run)], [[form], ["full"]]);
   }

@@ -5,7 +5,7 @@ import { FAULTS, runSchedules, withFault } from "../../../evidence/simulation/ma
 import { simulate } from "../../../evidence/simulation/schedule.js";
 import { HostError } from "../../../runtime/errors.ts";
 import { migrate, MIGRATIONS } from "../../../runtime/store/sqlite-schema.ts";
-import { openStore } from "../../../syscalls/store.ts";
+import { openStore } from "../../../host/store.ts";
 import { fixture } from "../../support/mcp.js";
 import { call, processesWith, results, testWith, until, world } from "../../support/world.js";
 
@@ -104,8 +104,8 @@ Deno.test("a deadline runs while the run waits, and a follow-up during the last 
   assert.match((await w.run("go", { rules: { budget: { time: "300ms" } } })).error, /time budget/);
   w.model(async ({ messages }) => {
     if (messages.length > 2) return messages.at(-1).content;
-    await using machine = await w.open();
-    await machine.command((await machine.store.listRuns({ limit: 1 }))[0].id, {
+    await using host = await w.open();
+    await host.command((await host.store.listRuns({ limit: 1 }))[0].id, {
       type: "follow_up",
       text: "one more",
     });
@@ -117,7 +117,7 @@ Deno.test("a deadline runs while the run waits, and a follow-up during the last 
 Deno.test("after a failed commit nothing is dispatched, and the run resumes once the cause is gone", async () => {
   await using w = world();
   w.model([call("write_file", { path: "a", content: "" }), "done"]);
-  const store = w.host.store = await openStore(w.state);
+  const store = w.hostOptions.store = await openStore(w.state);
   const commit = store.commit.bind(store);
   store.commit = (lease, batch) =>
     batch.records.some(({ body }) => body.includes('"dispatch"'))

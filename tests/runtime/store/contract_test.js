@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { BARRIERS, crashAt } from "../../../evidence/crash/main.js";
-import { openStore } from "../../../syscalls/store.ts";
+import { openStore } from "../../../host/store.ts";
 import { cluster, testWithPostgres } from "../../support/postgres.js";
 import { call, world } from "../../support/world.js";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { drive } from "../../../runtime/run/drive.ts";
-import { startRun } from "../../../syscalls/start.ts";
+import { startRun } from "../../../host/start.ts";
 import { fixture, published } from "../../support/mcp.js";
 import { call, results, world } from "../../support/world.js";
 
@@ -10,7 +10,7 @@ const toolNames = (model, at = 0) => model.requests.at(at).tools.map((tool) => t
 
 function withServers(make) {
   const w = world();
-  w.host.config = { mcpServers: make(w.path("log"), w) };
+  w.hostOptions.config = { mcpServers: make(w.path("log"), w) };
   return w;
 }
 
@@ -181,11 +181,11 @@ Deno.test("server-everything's Tools, Resources, Prompts, Completion, subscripti
     call("e__trigger-elicitation-request"),
     "ok",
   ]);
-  await using machine = await w.open();
-  await using run = await startRun(machine, { goal: "go" }, { workspace: w.workspace, policy });
+  await using host = await w.open();
+  await using run = await startRun(host, { goal: "go" }, { workspace: w.workspace, policy });
   run.listen(({ type, request }) =>
     type === "request" &&
-    machine.command(run.id, {
+    host.command(run.id, {
       type: "answer",
       request: request.id,
       answer: { verdict: "answer", text: "name=Ada" },

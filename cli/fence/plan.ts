@@ -1,0 +1,98 @@
+/** What the launcher can know of a run before it starts. It loads a parser only if there is a file. */
+import { resolve } from "node:path";
+import type { Rule } from "../../runtime/authority/capability.ts";
+import type { Manifest } from "../../runtime/authority/manifest.ts";
+import type { Policy } from "../../runtime/authority/policy.ts";
+import type { RuleKind } from "../../runtime/authority/resource.ts";
+import type { Config } from "../../syscalls/kit/config.ts";
+import type { McpServerConfig } from "../../syscalls/mcp/config.ts";
+import {
+  defaultConfigFile,
+  exists,
+  processEnv as env,
+  stateOf,
+  withFiles,
+  workspaceOf,
+} from "../../syscalls/kit/places.ts";
+import type { RunSettings } from "../../syscalls/kit/context.ts";
+import { EFFECTS, type Invocation, rulesOf } from "../flags.ts";
+
+export type Basis = "flags" | "store" | "root";
+
+export interface FencePlan {
+  /** The workspace, or the folder that holds all that may be hosted. */
+  readonly root: string;
+  readonly state: string;
+  readonly settings: RunSettings;
+  readonly config: Config;
+  readonly servers: readonly McpServerConfig[];
+  /** The Host's files that the runtime will read. */
+  readonly files: readonly string[];
+  /** The addresses that it serves at. */
+  readonly listens: readonly string[];
+  readonly rules: readonly Pick<Rule, "effect" | "kind" | "pattern" | "sandbox">[];
+  /** Whether a call of this kind could be admitted: by a rule, by default, or by asking. */
+  may(kind: RuleKind): boolean;
+}
+
+export async function prospectOf(basis: Basis, { args, flags }: Invocation): Promise<FencePlan> {
+  const state = stateOf(flags.state, env);
+  const here = workspaceOf(
+    basis === "root" ? flags.root as string ?? flags.workspace : flags.workspace,
+  );
+  const stored = basis === "store"
+    ? await (await import("./stored.ts")).storedRun(state, args[0]!, here)
+    : undefined;
+  const old = stored?.settings ?? {};
+  const settings: RunSettings = {
+    ...old,
+    config: flags.config ?? old.config,
+    image: old.image ?? flags.image,
+    mcpConfigs: withFiles(old.mcpConfigs, flags.mcpConfig),
+    skills: withFiles(old.skills, flags.skills),
+    plugins: withFiles(old.plugins, flags.plugin),
+  };
+  const configFile = resolve(settings.config ?? defaultConfigFile(env));
+  const needsReading = settings.config !== undefined || flags.policy !== undefined ||
+    settings.mcpConfigs!.length > 0 || exists(configFile);
+  const { config = {}, servers = [], policy = undefined } = needsReading
+    ? await (await import("./documents.ts")).readHostFiles(settings, flags.policy, configFile)
+    : {};
+  const rules = [...stored?.rules ?? [], ...listRules(policy), ...listRules(rulesOf(flags))];
+  const otherwise: Manifest["otherwise"] = policy
+    ? policy.otherwise ?? "deny"
+    : stored?.otherwise ?? "default";
+  const asks = otherwise !== "deny" && (flags.prompt ?? stored?.prompt ?? true);
+  const files = [
+    configFile,
+    flags.policy,
+    flags.system,
+    settings.image?.includes("/") ? settings.image : undefined,
+    settings.mcpConfigs,
+    settings.skills,
+    settings.plugins,
+    old.policyFiles,
+  ];
+  return {
+    ...{ root: stored?.workspace ?? here, state, settings, config, servers, rules },
+    listens: basis === "root" ? ["127.0.0.1"] : [],
+    files: files.flat().flatMap((path) => path === undefined ? [] : resolve(path)),
+    // A host of many runs cannot know what the next one will be given.
+    may: (kind) =>
+      (basis === "root" && !policy) || asks ||
+      (otherwise === "default" && (kind === "evolve" || kind === "git")) ||
+      rules.some((rule) => rule.kind === kind && rule.effect !== "deny"),
+  };
+}
+
+function listRules(policy?: Policy): FencePlan["rules"] {
+  return EFFECTS.flatMap((effect) =>
+    Object.entries(policy?.[effect] ?? {}).flatMap(([kind, written]) =>
+      written.map((rule) => ({
+        effect,
+        kind: kind as RuleKind,
+        ...typeof rule === "string" ? { pattern: rule } : { pattern: rule.match, sandbox: rule },
+      }))
+    )
+  );
+}

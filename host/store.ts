@@ -1,0 +1,15 @@
+import { join } from "node:path";
+import { KEY_FILE } from "../runtime/store/key-file.ts";
+import type { Store } from "../runtime/store/port.ts";
+import { SqliteStore } from "../runtime/store/sqlite.ts";
+import { type Env, isDatabaseUrl, stateFolderOf } from "../syscalls/kit/places.ts";
+
+/** Opens the store that `--state` names. */
+export async function openStore(state: string): Promise<Store> {
+  if (!isDatabaseUrl(state)) return new SqliteStore(state);
+  return await (await import("../runtime/store/postgres.ts")).PostgresStore.open(state);
+}
+
+export function keyFileOf(state: string, env: Env): string {
+  return env("LIBOS_KEY_FILE") ?? join(stateFolderOf(state, env), KEY_FILE);
+}

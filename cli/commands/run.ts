@@ -156,3 +156,8 @@ async function nextMessage(): Promise<string | undefined> {
     unhook();
   }
 }
+
+/** Bare `libos`. */
+export function converse(invocation: Invocation): Promise<number> {
+  return run(invocation);
+}

@@ -12,6 +12,7 @@ import {
   type Label,
   messageOf,
   type Process,
+  ROOT,
   type Run,
   type Syscall,
   workspacePath,
@@ -20,9 +21,10 @@ import { type Bundle, bundledTools, readBundle } from "../syscalls/kit/bundle.ts
 import { defineStateSyscall } from "../syscalls/kit/state-syscall.ts";
 import { decodeFile } from "../syscalls/kit/text.ts";
 import { declarationOf } from "../wasm-tools/declarations.ts";
-import { BUILT_IN } from "./builtin.ts";
-import { type Catalog, type Package, setTrust, SKILL_FILE, trustedHash } from "./catalog.ts";
-import { parseSkill } from "./front-matter.ts";
+import { BUILT_IN, SHOWN_FOR } from "./builtin.ts";
+import { type Catalog, type Package, setTrust, trustedHash } from "./catalog.ts";
+import { userRequestFor } from "./commands.ts";
+import { parseSkill, SKILL_FILE } from "./front-matter.ts";
 
 const FILES_NAMED = 100;
 /** These change the agent itself, which a Tool has little use for. */
@@ -35,19 +37,19 @@ export interface Loaded extends Package {
 
 /** The Skills that stand for Tools which this process could use: built-in ones, and large MCP servers. */
 export function toolSkills(run: Run, process: Process): Map<string, string> {
-  const announced = BUILT_IN.values().flatMap(({ name, shownFor = [] }) =>
-    shownFor.map((shownFor) => ({ name, skill: name, shownFor }))
+  const announced = Object.entries(SHOWN_FOR).flatMap(([name, needs]) =>
+    needs.map((shownFor) => ({ name, skill: name, shownFor }))
   );
   const groups = Map.groupBy(
     admissibleTools(run, process, [...announced, ...callableTools(run, process)])
       .filter(({ skill }) => skill),
     ({ skill }) => skill!,
   );
-  return new Map(
-    groups.entries().map((
-      [name, tools],
-    ) => [name, BUILT_IN.get(name)?.description ?? `${tools.length} more Tools`]),
-  );
+  const described = new Map<string, string>();
+  for (const [name, { length }] of groups) {
+    described.set(name, BUILT_IN.get(name)?.description ?? `${length} more Tools`);
+  }
+  return described;
 }
 
 /** Reads a package as it is now. Files of the workspace that the rules or their labels hold back are left out. */
@@ -78,7 +80,9 @@ export async function load(found: Package, operation: KernelOperation): Promise<
 
 export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscall {
   const isOwn = (name: string, process: string): boolean =>
-    BUILT_IN.has(name) || toolSkills(run, run.process(process)).has(name);
+    BUILT_IN.has(name) ||
+    (toolSkills(run, run.process(process)).has(name) &&
+      !extensionsOf(run, process).packages.some((active) => active.name === name));
   return defineStateSyscall<{ name: string }, { name: string; instructions: string }, Loaded>({
     name: "activate_skill",
     description: "Load a Skill: its instructions, and its Tools.",
@@ -102,6 +106,10 @@ export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscal
       if (isOwn(name, operation.caller.id)) return {};
       const found = (await catalog()).packages.get(name);
       if (!found) throw new CallError("not_found", `there is no Skill "${name}"`);
+      const calledByUser = operation.caller.id === ROOT && run.root.program.type === "call";
+      if (!found.modelInvocable && !calledByUser && await userRequestFor(run, name) === undefined) {
+        throw new CallError("denied", `only the user can start the Skill ${name}, by /${name}`);
+      }
       const target = await load(found, operation);
       const { hash, files } = target.bundle;
       const trusted = found.origin === "workspace"
@@ -111,13 +119,14 @@ export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscal
         `${decodeFile(files.get(SKILL_FILE) ?? new Uint8Array())?.text}\n\nIts files: ${
           [...files.keys()].join(", ")
         }`;
+      const doubt = trusted ? "has changed since you trusted it" : "is not trusted yet";
       return {
-        ...{ target, version: hash, preview: () => ({ format: "text", text: text() }) },
+        target,
+        version: hash,
+        preview: () => ({ format: "text", text: text() }),
         confirm: trusted === hash
           ? undefined
-          : `the workspace's Skill ${name} ${
-            trusted ? "has changed since you trusted it" : "is not trusted yet"
-          } (libos skills trust ${name})`,
+          : `the workspace's Skill ${name} ${doubt} (libos skills trust ${name})`,
       };
     },
     async perform({ name }, operation) {
@@ -133,7 +142,7 @@ export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscal
       });
       return { name, instructions };
     },
-    render: ({ instructions }) => instructions,
+    render: ({ name, instructions }) => ({ text: instructions, skill: name }),
   });
 }
 
@@ -153,7 +162,7 @@ function builtInText(run: Run, process: Process, name: string): string {
 }
 
 async function takeIn(
-  { name, folder, origin, bundle, labelOf }: Loaded,
+  { name, folder, origin, bundle, labelOf, compatibility, ignoredKeys }: Loaded,
   operation: KernelOperation,
 ): Promise<string> {
   const { run, caller: { id } } = operation;
@@ -178,15 +187,35 @@ async function takeIn(
   });
   operation.note("skill", { name, hash: bundle.hash });
   const files = [...bundle.files.keys()].filter((file) => file !== SKILL_FILE);
+  if (ignoredKeys) {
+    const keys = ignoredKeys.join(", ");
+    const message = `The Skill ${name} sets ${keys}, which libos ignores. The run's rules apply.`;
+    run.emit({ type: "notice", message });
+  }
   return [
-    instructions,
+    fillIn(instructions, folder, await userRequestFor(run, name)),
+    compatibility && `It needs: ${compatibility}`,
+    `Its folder is ${folder}. Its paths start there, so run its scripts by their whole path.`,
     files.length > 0 &&
-    `Its folder is ${folder}. Read these with read_skill_file: ${
-      files.slice(0, FILES_NAMED).join(", ")
-    }${files.length > FILES_NAMED ? ", …" : ""}`,
+    `Read these with read_skill_file: ${files.slice(0, FILES_NAMED).join(", ")}${
+      files.length > FILES_NAMED ? ", …" : ""
+    }`,
     tools.length > 0 && `You now have these Tools: ${tools.map(([tool]) => tool.name).join(", ")}.`,
     ...skipped.map((problem) => `Skipped ${problem}`),
   ].filter(Boolean).join("\n\n");
+}
+
+/** Puts a Skill's folder, and the words that the user gave with its command, in their places. */
+function fillIn(instructions: string, folder: string, request: string | undefined): string {
+  const words = request?.split(/\s+/) ?? [];
+  return instructions.replace(
+    /\$\{(?:CLAUDE_)?SKILL_DIR\}|\{baseDir\}|(\$ARGUMENTS)(?:\[(\d+)\])?/g,
+    (written, isArguments?: string, index?: string) => {
+      if (!isArguments) return folder;
+      if (request === undefined) return written;
+      return index === undefined ? request : words[Number(index)] ?? "";
+    },
+  );
 }
 
 /** Takes a Skill and the Tools that it brought from a process. */

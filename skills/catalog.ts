@@ -1,26 +1,25 @@
 /** Finds Skill packages, and knows which are trusted. */
-import { basename, join } from "node:path";
+import { join } from "node:path";
 import { HostError, messageOf, type Store, updateShared } from "../runtime/mod.ts";
-import { leadsInside } from "../syscalls/kit/bundle.ts";
 import { realPathOf } from "../syscalls/kit/places.ts";
 import { isUnder, type ProviderContext } from "../syscalls/kit/context.ts";
-import { readTextFile } from "../syscalls/kit/text.ts";
 import { BUILT_IN } from "./builtin.ts";
-import { parseSkill, type SkillText } from "./front-matter.ts";
+import { readSkill, SKILL_FILE, type SkillText } from "./front-matter.ts";
 import { registryFolder, userSkillFolders, workspaceSkillFolders } from "./places.ts";
 
-export const SKILL_FILE = "SKILL.md";
-const SKILL_BYTES = 1024 * 1024;
+export { readSkill };
+
 const SKILLS = 2000;
 /** How far below a folder of Skills one may lie. */
 const DEPTH = 3;
 const TRUST = "skill_trust";
+const ORIGINS = ["flag", "registry", "user", "workspace"] as const;
 
 export interface Package extends Omit<SkillText, "instructions"> {
   /** Real and absolute. */
   readonly folder: string;
   /** Only a workspace's needs a person's trust: the agent, or whoever wrote the repository, can change it. */
-  readonly origin: "flag" | "registry" | "user" | "workspace";
+  readonly origin: typeof ORIGINS[number];
 }
 
 export interface Catalog {
@@ -29,49 +28,47 @@ export interface Catalog {
   readonly skipped: readonly string[];
 }
 
+/** Where to look. `named` are the folders of `--skills`. */
+export interface Search extends Pick<ProviderContext, "stateFolder" | "env"> {
+  readonly workspace: string;
+  readonly named?: readonly string[];
+}
+
+/** The Skill packages that a run can reach, as they are now. */
+export function catalogOf({ run, settings, stateFolder, env }: ProviderContext): Promise<Catalog> {
+  return discover({ workspace: run.workspace, named: settings.skills, stateFolder, env });
+}
+
 /** Of two with one name the first wins, so a workspace cannot replace a Skill that the user has. */
 export async function discover(
-  { workspace, named = [], stateFolder, env }: Pick<ProviderContext, "stateFolder" | "env"> & {
-    workspace: string;
-    named?: readonly string[];
-  },
+  { workspace, named = [], stateFolder, env }: Search,
 ): Promise<Catalog> {
-  const own = workspaceSkillFolders(workspace);
-  const places = [
-    ...named.map((folder) => ["flag", folder] as const),
-    ["registry", registryFolder(stateFolder)] as const,
-    ...userSkillFolders(env).filter((folder) => !isUnder(realPathOf(folder), workspace)).map((
-      folder,
-    ) => ["user", folder] as const),
-    ...own.map((folder) => ["workspace", folder] as const),
-  ];
+  const places: Record<Package["origin"], readonly string[]> = {
+    flag: named,
+    registry: [registryFolder(stateFolder)],
+    user: userSkillFolders(env).filter((folder) => !isUnder(realPathOf(folder), workspace)),
+    workspace: workspaceSkillFolders(workspace),
+  };
   const packages = new Map<string, Package>();
   const skipped: string[] = [];
-  for (const [origin, place] of places) {
-    for (const found of skillFolders(place).take(SKILLS)) {
+  for (const origin of ORIGINS) {
+    for (const found of places[origin].flatMap((place) => [...skillFolders(place).take(SKILLS)])) {
       const folder = realPathOf(found);
       try {
         if (origin === "workspace" && !isUnder(folder, workspace)) {
           throw new Error("it is a link that leads out of the workspace");
         }
-        const { name, description } = await readSkill(folder);
+        const { instructions: _, ...about } = await readSkill(folder);
+        const { name } = about;
         const other = BUILT_IN.has(name) ? "a built-in one" : packages.get(name)?.folder;
         if (other && other !== folder) throw new Error(`the name ${name} is taken by ${other}`);
-        if (!other) packages.set(name, { name, description, folder, origin });
+        if (!other) packages.set(name, { ...about, folder, origin });
       } catch (error) {
         skipped.push(`Skipped ${join(found, SKILL_FILE)}: ${messageOf(error)}.`);
       }
     }
   }
   return { packages, skipped };
-}
-
-export function readSkill(folder: string): Promise<SkillText> {
-  if (!leadsInside(join(folder, SKILL_FILE), folder)) {
-    throw new Error("it is a link that leads out of its folder");
-  }
-  if (!Deno.statSync(join(folder, SKILL_FILE)).isFile) throw new Error("it is not a file");
-  return parseSkill(readTextFile(join(folder, SKILL_FILE), SKILL_BYTES), basename(folder));
 }
 
 /** The folder itself if it is a Skill, or else those in it. */

@@ -14,7 +14,9 @@ import { requireText } from "../syscalls/files/read.ts";
 import { defineStateSyscall } from "../syscalls/kit/state-syscall.ts";
 import type { ProviderFactory } from "../syscalls/kit/context.ts";
 import { activateSkill, load, toolSkills, unload } from "./activate.ts";
-import { type Catalog, discover, requireFolders, SKILL_FILE } from "./catalog.ts";
+import { type Catalog, catalogOf, requireFolders } from "./catalog.ts";
+import { userRequestFor } from "./commands.ts";
+import { SKILL_FILE } from "./front-matter.ts";
 
 /** The system prompt names this many packages. The rest are found with `list_skills`. */
 const NAMED_IN_PROMPT = 60;
@@ -22,8 +24,7 @@ const NAMED_IN_PROMPT = 60;
 export const skillsProvider: ProviderFactory = (context) => {
   const { run } = context;
 
-  const catalog = (): Promise<Catalog> =>
-    discover({ ...context, workspace: run.workspace, named: context.settings.skills });
+  const catalog = (): Promise<Catalog> => catalogOf(context);
 
   /** Names and descriptions of the packages that a process could load, and may be told of. */
   async function offered(process: string): Promise<[string, string][]> {
@@ -33,7 +34,9 @@ export const skillsProvider: ProviderFactory = (context) => {
       );
     if (!may({ resource: "evolve:skills", right: "use" }, "ask")) return [];
     const named: [string, string][] = [];
-    for (const { name, description, folder, origin } of (await catalog()).packages.values()) {
+    for (const found of (await catalog()).packages.values()) {
+      const { name, description, folder, origin } = found;
+      if (!found.modelInvocable && await userRequestFor(run, name) === undefined) continue;
       const file = join(folder, SKILL_FILE);
       const hidden = origin === "workspace" &&
         (!may({ resource: `file:${workspacePath(run.workspace, file)}`, right: "read" }) ||
@@ -66,7 +69,8 @@ export const skillsProvider: ProviderFactory = (context) => {
         description: "Read a file of an active Skill.",
         input: z.strictObject({ name: z.string(), path: z.string() }),
         output: z.object({ content: z.string() }),
-        ...{ skill: "skills", evolves: "skills" },
+        skill: "skills",
+        evolves: "skills",
         plan: () => ({ sinks: [] }),
         async perform({ name, path }, operation) {
           const active = extensionsOf(run, operation.caller.id).packages.find((skill) =>
@@ -91,7 +95,10 @@ export const skillsProvider: ProviderFactory = (context) => {
         input: z.strictObject({ name: z.string() }),
         skill: "skills",
         plan: () => ({ sinks: [] }),
-        perform: ({ name }, { caller }) => (unload(run, caller.id, name), { unloaded: name }),
+        perform({ name }, { caller }) {
+          unload(run, caller.id, name);
+          return { unloaded: name };
+        },
       }),
     ],
     check: () => requireFolders(context.settings.skills),

@@ -1,7 +1,11 @@
 import assert from "node:assert/strict";
+import { join } from "node:path";
 import { admissibleTools, callableTools } from "../../runtime/operation/tool-table.ts";
 import { startRun } from "../../host/start.ts";
-import { call, results, world } from "../support/world.js";
+import { BUILT_IN } from "../../skills/builtin.ts";
+import { skillCommands, skillMessage } from "../../skills/commands.ts";
+import { readSkill } from "../../skills/front-matter.ts";
+import { call, results, ROOT, world } from "../support/world.js";
 
 const skill = (name, more = "") =>
   `---\r\nname: ${name}\r\ndescription: Use when: asked about PDFs\r\nallowed-tools: Write(*)\r\n---\r\nDo it.${more}`;
@@ -95,4 +99,53 @@ Deno.test("a run that loads the code behind Skills late is offered the Skills wh
     const usable = admissibleTools(whole, whole.root, callableTools(whole, whole.root));
     assert.deepEqual(new Set(offered), new Set(usable.flatMap(({ skill }) => skill ?? [])));
   }
+});
+
+const withKeys = (keys, body = "Ship it.") => `---\ndescription: ships\n${keys}\n---\n${body}`;
+
+Deno.test("every built-in Skill is a package that parses like anyone's", async () => {
+  const folder = join(ROOT, "skills/builtin");
+  const names = [...Deno.readDirSync(folder)].map(({ name }) => name);
+  assert.deepEqual(new Set(names), new Set(BUILT_IN.keys()));
+  for (const name of names) {
+    const read = await readSkill(join(folder, name));
+    assert.equal(read.name, name);
+    assert.ok(read.instructions && read.modelInvocable, name);
+  }
+});
+
+Deno.test("a Skill that only the user may start is not offered, listed or loaded until they do", async () => {
+  await using w = world({
+    "s/ship/SKILL.md": withKeys("disable-model-invocation: true", "Ship $ARGUMENTS[1]: $ARGUMENTS"),
+    "s/codex/SKILL.md": withKeys(""),
+    "s/codex/agents/openai.yaml": "policy:\n  allow_implicit_invocation: false\n",
+    "s/lore/SKILL.md": withKeys("user-invocable: false\nwhen_to_use: for history"),
+  });
+  const options = { skills: [w.path("s")] };
+  const ship = call("activate_skill", { name: "ship" });
+  let model = w.model([ship, call("list_skills"), "ok"]);
+  await w.run("do not /ship, and mind /shipment", options);
+  assert.match(model.requests[0].messages[0].content, /- lore: ships for history/);
+  assert.doesNotMatch(model.requests[0].messages[0].content + results(model)[1], /ship\b|codex/);
+  assert.match(results(model)[0], /only the user can start the Skill ship/);
+
+  const search = { workspace: w.workspace, named: options.skills, stateFolder: w.state };
+  const commands = await skillCommands({ ...search, env: (name) => w.env[name] });
+  assert.deepEqual(commands.map(({ name }) => name), ["codex", "ship"]);
+  model = w.model([ship, "ok"]);
+  await w.run(skillMessage("ship", "v2 $& now"), options);
+  assert.match(results(model)[0], /^Ship \$&: v2 \$& now\n/);
+});
+
+Deno.test("activation names the Skill's folder, and the user hears of keys that do nothing here", async () => {
+  await using w = world({
+    "s/pdf/SKILL.md": withKeys("hooks:\n  Stop: []", "Run ${CLAUDE_SKILL_DIR}/go.sh"),
+    "s/odd/SKILL.md": withKeys("disable-model-invocation: always"),
+  });
+  const model = w.model([activate, "ok"]);
+  const { events } = await w.run("go", { skills: [w.path("s")] });
+  assert.ok(results(model)[0].startsWith(`Run ${w.path("s/pdf")}/go.sh`));
+  assert.ok(results(model)[0].includes(`Its folder is ${w.path("s/pdf")}.`));
+  const notices = events.filter(({ type }) => type === "notice").map(({ message }) => message);
+  assert.match(notices.join("\n"), /must be true or false[^]*sets hooks, which libos ignores/);
 });

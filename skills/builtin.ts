@@ -11,7 +11,7 @@ import skills from "./builtin/skills/SKILL.md" with { type: "text" };
 import time from "./builtin/time/SKILL.md" with { type: "text" };
 import tools from "./builtin/tools/SKILL.md" with { type: "text" };
 import web from "./builtin/web/SKILL.md" with { type: "text" };
-import { parseSkill, type SkillText } from "./front-matter.ts";
+import { parsePlainSkill, type SkillText } from "./front-matter.ts";
 
 const TEXTS = { git, web, tools, processes, memory, checkpoints, rights, time, mcp, pty, skills };
 
@@ -33,10 +33,6 @@ export const SHOWN_FOR: Readonly<Record<string, readonly Syscall["shownFor"][]>>
   rights: [undefined],
 };
 
-const parsed = await Promise.all(
-  Object.entries(TEXTS).map(([name, text]) => parseSkill(text, name)),
-);
-
 export const BUILT_IN: ReadonlyMap<string, SkillText> = new Map(
-  parsed.map((skill) => [skill.name, skill]),
+  Object.entries(TEXTS).map(([name, text]) => [name, parsePlainSkill(text, name)]),
 );

@@ -47,13 +47,43 @@ export async function readSkill(folder: string): Promise<SkillText> {
 
 /** Throws an error that says why it is no Skill. */
 export async function parseSkill(text: string, folderName: string): Promise<SkillText> {
+  const parts = split(text);
+  // Loading the YAML parser takes longer than reading a hundred Skills without it.
+  if (parts.head.every((line) => PLAIN_LINE.test(line))) return skillOf(parts, folderName);
+  const { parseDocument } = await import("yaml");
+  const document = parseDocument(parts.head.join("\n"), { schema: "failsafe", uniqueKeys: false });
+  return skillOf(parts, folderName, document.errors.length === 0 ? document : undefined);
+}
+
+/** The same at once, for front matter that is only plain `key: value` lines. */
+export function parsePlainSkill(text: string, folderName: string): SkillText {
+  return skillOf(split(text), folderName);
+}
+
+interface Parts {
+  readonly head: readonly string[];
+  readonly body: string;
+}
+
+function split(text: string): Parts {
   const lines = text.replace(/\r\n?/g, "\n").trimStart().split("\n");
   const end = lines.findIndex((line, i) => i > 0 && line.trimEnd() === "---");
   if (lines[0].trimEnd() !== "---" || end < 0) {
     throw new Error("it has no front matter between two lines of ---");
   }
-  const head = lines.slice(1, end);
-  const valueOf = await valuesOf(head);
+  return { head: lines.slice(1, end), body: lines.slice(end + 1).join("\n").trim() };
+}
+
+function skillOf(
+  { head, body }: Parts,
+  folderName: string,
+  yaml?: { get(key: string): unknown },
+): SkillText {
+  const valueOf = (key: string): string => {
+    const strict = yaml?.get(key);
+    const value = typeof strict === "string" ? strict : looseValue(head, key);
+    return value.replace(/\s+/g, " ").trim();
+  };
   const name = valueOf("name") || folderName;
   if (!valueOf("description")) throw new Error("it has no description");
   if (name.length > 64 || /^\.|[/\\\p{C}]/u.test(name)) {
@@ -71,27 +101,12 @@ export async function parseSkill(text: string, folderName: string): Promise<Skil
   return {
     name,
     description: description.slice(0, DESCRIPTION_CHARS),
-    instructions: lines.slice(end + 1).join("\n").trim(),
+    instructions: body,
     modelInvocable: !isSet("disable-model-invocation", false),
     userInvocable: isSet("user-invocable", true),
     argumentHint: valueOf("argument-hint").slice(0, DESCRIPTION_CHARS) || undefined,
     compatibility: valueOf("compatibility").slice(0, DESCRIPTION_CHARS) || undefined,
     ignoredKeys: ignoredKeys.length > 0 ? ignoredKeys : undefined,
-  };
-}
-
-/** Most front matter is plain lines, and loading the parser takes longer than reading them all. */
-async function valuesOf(head: readonly string[]): Promise<(key: string) => string> {
-  const document = head.every((line) => PLAIN_LINE.test(line))
-    ? undefined
-    : (await import("yaml")).parseDocument(head.join("\n"), {
-      schema: "failsafe",
-      uniqueKeys: false,
-    });
-  return (key) => {
-    const strict = document?.errors.length === 0 ? document.get(key) : undefined;
-    const value = typeof strict === "string" ? strict : looseValue(head, key);
-    return value.replace(/\s+/g, " ").trim();
   };
 }
 

@@ -2,7 +2,7 @@ import { HostError, messageOf } from "../../runtime/errors.ts";
 import type { Host } from "../../host/host.ts";
 import { logIn } from "../../syscalls/mcp/login.ts";
 import { McpServer } from "../../syscalls/mcp/server.ts";
-import { type Expanded, expandServer, loginFile, readServers } from "../../syscalls/mcp/servers.ts";
+import { type Expanded, expandServer, loginFile, readServers, warnOfUnset } from "../../syscalls/mcp/servers.ts";
 import { toolName } from "../../syscalls/kit/names.ts";
 import { workspaceOf } from "../../syscalls/kit/places.ts";
 import type { Invocation } from "../flags.ts";
@@ -13,7 +13,10 @@ export async function list({ flags }: Invocation): Promise<void> {
   await using host = await openHost(flags);
   await using run = await scratchRun(host, flags);
   run.listen((event) => event.type === "notice" && printNote(oneLine(event.message, 600)));
-  const configs = await readServers((await host.readConfig()).config, flags.mcpConfig);
+  const { config } = await host.readConfig();
+  const warn = (message: string): void => printNote(`warning: ${oneLine(message, 600)}`);
+  const configs = await readServers(config, flags.mcpConfig, run.workspace, warn);
+  for (const [name, server] of configs) warnOfUnset(name, server, host.env, warn);
   const servers = await Promise.all(
     configs.entries().map(async ([name, config]) => {
       const server = new McpServer(
@@ -54,14 +57,14 @@ async function httpServer(
   host: Host,
   { args: [name], flags }: Invocation,
 ): Promise<Expanded> {
-  const config = (await readServers((await host.readConfig()).config, flags.mcpConfig)).get(
-    name!,
-  );
+  const workspace = workspaceOf(flags.workspace);
+  const servers = await readServers((await host.readConfig()).config, flags.mcpConfig, workspace);
+  const config = servers.get(name!);
   try {
     if (!config?.url) {
       throw new Error(config ? "it has no url, so it has no login" : "no server has that name");
     }
-    const server = expandServer(config, host.env, workspaceOf(flags.workspace));
+    const server = expandServer(config, host.env, workspace);
     return { ...server, url: new URL(server.url!).href };
   } catch (error) {
     throw new HostError("usage", `Cannot use the MCP server ${name}: ${messageOf(error)}.`);

@@ -10,6 +10,7 @@ import {
   type Syscall,
 } from "../../runtime/mod.ts";
 import type { JsonObject } from "../kit/json-schema.ts";
+import { pastBudget, sizeOf, takeReply } from "../rpc/traffic.ts";
 import { renderBlocks } from "./content.ts";
 import { exchange } from "./exchange.ts";
 import type { McpServer } from "./server.ts";
@@ -17,9 +18,14 @@ import type { McpServer } from "./server.ts";
 const SUBSCRIPTIONS = 100;
 const LONGEST_WAIT_MS = 10 * 60_000;
 const LISTS = {
-  resources: ["resources/list", "resources", "resource", "uri"],
-  templates: ["resources/templates/list", "resourceTemplates", "resource", "uriTemplate"],
-  prompts: ["prompts/list", "prompts", "prompt", "name"],
+  resources: { method: "resources/list", key: "resources", prefix: "resource", id: "uri" },
+  templates: {
+    method: "resources/templates/list",
+    key: "resourceTemplates",
+    prefix: "resource",
+    id: "uriTemplate",
+  },
+  prompts: { method: "prompts/list", key: "prompts", prefix: "prompt", id: "name" },
 } as const;
 
 const server = z.string().regex(/^[^/]+$/);
@@ -43,7 +49,12 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
     render?: (result: JsonObject) => Rendered,
   ): Syscall {
     return defineKernelSyscall<Args, JsonObject>({
-      ...{ name, description, input, render, skill: "mcp", mutates: false },
+      name,
+      description,
+      input,
+      render,
+      skill: "mcp",
+      mutates: false,
       shownFor: "mcp",
       plan(args): Plan {
         const [kind, item] = itemOf(args);
@@ -51,6 +62,7 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
         return {
           needs: [{ resource: `mcp:${args.server}/${kind}:${item}`, right: "use" }],
           sinks: [sink],
+          envelope: { netBytes: sizeOf(args) },
         };
       },
       perform(args, operation) {
@@ -68,7 +80,7 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
     fresh?: string,
   ): Promise<void> {
     for (const uri of [...subscribed.get(server.name) ?? [], ...fresh ? [fresh] : []]) {
-      await exchange(server, server.sink("resource"), operation, async ({ client }, _, options) => {
+      await exchange(server, server.sink("resource"), operation, uri, async ({ client }, _, options) => {
         if (server.listening.has(uri)) return;
         if (client.getProtocolEra() === "modern") {
           const subscription = await client.listen({ resourceSubscriptions: [uri] });
@@ -89,14 +101,11 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
         [...servers.keys()].join(", ")
       }.`,
       z.strictObject({ server, kind: z.enum(["resources", "templates", "prompts"]) }),
-      ({ kind }) => [LISTS[kind][2], ""],
+      ({ kind }) => [LISTS[kind].prefix, ""],
       async ({ kind }, server, operation) => {
-        const [method, key, prefix, id] = LISTS[kind];
-        const { items, problem } = await (await server.session()).list(
-          method,
-          key,
-          operation.signal,
-        );
+        const { method, key, prefix, id } = LISTS[kind];
+        const { items, problem } = await server.list(method, key, operation.signal);
+        if (!takeReply(operation, sizeOf(items))) throw pastBudget(sizeOf(items));
         const permitted = (item: unknown): boolean =>
           operation.permits({
             resource: `mcp:${server.name}/${prefix}:${Object(item)[id]}`,
@@ -117,6 +126,7 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
           server,
           server.sink("resource"),
           operation,
+          uri,
           ({ client }, more, options) =>
             client.readResource({ uri, ...more }, { ...options, cacheMode: "bypass" }),
         ),
@@ -132,6 +142,7 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
           server,
           server.sink("prompt"),
           operation,
+          params,
           ({ client }, more, options) => client.getPrompt({ ...params, ...more }, options),
         ),
       ({ messages }) => renderBlocks([messages].flat().map((message) => Object(message).content)),
@@ -156,6 +167,7 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
           server,
           sink,
           operation,
+          [name, argument, value],
           ({ client }, _, options) =>
             client.complete({ ref, argument: { name: argument, value } }, options),
         );

@@ -9,7 +9,7 @@ export interface McpServerConfig {
   readonly cwd?: string;
   readonly url?: string;
   readonly headers?: Readonly<Record<string, string>>;
-  /** `sse` picks the older HTTP transport. */
+  /** `http`, or `sse` for the older transport. @default whichever the server speaks */
   readonly type?: string;
   /** For `libos mcp login`, where the server does not register clients by itself. */
   readonly oauth?: {
@@ -21,18 +21,31 @@ export interface McpServerConfig {
   };
   /** The Tools that the Host knows to change nothing. A server's own hints do not count. */
   readonly readOnly?: readonly string[];
-  /** For one call. @default {120000} */
+  /** Only these Tools exist, less those of `excludeTools`. A name may have stars. */
+  readonly includeTools?: readonly string[];
+  readonly excludeTools?: readonly string[];
+  /** How long a call may go without an answer or a report of progress. @default {120000} */
   readonly timeoutMs?: number;
   /** @default {15000} */
   readonly startTimeoutMs?: number;
 }
 
-const texts = z.record(
+/** A server from any source: the config, another tool's file, or an editor. */
+export interface ServerSpec extends McpServerConfig {
+  /** A file of `NAME=value` lines, which `env` overrides. */
+  readonly envFile?: string;
+  /** Says that its text refers to no variables. */
+  readonly literal?: boolean;
+  /** More of `env` and `headers`, which always refers to variables. What comes out empty is left out. */
+  readonly forwarded?: Pick<McpServerConfig, "env" | "headers">;
+}
+
+export const texts = z.record(
   z.string(),
   z.union([z.string(), z.number(), z.boolean()]).transform(String),
 );
 const ms = z.number().int().positive().max(2 ** 31 - 1).optional();
-const shape = {
+export const serverShape = {
   command: z.string().min(1).optional(),
   args: z.array(z.union([z.string(), z.number()]).transform(String)).optional(),
   env: texts.optional(),
@@ -48,37 +61,16 @@ const shape = {
     callbackPort: z.number(),
   }).partial().optional(),
   readOnly: z.array(z.string()).optional(),
+  includeTools: z.array(z.string()).optional(),
+  excludeTools: z.array(z.string()).optional(),
   timeoutMs: ms,
   startTimeoutMs: ms,
 };
-const hasOneWay = ({ command, url }: McpServerConfig): boolean =>
+export const hasOneWay = ({ command, url }: McpServerConfig): boolean =>
   (command === undefined) !== (url === undefined);
-const ONE_WAY = "a server has either a command or a url";
+export const ONE_WAY = "a server has either a command or a url";
 
-export const mcpServerSchema: z.ZodType<McpServerConfig> = z.strictObject(shape).refine(
+export const mcpServerSchema: z.ZodType<McpServerConfig> = z.strictObject(serverShape).refine(
   hasOneWay,
   ONE_WAY,
 );
-
-const foreignServers = z.record(
-  z.string(),
-  z.object({
-    ...shape,
-    serverUrl: z.string().optional(),
-    httpUrl: z.string().optional(),
-    disabled: z.boolean().optional(),
-  })
-    .transform(({ serverUrl, httpUrl, ...server }) => ({
-      ...server,
-      url: server.url ?? serverUrl ?? httpUrl,
-    }))
-    .refine((server) => server.disabled || hasOneWay(server), ONE_WAY),
-).optional();
-
-/** Another tool's file, whose other keys are that tool's business. */
-export const foreignFileSchema: z.ZodType<
-  Record<string, McpServerConfig & { disabled?: boolean }>
-> = z
-  .object({ mcpServers: foreignServers, servers: foreignServers })
-  .refine((file) => file.mcpServers ?? file.servers, 'expected "mcpServers" or "servers"')
-  .transform((file) => ({ ...file.servers, ...file.mcpServers }));

@@ -6,12 +6,21 @@ import {
   CallError,
   defineKernelSyscall,
   type Frame,
+  isGuarded,
   type KernelOperation,
   type Sink,
   Suspended,
   type Syscall,
 } from "../../runtime/mod.ts";
 import { type JsonObject, jsonObject } from "../kit/json-schema.ts";
+import {
+  doneButUnseen,
+  pastBudget,
+  sizeOf,
+  takeBytes,
+  takeError,
+  takeReply,
+} from "../rpc/traffic.ts";
 import { elicit } from "./elicit.ts";
 import type { Elicitor, McpServer } from "./server.ts";
 import type { Session } from "./session.ts";
@@ -19,6 +28,9 @@ import type { Session } from "./session.ts";
 const TIMEOUT_MS = 120_000;
 /** How long a call of an earlier revision waits for a person. It cannot be parked. */
 const ANSWER_MS = 10 * 60_000;
+/** Reports of progress keep a call alive for this long at most, unless `timeoutMs` is longer. */
+const LONGEST_CALL_MS = 60 * 60_000;
+const PROGRESS_CHARS = 200;
 const ROUNDS = 20;
 const POLL_MS = { least: 50, usual: 1000, most: 30_000 };
 
@@ -26,6 +38,13 @@ export interface SendOptions {
   readonly signal: AbortSignal;
   readonly timeout: number;
   readonly allowInputRequired: true;
+  onprogress(progress: Progress): void;
+}
+
+interface Progress {
+  readonly progress: number;
+  readonly total?: number;
+  readonly message?: string;
 }
 
 /** `more` holds the answers of a later round. */
@@ -59,8 +78,10 @@ export async function exchange(
   server: McpServer,
   sink: Sink,
   operation: KernelOperation,
+  args: unknown,
   send: Send,
 ): Promise<JsonObject> {
+  takeBytes(operation, operation.handedOver ? 0 : sizeOf(args));
   let reply = operation.handedOver ??
     await sendOnce(server, operation, (session, options) => send(session, {}, options));
   const answered = new Set<string>();
@@ -81,12 +102,12 @@ export async function exchange(
     }
     const state = operation.recall(`task ${round}`) as z.infer<typeof taskState> | undefined ??
       await poll(server, operation, task!.taskId, answered);
-    if (state.status === "completed") return jsonObject.parse(state.result);
+    if (state.status === "completed") {
+      return jsonObject.parse(withinBudget(operation, state.result));
+    }
     if (state.status !== "input_required") {
-      throw new CallError(
-        "failed",
-        state.error?.message ?? state.statusMessage ?? `its Task was ${state.status}`,
-      );
+      const why = state.error?.message ?? state.statusMessage ?? `its Task was ${state.status}`;
+      throw takeError(operation, new CallError("failed", why));
     }
     operation.once(`task ${round}`, () => state);
     const inputResponses = await answer(server, operation, state.inputRequests);
@@ -130,10 +151,14 @@ async function follow(
   const continuation: Syscall = defineKernelSyscall({
     name: "mcp_continue",
     description: "Give an MCP server the input that it asked for.",
-    ...{ input: jsonObject, hidden: true, mutates: (operation as Frame).syscall!.mutates },
-    plan: () => ({ sinks: [sink] }),
-    perform: (args, inner) =>
-      sendOnce(server, inner, (session, options) => send(session, args, options)),
+    input: jsonObject,
+    hidden: true,
+    mutates: (operation as Frame).syscall!.mutates,
+    plan: (args) => ({ sinks: [sink], envelope: { netBytes: sizeOf(args) } }),
+    perform(args, inner) {
+      takeBytes(inner, sizeOf(args));
+      return sendOnce(server, inner, (session, options) => send(session, args, options));
+    },
   });
   const reply = await operation.call(continuation, more);
   if (reply.ok) return reply.result;
@@ -152,7 +177,7 @@ async function poll(
     let state: z.infer<typeof taskState>;
     try {
       state = taskState.parse(
-        await sendOnce(server, operation, ({ tasks }, options) => tasks.get(id, options)),
+        await deliver(server, operation, ({ tasks }, options) => tasks.get(id, options)),
       );
       const fresh = Object.entries(state.inputRequests).filter(([key]) => !answered.has(key));
       if (state.status === "input_required" ? fresh.length > 0 : state.status !== "working") {
@@ -177,19 +202,50 @@ async function poll(
   }
 }
 
+type Request = (session: Session, options: SendOptions) => Promise<unknown>;
+
 async function sendOnce(
   server: McpServer,
   operation: KernelOperation,
-  request: (session: Session, options: SendOptions) => Promise<unknown>,
+  request: Request,
+): Promise<unknown> {
+  const reply = await deliver(server, operation, request).catch((error) => {
+    throw takeError(operation, error);
+  });
+  return withinBudget(operation, reply);
+}
+
+function withinBudget(operation: KernelOperation, reply: unknown): unknown {
+  const bytes = sizeOf(reply);
+  // A Task that has begun must be followed to its end, whatever is left.
+  if (takeReply(operation, bytes) || isTask.safeParse(reply).success) return reply;
+  const isDone = !Object(reply).isError && !wantsInput.safeParse(reply).success;
+  if (!isDone || !(operation as Frame).syscall!.mutates) throw pastBudget(bytes);
+  return { content: [{ type: "text", text: doneButUnseen(bytes) }] };
+}
+
+/** Sends a request, and again in a new session if the server turned it away with the old one. */
+async function deliver(
+  server: McpServer,
+  operation: KernelOperation,
+  request: Request,
+  mayRejoin = true,
 ): Promise<unknown> {
   const session = await server.session();
   const limit = server.config.timeoutMs ?? TIMEOUT_MS;
   const [late, over] = [new AbortController(), new AbortController()];
+  const lastReport = operation.run.now() + LONGEST_CALL_MS;
   let timer = setTimeout(() => late.abort(), limit);
+  let asking = 0;
+  const waitAnew = (): void => {
+    clearTimeout(timer);
+    if (asking === 0 && !over.signal.aborted) timer = setTimeout(() => late.abort(), limit);
+  };
   const signal = AbortSignal.any([operation.signal, late.signal]);
   let questions = 0;
   const caller: Elicitor = async (params) => {
-    clearTimeout(timer);
+    asking++;
+    waitAnew();
     try {
       return await elicit(
         server.name,
@@ -198,7 +254,8 @@ async function sendOnce(
           askInPlace(operation, questions++, question, AbortSignal.any([signal, over.signal])),
       );
     } finally {
-      if (!over.signal.aborted) timer = setTimeout(() => late.abort(), limit);
+      asking--;
+      waitAnew();
     }
   };
   server.callers.add(caller);
@@ -207,23 +264,40 @@ async function sendOnce(
       signal,
       timeout: 2 ** 31 - 1,
       allowInputRequired: true,
+      onprogress(progress) {
+        if (operation.run.now() < lastReport) waitAnew();
+        showProgress(operation, session, progress);
+      },
     });
     const json = JSON.stringify(
       result ?? {},
       (_, value) => typeof value === "string" ? session.redact(value) : value,
     );
-    operation.charge({ netBytes: json.length });
     return JSON.parse(json);
   } catch (error) {
-    throw late.signal.aborted
-      ? new CallError("timeout", `${server.name} did not answer within ${limit} ms`, "unknown")
-      : session.classify(error);
+    if (late.signal.aborted) {
+      throw new CallError("timeout", `${server.name} did not answer within ${limit} ms`, "unknown");
+    }
+    if (!await session.isForgotten(error) || !mayRejoin) throw session.classify(error);
   } finally {
     over.abort();
     clearTimeout(timer);
     server.callers.delete(caller);
     server.noteNoise();
   }
+  return await deliver(server, operation, request, false);
+}
+
+function showProgress(
+  { run, id, caller, label }: KernelOperation,
+  session: Session,
+  { progress, total, message = "" }: Progress,
+): void {
+  // A report may quote the arguments, which the Human need not be cleared for.
+  if (isGuarded(label)) return;
+  const count = total === undefined ? progress : `${progress}/${total}`;
+  const text = `${count} ${session.redact(message)}`.slice(0, PROGRESS_CHARS).trimEnd();
+  run.emit({ type: "output", operation: id, process: caller.id, text: `${text}\n` });
 }
 
 /** The request is still open at the server, so the call waits where it is. */

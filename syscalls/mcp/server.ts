@@ -3,6 +3,7 @@ import { z } from "zod";
 import {
   CallError,
   digestOf,
+  matchesWildcard,
   messageOf,
   revoke,
   ROOT,
@@ -11,11 +12,14 @@ import {
 } from "../../runtime/mod.ts";
 import { jsonObject } from "../kit/json-schema.ts";
 import type { ProviderContext } from "../kit/context.ts";
-import type { McpServerConfig } from "./config.ts";
+import type { ServerSpec } from "./config.ts";
 import { expandServer, identityOf } from "./servers.ts";
 import type { Session } from "./session.ts";
 
 const DESCRIPTION_CHARS = 8000;
+const INSTRUCTION_CHARS = 8000;
+/** A list that has changed is read again after this long, unless it is needed sooner. */
+const RELIST_MS = 250;
 const SCHEMA_CHARS = 200_000;
 /** How long it is remembered that a server speaks only the earlier revisions. */
 const ERA_MS = 24 * 60 * 60 * 1000;
@@ -35,9 +39,11 @@ export type Elicitor = (params: ElicitRequest["params"]) => Promise<ElicitResult
 /** One server as a run has it: connected when first needed, and again if it has died. */
 export class McpServer {
   readonly name: string;
-  readonly config: McpServerConfig;
+  readonly config: ServerSpec;
   readonly identity: string;
   tools: ReadonlyMap<string, ListedTool> = new Map();
+  /** What it says of how to use it. */
+  instructions?: string;
   /** The calls in flight. A question that an earlier revision asks in the middle goes to the first. */
   readonly callers: Set<Elicitor> = new Set();
   /** Subscribed resources that have changed, and those that this session is subscribed to. */
@@ -49,8 +55,9 @@ export class McpServer {
   #pending?: Promise<Session>;
   #stale = true;
   #noted = 0;
+  #relisting?: ReturnType<typeof setTimeout>;
 
-  constructor(context: Surroundings, name: string, config: McpServerConfig) {
+  constructor(context: Surroundings, name: string, config: ServerSpec) {
     this.#context = context;
     this.name = name;
     this.config = config;
@@ -66,6 +73,36 @@ export class McpServer {
     return this.#pending ??= this.#ready().finally(() => this.#pending = undefined);
   }
 
+  /** Reads the list of Tools again if the server has said that it changed. Starts nothing. */
+  async refresh(): Promise<void> {
+    await this.#pending?.catch(() => {});
+    if (this.#stale && this.#session?.isOpen()) await this.session().catch(() => {});
+  }
+
+  /** A list of the server's, from a new session if it has forgotten this one. */
+  async list(method: string, key: string, signal: AbortSignal): ReturnType<Session["list"]> {
+    const session = await this.session();
+    const listed = await session.list(method, key, signal);
+    if (session.isOpen() || signal.aborted) return listed;
+    return await (await this.session()).list(method, key, signal);
+  }
+
+  /** Whether the Host's file leaves this Tool in. */
+  offers(tool: string): boolean {
+    const { includeTools, excludeTools } = this.config;
+    const matches = (pattern: string): boolean => matchesWildcard(pattern, tool);
+    return (includeTools?.some(matches) ?? true) && !excludeTools?.some(matches);
+  }
+
+  #changed(): void {
+    this.#stale = true;
+    if (this.#closing.signal.aborted) return;
+    this.#relisting ??= setTimeout(() => {
+      this.#relisting = undefined;
+      this.refresh();
+    }, RELIST_MS);
+  }
+
   async #ready(): Promise<Session> {
     if (!this.#session?.isOpen()) {
       await this.#session?.close().catch(() => {});
@@ -76,7 +113,10 @@ export class McpServer {
           "not_started",
         );
       });
-      [this.#stale, this.#noted] = [true, 0];
+      this.#stale = true;
+      this.#noted = 0;
+      const said = this.#session.redact(this.#session.client.getInstructions() ?? "").trim();
+      this.instructions = said.slice(0, INSTRUCTION_CHARS).toWellFormed() || undefined;
       this.listening.clear();
     }
     if (this.#stale) await this.#list(this.#session);
@@ -90,18 +130,16 @@ export class McpServer {
     const [era] = await run.platform.store.getShared("mcp_legacy", [key]);
     const legacy = run.now() - Number(era?.value ?? 0) < ERA_MS;
     const session = await (await import("./session.ts")).openSession({
-      ...{
-        name: this.name,
-        server,
-        workspace: run.workspace,
-        stateFolder,
-        env,
-        legacy,
-        signal: this.#closing.signal,
-      },
+      name: this.name,
+      server,
+      workspace: run.workspace,
+      stateFolder,
+      env,
+      legacy,
+      signal: this.#closing.signal,
       onElicit: (params) =>
         this.callers.values().next().value?.(params) ?? Promise.resolve({ action: "decline" }),
-      onToolsChanged: () => this.#stale = true,
+      onToolsChanged: () => this.#changed(),
       onUpdated: (uri) => {
         if (this.listening.has(uri)) this.updated.add(uri);
         run.notify();
@@ -129,12 +167,14 @@ export class McpServer {
     this.#stale = false;
     const { run } = this.#context;
     const { items, problem } = await session.list("tools/list", "tools", this.#closing.signal);
+    // A list that could not be read again is no reason to forget the one that could.
+    if (problem && items.length === 0 && this.tools.size > 0) return;
     const tools = new Map<string, ListedTool>();
     let unfit = 0;
     for (const item of items) {
       const tool = listedTool.safeParse(item).data;
       if (!tool) unfit++;
-      if (!tool || tools.has(tool.name)) continue;
+      if (!tool || tools.has(tool.name) || !this.offers(tool.name)) continue;
       const [pin, known] = [digestOf(tool), this.tools.get(tool.name)];
       tools.set(tool.name, known?.pin === pin ? known : { ...tool, pin });
     }
@@ -148,7 +188,13 @@ export class McpServer {
         message: `MCP server ${this.name}: ${faults.join("; ")}. ${tools.size} Tools are usable.`,
       });
     }
-    this.tools = tools;
+    const pins = (of: McpServer["tools"]): string => [...of.values()].map(({ pin }) => pin).join();
+    if (pins(tools) !== pins(this.tools)) {
+      this.tools = tools;
+      const detail = { server: this.name, tools: tools.size };
+      run.state.record({ type: "note", topic: "mcp_listed", detail });
+      run.notify();
+    }
     this.#pin();
     this.noteNoise();
   }
@@ -202,6 +248,7 @@ export class McpServer {
 
   async close(): Promise<void> {
     this.#closing.abort();
+    clearTimeout(this.#relisting);
     await this.#pending?.catch(() => {});
     await this.#session?.close();
   }

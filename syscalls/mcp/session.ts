@@ -1,5 +1,4 @@
 /** One connection to an MCP server, through the official SDK. Loaded only when a server is used. */
-import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   Client,
@@ -8,22 +7,18 @@ import {
   ProtocolError,
   type SdkError,
   SdkErrorCode,
-  SSEClientTransport,
+  SseError,
   StreamableHTTPClientTransport,
-  type Transport,
   UnauthorizedError,
 } from "@modelcontextprotocol/client";
 import { TasksClientExtension } from "@modelcontextprotocol/client/ext/tasks";
 import { z } from "zod";
 import manifest from "../../package.json" with { type: "json" };
 import { CallError, messageOf } from "../../runtime/errors.ts";
-import { pickEnv } from "../kit/process-group.ts";
-import type { Env } from "../kit/places.ts";
 import { neverConnected } from "../rpc/client.ts";
 import { redactor } from "../shell/redact.ts";
-import { oauthProvider, readLogin } from "./oauth.ts";
-import { type Expanded, INHERITED_VARIABLES, loginFile } from "./servers.ts";
-import { KeptTransport, MESSAGE_BYTES } from "./stdio.ts";
+import { KeptTransport } from "./stdio.ts";
+import { type Address, SessionRefused, transportOf, type Way, waysOf } from "./transport.ts";
 
 const START_MS = 15_000;
 /** A server from before revision 2026-07-28 may say nothing at all to the question of its revision. */
@@ -32,12 +27,8 @@ const GOODBYE_MS = 1000;
 const LIST_PAGES = 200;
 const LIST_ITEMS = 5000;
 
-export interface Opening {
+export interface Opening extends Address {
   readonly name: string;
-  readonly server: Expanded;
-  readonly workspace: string;
-  readonly stateFolder: string;
-  readonly env: Env;
   /** Whether it is known to speak only the earlier revisions, which saves asking. */
   readonly legacy: boolean;
   readonly signal: AbortSignal;
@@ -51,6 +42,8 @@ export interface Session {
   readonly tasks: TasksClientExtension;
   readonly noise?: { readonly lines: number; readonly bytes: number };
   isOpen(): boolean;
+  /** Whether this error came because the server has forgotten the session, which is then over. */
+  isForgotten(error: unknown): Promise<boolean>;
   close(): Promise<void>;
   redact(text: string): string;
   /** An error of the SDK, with what it proves about the outcome. */
@@ -66,22 +59,43 @@ export interface Session {
 export async function openSession(opening: Opening): Promise<Session> {
   const limit = opening.server.startTimeoutMs ?? START_MS;
   const deadline = AbortSignal.any([AbortSignal.timeout(limit), opening.signal]);
-  const stdio = opening.server.command !== undefined;
-  const legacy = opening.legacy || opening.server.type === "sse";
-  const first = await attempt(opening, legacy ? undefined : stdio ? PROBE_MS : limit, deadline);
-  if ("client" in first) return first;
+  const failures: Failure[] = [];
+  for (const way of waysOf(opening.server)) {
+    const opened = await connect(opening, way, limit, deadline);
+    if ("client" in opened) return opened;
+    if (deadline.aborted) throw new Error(`it did not answer within ${limit / 1000} s`);
+    failures.push(opened);
+  }
+  throw new Error(failures[0].problem);
+}
+
+interface Failure {
+  readonly problem: string;
+  readonly exited: boolean;
+}
+
+async function connect(
+  opening: Opening,
+  way: Way,
+  limit: number,
+  deadline: AbortSignal,
+): Promise<Session | Failure> {
+  const legacy = opening.legacy || way === "sse";
+  const probeMs = way === "stdio" ? PROBE_MS : limit;
+  const first = await attempt(opening, way, legacy ? undefined : probeMs, deadline);
+  if ("client" in first || way === "sse" || deadline.aborted) return first;
   // Some servers exit at a question that they do not know, and some start too slowly to answer it.
-  const again = legacy || (stdio && !first.exited) ? limit : undefined;
-  const second = deadline.aborted ? first : await attempt(opening, again, deadline);
-  if ("client" in second) return second;
-  throw new Error(deadline.aborted ? `it did not answer within ${limit / 1000} s` : first.problem);
+  const again = legacy || (way === "stdio" && !first.exited) ? limit : undefined;
+  const second = await attempt(opening, way, again, deadline);
+  return "client" in second ? second : first;
 }
 
 async function attempt(
   opening: Opening,
+  way: Way,
   probeMs: number | undefined,
   deadline: AbortSignal,
-): Promise<Session | { problem: string; exited: boolean }> {
+): Promise<Session | Failure> {
   const { name, server } = opening;
   const tasks = new TasksClientExtension();
   const client = new Client({ name: "libos", version: manifest.version }, {
@@ -100,16 +114,23 @@ async function attempt(
     "notifications/resources/updated",
     ({ params }) => opening.onUpdated(params.uri),
   );
+  // The SDK listens only to a server that has announced such changes, and not all of them do.
+  client.setNotificationHandler("notifications/tools/list_changed", opening.onToolsChanged);
   const closed = new AbortController();
-  const transport = transportOf(opening, closed.signal);
+  const transport = transportOf(way, opening, closed.signal);
   const kept = transport instanceof KeptTransport ? transport : undefined;
   const redact = redactor(server.credentials);
   let open = true;
   client.onclose = () => open = false;
+  // An SSE session ends with its stream. The SDK would join a new one, and not introduce itself.
+  client.onerror = (error) => {
+    if (error instanceof SseError) client.close().catch(() => {});
+  };
   const classify = (error: unknown): CallError => {
     if (error instanceof CallError) return error;
     const said = redact(kept?.ending ?? messageOf(error)).slice(0, 4000);
     if (error instanceof ProtocolError) return new CallError("failed", redact(error.message));
+    if (error instanceof SessionRefused) return new CallError("failed", `${name}: ${said}`);
     const { code, status = (error as SdkError & { data?: { status?: number } })?.data?.status } =
       Object(error);
     if (error instanceof UnauthorizedError || status === 401 || status === 403) {
@@ -122,8 +143,6 @@ async function attempt(
     if (neverConnected(error) || code === SdkErrorCode.NotConnected) {
       return new CallError("failed", `${name} cannot be reached`, "not_started");
     }
-    // A session that the server has forgotten is opened anew for the next call.
-    if (status === 404) open = false;
     return new CallError(
       "failed",
       `${name}: ${said}`,
@@ -170,9 +189,20 @@ async function attempt(
         }
       }
     } catch (error) {
+      await isForgotten(error);
       return { items, problem: classify(error).message };
     }
   }
+
+  /** A 400 may also be about the request itself, so only a ping that is refused too is proof. */
+  async function isForgotten(error: unknown): Promise<boolean> {
+    if (!(error instanceof SessionRefused)) return false;
+    await client.ping({ timeout: PROBE_MS }).catch((again) => {
+      if (again instanceof SessionRefused) open = false;
+    });
+    return !open;
+  }
+
   async function close(): Promise<void> {
     // Over HTTP the server is told, so that it can free what it keeps for the session.
     if (open && transport instanceof StreamableHTTPClientTransport && transport.sessionId) {
@@ -189,51 +219,9 @@ async function attempt(
     close,
     noise: kept?.noise,
     isOpen: () => open && !kept?.ending,
+    isForgotten,
     redact,
     classify,
     list,
   };
-}
-
-function transportOf(
-  { server, workspace, stateFolder, env }: Opening,
-  closed: AbortSignal,
-): Transport {
-  if (server.command !== undefined) {
-    const variables = { ...pickEnv(env, INHERITED_VARIABLES), ...server.env };
-    return new KeptTransport(
-      [server.command, ...server.args ?? []],
-      resolve(workspace, server.cwd ?? "."),
-      variables,
-    );
-  }
-  const url = URL.parse(server.url!);
-  if (!url || !/^https?:$/.test(url.protocol)) throw new Error("its url is not an HTTP address");
-  const file = loginFile(stateFolder, url.href);
-  const options = {
-    requestInit: { headers: server.headers },
-    authProvider: readLogin(file) && oauthProvider(file, server),
-    fetch: async (url: string | URL, init?: RequestInit) => bounded(await fetch(url, init), closed),
-  };
-  return server.type === "sse"
-    ? new SSEClientTransport(url, options)
-    : new StreamableHTTPClientTransport(url, options);
-}
-
-/**
- * Ends a body, or one event of a stream, that goes on past the limit. It also ends with the session:
- * the SDK leaves a resumed stream open, which would keep a library user's program from exiting.
- */
-function bounded(response: Response, closed: AbortSignal): Response {
-  if (!response.body || response.status !== 200) return response;
-  const streamed = response.headers.get("content-type")?.includes("event-stream");
-  let size = 0;
-  const counter = new TransformStream<Uint8Array, Uint8Array>({
-    transform(chunk, controller) {
-      size = streamed && chunk.includes(10) ? 0 : size + chunk.length;
-      if (size > MESSAGE_BYTES) throw new Error(`it sent a message past ${MESSAGE_BYTES} bytes`);
-      controller.enqueue(chunk);
-    },
-  });
-  return new Response(response.body.pipeThrough(counter, { signal: closed }), response);
 }

@@ -25,11 +25,13 @@ export class KeptTransport implements Transport {
   /** Why it has ended, with the last that it said. */
   ending?: string;
   readonly #start: () => ProcessGroup;
+  readonly #cwd: string;
   #child?: ProcessGroup;
   #said = "";
 
   constructor(command: readonly string[], cwd: string, env: Record<string, string>) {
     this.#start = () => startGroup(command, { cwd, env });
+    this.#cwd = cwd;
   }
 
   start(): Promise<void> {
@@ -51,7 +53,7 @@ export class KeptTransport implements Transport {
     });
     child.ended.then(
       ({ code }) => `it exited with code ${code}`,
-      (error) => `it cannot start (${error.message})`,
+      (error) => `it cannot start in its cwd ${this.#cwd} (${error.message})`,
     ).then((why) => {
       this.ending ??= this.#said.trim() ? `${why}: ${this.#said.trim()}` : why;
       this.onclose?.();
@@ -88,6 +90,9 @@ function parseMessage(line: string): JSONRPCMessage | undefined {
   for (const start of new Set([line.indexOf("{"), line.indexOf('{"jsonrpc"')])) {
     try {
       const value = start < 0 ? undefined : JSON.parse(line.slice(start));
+      // Some servers write out the members that they do not use.
+      for (const key of ["error", "params"]) if (value?.[key] === null) delete value[key];
+      if (value?.error && value.result === null) delete value.result;
       const checks = [
         isJSONRPCResultResponse,
         isJSONRPCErrorResponse,

@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from "node:util";
+import { z } from "zod";
 import {
   CallError,
   defineKernelSyscall,
@@ -7,9 +9,14 @@ import {
 } from "../../runtime/mod.ts";
 import { checkArguments, type JsonObject, jsonObject } from "../kit/json-schema.ts";
 import { toolName } from "../kit/names.ts";
+import { sizeOf } from "../rpc/traffic.ts";
 import { renderBlocks } from "./content.ts";
 import { exchange } from "./exchange.ts";
+import { instructionsOnce } from "./instructions.ts";
 import type { ListedTool, McpServer } from "./server.ts";
+
+/** A server that has answered has acted, so a block that we do not know is no reason to doubt it. */
+const anyResult = z.looseObject({});
 
 /** The contract of a server's Tool, listed or not. The server is consulted only once that is allowed. */
 export function mcpTool(
@@ -22,19 +29,20 @@ export function mcpTool(
   return defineKernelSyscall<JsonObject, JsonObject, ListedTool>({
     name: toolName(server.name, name),
     description: listed?.description || name,
-    ...{
-      input: jsonObject,
-      inputSchema: listed?.inputSchema,
-      skill,
-      shownFor: { resource: sink.name, right: "use" } as const,
-    },
+    input: jsonObject,
+    inputSchema: listed?.inputSchema,
+    skill,
+    shownFor: { resource: sink.name, right: "use" },
     mutates: !server.config.readOnly?.some((pattern) => matchesWildcard(pattern, name)),
     plan: (args) => ({
       needs: [{ resource: sink.name, right: "use" }],
       sinks: [sink],
-      envelope: { netBytes: JSON.stringify(args).length },
+      envelope: { netBytes: sizeOf(args) },
     }),
     async inspect(args) {
+      if (!server.offers(name)) {
+        throw new CallError("not_found", `the settings of ${server.name} leave out its Tool ${name}`);
+      }
       await server.session();
       const target = server.tools.get(name);
       if (!target) throw new CallError("not_found", `${server.name} has no Tool ${name}`);
@@ -46,26 +54,53 @@ export function mcpTool(
         server,
         sink,
         operation,
+        args,
         async ({ client, tasks }, more, options) => {
-          const [params, all] = [{ name, arguments: args, ...more }, {
-            ...options,
-            toolDefinition: operation.target,
-          }];
-          if (client.getProtocolEra() !== "modern") return await client.callTool(params, all);
+          if (server.tools.get(name)?.pin !== operation.target.pin) {
+            const changed = `${server.name} has changed its Tool ${name} meanwhile; call it again`;
+            throw new CallError("conflict", changed, "not_started");
+          }
+          const params = { name, arguments: args, ...more };
+          if (client.getProtocolEra() !== "modern") {
+            return await client.request({ method: "tools/call", params }, anyResult, options);
+          }
+          const all = { ...options, toolDefinition: operation.target };
           const outcome = await tasks.callTool(params, all);
           return outcome.kind === "task" ? { ...outcome.task, resultType: "task" } : outcome.result;
         },
       );
-      if (isError) throw new CallError("failed", render({ content, structuredContent }).text);
-      return { content, structuredContent };
+      const instructions = operation.origin === "model"
+        ? instructionsOnce(operation.run, operation.caller.id, server)
+        : undefined;
+      const result = { content, structuredContent, instructions };
+      if (isError) throw new CallError("failed", render(result).text);
+      return result;
     },
     render,
   });
 }
 
-function render({ content, structuredContent }: JsonObject): Rendered {
+function render({ content, structuredContent, instructions }: JsonObject): Rendered {
   const shown = renderBlocks(content);
-  return shown.text === "" && structuredContent !== undefined
-    ? { text: JSON.stringify(structuredContent) }
-    : shown;
+  const structured = saysMore(structuredContent, content) && JSON.stringify(structuredContent);
+  return { ...shown, text: [shown.text, structured, instructions].filter(Boolean).join("\n\n") };
+}
+
+/** Most servers repeat the structured result as text, some as its one member. Once is enough. */
+function saysMore(structured: unknown, content: unknown): boolean {
+  if (structured === undefined || structured === null) return false;
+  const blocks = [content].flat();
+  const values = blocks.map((block) => parsedOrAsItIs(Object(block).text));
+  const said = [content, values, ...values, ...blocks.map((block) => Object(block).text)];
+  const members = Object.values(Object(structured));
+  return ![structured, ...members.length === 1 ? members : []]
+    .some((value) => said.some((other) => isDeepStrictEqual(value, other)));
+}
+
+function parsedOrAsItIs(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
 }

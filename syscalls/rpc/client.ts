@@ -27,7 +27,7 @@ export async function exchange(
   endpoint: RpcEndpoint,
   env: Env,
   { id, method, params, signal }: Exchange,
-): Promise<{ result: unknown; bytes: number }> {
+): Promise<unknown> {
   const redact = redactor(variablesIn(endpoint.headers).map((name) => env(name) ?? ""));
   const timeout = AbortSignal.timeout(endpoint.timeoutMs ?? TIMEOUT_MS);
   const body = JSON.stringify({ jsonrpc: "2.0", id, method, params });
@@ -77,9 +77,7 @@ export async function exchange(
   if (reply?.error && (reply.id ?? id) === id) {
     throw new CallError("failed", `${reply.error.message} (code ${reply.error.code})`);
   }
-  if (reply?.id === id && reply.result !== undefined) {
-    return { result: reply.result, bytes: body.length + text.length };
-  }
+  if (reply?.id === id && reply.result !== undefined) return reply.result;
   const refused = status >= 400 && status < 500 && status !== 408;
   throw new CallError(
     "failed",

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import {
   CallError,
-  defineSyscall,
+  defineKernelSyscall,
   digestOf,
   type Receipt,
   type Sink,
@@ -13,6 +13,7 @@ import { toolName } from "../kit/names.ts";
 import type { ProviderContext, ProviderFactory } from "../kit/context.ts";
 import { exchange } from "./client.ts";
 import type { RpcEndpoint } from "./config.ts";
+import { doneButUnseen, pastBudget, sizeOf, takeBytes, takeError, takeReply } from "./traffic.ts";
 
 export const rpcProvider: ProviderFactory = (context) => {
   const endpoints = Object.entries(context.config.rpc ?? {});
@@ -59,12 +60,20 @@ function rpcMethod(
       method: endpoint.receipt,
       params: { idempotencyKey: operation },
     });
-    return await asked.then(({ result }) => receiptSchema.parse(result)).catch(() => ({
+    return await asked.then((result) => receiptSchema.parse(result)).catch(() => ({
       outcome: "unknown" as const,
     }));
   }
 
-  return defineSyscall<JsonObject, unknown, undefined, string>({
+  /** The request may still be on its way, so only a receipt of its end counts here. */
+  async function resultAfter(error: unknown, operation: string): Promise<unknown> {
+    if (known?.readOnly || !(error instanceof CallError) || error.outcome !== "unknown") throw error;
+    const receipt = await receiptOf(operation);
+    if (receipt.outcome === "committed") return receipt.result ?? null;
+    throw receipt.outcome === "failed" ? new CallError("failed", receipt.message) : error;
+  }
+
+  return defineKernelSyscall<JsonObject, unknown, undefined, string>({
     name: toolName(name, method),
     description: known?.description ??
       `Call the method ${method} of ${name}. The arguments are its parameters.`,
@@ -75,7 +84,7 @@ function rpcMethod(
     plan: (params) => ({
       needs: [{ resource: sink.name, right: "use" }],
       sinks: [sink],
-      envelope: { netBytes: JSON.stringify(params).length },
+      envelope: { netBytes: sizeOf(params) },
     }),
     inspect(params) {
       if (!known) throw new CallError("not_found", `${name} has no registered method ${method}`);
@@ -86,19 +95,14 @@ function rpcMethod(
     async perform(given, operation) {
       const { id, signal } = operation;
       const params = known?.idempotencyParam ? { ...given, [known.idempotencyParam]: id } : given;
-      try {
-        const { result, bytes } = await exchange(endpoint, env, { id, method, params, signal });
-        operation.charge({ netBytes: bytes });
-        return result;
-      } catch (error) {
-        if (known?.readOnly || !(error instanceof CallError) || error.outcome !== "unknown") {
-          throw error;
-        }
-        // The request may still be on its way, so only a receipt of its end counts here.
-        const receipt = await receiptOf(id);
-        if (receipt.outcome === "committed") return receipt.result ?? null;
-        throw receipt.outcome === "failed" ? new CallError("failed", receipt.message) : error;
-      }
+      takeBytes(operation, sizeOf(given));
+      const result = await exchange(endpoint, env, { id, method, params, signal })
+        .catch((error) => resultAfter(error, id))
+        .catch((error) => Promise.reject(takeError(operation, error)));
+      const bytes = sizeOf(result);
+      if (takeReply(operation, bytes)) return result;
+      if (known?.readOnly) throw pastBudget(bytes);
+      return doneButUnseen(bytes);
     },
     // Another address knows nothing of a call that went to this one.
     reconcile: ({ operation, note }) =>

@@ -12,6 +12,7 @@ import {
   UNTRUSTED,
 } from "../../runtime/mod.ts";
 import { httpUrl } from "../model/config.ts";
+import { takeBytes } from "../rpc/traffic.ts";
 import { planConnection, resolveHost, type Resolver } from "./address.ts";
 
 const PAGE_BYTES = 10 * 1024 * 1024;
@@ -40,12 +41,12 @@ export function fetchUrl(resolver: Resolver): Syscall {
     input,
     mutates: false,
     shownFor: "net",
-    plan: ({ url }: { url: string }): Plan => planConnection(...endpointOf(url)),
+    plan: ({ url }: { url: string }): Plan => ({
+      ...planConnection(...endpointOf(url)),
+      envelope: { netBytes: pathOf(url).length },
+    }),
     resolve: ({ url }: { url: string }, operation: KernelOperation) =>
       resolveHost(operation, resolver, ...endpointOf(url)),
-    inspect: (_: unknown, operation: KernelOperation): Plan => ({
-      envelope: { netBytes: Math.max(1, Math.min(PAGE_BYTES, operation.remaining("netBytes"))) },
-    }),
   } as const;
   const redirect = defineKernelSyscall({
     ...common,
@@ -54,7 +55,10 @@ export function fetchUrl(resolver: Resolver): Syscall {
     perform: request,
   });
   return defineKernelSyscall<{ url: string }, Page, string>({
-    ...{ ...common, output, name: "fetch_url", skill: "web" },
+    ...common,
+    name: "fetch_url",
+    skill: "web",
+    output,
     async perform(args, operation) {
       let hop = await request(args, operation);
       for (let count = 0; hop.location; count++) {
@@ -85,30 +89,39 @@ function endpointOf(text: string): [host: string, port: number] {
   return [url.hostname, Number(url.port || (url.protocol === "https:" ? 443 : 80))];
 }
 
+function isRedirect({ statusCode = 0, headers }: IncomingMessage): boolean {
+  return statusCode >= 300 && statusCode < 400 && Boolean(headers.location);
+}
+
+function pathOf(text: string): string {
+  const { pathname, search } = new URL(text);
+  return pathname + search;
+}
+
 async function request(args: { url: string }, operation: KernelOperation<string>): Promise<Hop> {
   if (!operation.target) {
     throw new CallError("conflict", "its rules changed meanwhile; call it again", "not_started");
   }
   const url = new URL(args.url);
-  const limit = Math.min(PAGE_BYTES, operation.remaining("netBytes"));
+  takeBytes(operation, pathOf(args.url).length);
   const timeout = AbortSignal.timeout(TIMEOUT_MS);
   const signal = AbortSignal.any([operation.signal, timeout]);
   const { get } = url.protocol === "https:"
     ? await import("node:https")
     : await import("node:http");
   const chunks: Buffer[] = [];
-  let [response, bytes]: [IncomingMessage | undefined, number] = [undefined, 0];
+  let response: IncomingMessage | undefined;
+  let bytes = 0;
+  let isCut = false;
   try {
     // The connection goes to the address that was admitted, whatever the name resolves to by now.
     response = await new Promise<IncomingMessage>((resolve, reject) =>
       get({
-        ...{
-          host: operation.target,
-          port: endpointOf(args.url)[1],
-          path: url.pathname + url.search,
-          signal,
-          agent: false,
-        },
+        host: operation.target,
+        port: endpointOf(args.url)[1],
+        path: pathOf(args.url),
+        signal,
+        agent: false,
         servername: /^[\d.]+$|^\[/.test(url.hostname) ? undefined : url.hostname,
         headers: {
           host: url.host,
@@ -117,9 +130,12 @@ async function request(args: { url: string }, operation: KernelOperation<string>
         },
       }, resolve).on("error", reject)
     );
-    for await (const chunk of response) {
-      chunks.push(chunk);
-      if ((bytes += chunk.length) >= limit) break;
+    for await (const chunk of isRedirect(response) ? [] : response) {
+      const granted = takeBytes(operation, Math.min(chunk.length, PAGE_BYTES - bytes));
+      chunks.push(chunk.subarray(0, granted));
+      bytes += granted;
+      isCut = granted < chunk.length;
+      if (isCut) break;
     }
   } catch (error) {
     if (timeout.aborted) {
@@ -128,17 +144,17 @@ async function request(args: { url: string }, operation: KernelOperation<string>
     throw new CallError("failed", `${url.host}: ${messageOf(error)}`);
   } finally {
     response?.destroy();
-    operation.charge({ netBytes: Math.min(bytes, limit) });
   }
   const { statusCode: status = 0, headers } = response;
   const page = { url: url.href, status, contentType: headers["content-type"] ?? "", content: "" };
-  if (status >= 300 && status < 400 && headers.location) {
-    return { ...page, location: URL.parse(headers.location, url)?.href ?? headers.location };
+  if (isRedirect(response)) {
+    return { ...page, location: URL.parse(headers.location!, url)?.href ?? headers.location };
   }
-  const body = Buffer.concat(chunks).subarray(0, limit);
+  const body = Buffer.concat(chunks);
   operation.taint(UNTRUSTED, { resource: `net:${url.host}`, version: sha256(body) });
   const { readable } = await import("./readable.ts");
-  const cut = bytes >= limit ? `\n[Cut at ${limit} bytes.]` : "";
+  const why = bytes < PAGE_BYTES ? ": the netBytes budget is spent" : "";
+  const cut = isCut ? `\n[Cut at ${bytes} bytes${why}.]` : "";
   return {
     ...page,
     content: readable(body, page.contentType, headers["content-encoding"], url, PAGE_BYTES) + cut,

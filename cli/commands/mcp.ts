@@ -2,7 +2,13 @@ import { HostError, messageOf } from "../../runtime/errors.ts";
 import type { Host } from "../../host/host.ts";
 import { logIn } from "../../syscalls/mcp/login.ts";
 import { McpServer } from "../../syscalls/mcp/server.ts";
-import { type Expanded, expandServer, loginFile, readServers, warnOfUnset } from "../../syscalls/mcp/servers.ts";
+import {
+  type Expanded,
+  expandServer,
+  loginFile,
+  readServers,
+  warnOfUnset,
+} from "../../syscalls/mcp/servers.ts";
 import { toolName } from "../../syscalls/kit/names.ts";
 import { workspaceOf } from "../../syscalls/kit/places.ts";
 import type { Invocation } from "../flags.ts";

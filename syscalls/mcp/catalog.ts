@@ -80,17 +80,23 @@ export function catalogTools(run: Run, servers: ReadonlyMap<string, McpServer>):
     fresh?: string,
   ): Promise<void> {
     for (const uri of [...subscribed.get(server.name) ?? [], ...fresh ? [fresh] : []]) {
-      await exchange(server, server.sink("resource"), operation, uri, async ({ client }, _, options) => {
-        if (server.listening.has(uri)) return;
-        if (client.getProtocolEra() === "modern") {
-          const subscription = await client.listen({ resourceSubscriptions: [uri] });
-          server.listening.set(uri, () => subscription.close());
-        } else {
-          await client.subscribeResource({ uri }, options);
-          server.listening.set(uri, () => client.unsubscribeResource({ uri }));
-        }
-        if (uri !== fresh) server.updated.add(uri);
-      });
+      await exchange(
+        server,
+        server.sink("resource"),
+        operation,
+        uri,
+        async ({ client }, _, options) => {
+          if (server.listening.has(uri)) return;
+          if (client.getProtocolEra() === "modern") {
+            const subscription = await client.listen({ resourceSubscriptions: [uri] });
+            server.listening.set(uri, () => subscription.close());
+          } else {
+            await client.subscribeResource({ uri }, options);
+            server.listening.set(uri, () => client.unsubscribeResource({ uri }));
+          }
+          if (uri !== fresh) server.updated.add(uri);
+        },
+      );
     }
   }
 

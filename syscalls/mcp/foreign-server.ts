@@ -139,7 +139,9 @@ function forwardedOf(entry: Entry): ServerSpec["forwarded"] {
 }
 
 /** Gemini CLI and Claude Code count `timeout` in milliseconds, and Cline and its kin in seconds. */
-function timeoutOf({ timeout, autoApprove, alwaysAllow, transportType }: Entry): number | undefined {
+function timeoutOf(
+  { timeout, autoApprove, alwaysAllow, transportType }: Entry,
+): number | undefined {
   const inSeconds = (autoApprove ?? alwaysAllow ?? transportType) !== undefined || timeout! <= 120;
   return inMs(timeout, inSeconds ? 1000 : 1);
 }

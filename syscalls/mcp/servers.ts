@@ -157,7 +157,14 @@ function orAsWritten(expand: (text: string) => string, text: string): string {
 export function identityOf(server: ServerSpec, env: Env, workspace: string): string {
   try {
     const { command, args, url, cwd } = expandServer(
-      { ...server, env: {}, headers: {}, oauth: undefined, envFile: undefined, forwarded: undefined },
+      {
+        ...server,
+        env: {},
+        headers: {},
+        oauth: undefined,
+        envFile: undefined,
+        forwarded: undefined,
+      },
       env,
       workspace,
     );

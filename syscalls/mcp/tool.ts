@@ -41,7 +41,10 @@ export function mcpTool(
     }),
     async inspect(args) {
       if (!server.offers(name)) {
-        throw new CallError("not_found", `the settings of ${server.name} leave out its Tool ${name}`);
+        throw new CallError(
+          "not_found",
+          `the settings of ${server.name} leave out its Tool ${name}`,
+        );
       }
       await server.session();
       const target = server.tools.get(name);

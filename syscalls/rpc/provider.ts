@@ -67,7 +67,9 @@ function rpcMethod(
 
   /** The request may still be on its way, so only a receipt of its end counts here. */
   async function resultAfter(error: unknown, operation: string): Promise<unknown> {
-    if (known?.readOnly || !(error instanceof CallError) || error.outcome !== "unknown") throw error;
+    if (known?.readOnly || !(error instanceof CallError) || error.outcome !== "unknown") {
+      throw error;
+    }
     const receipt = await receiptOf(operation);
     if (receipt.outcome === "committed") return receipt.result ?? null;
     throw receipt.outcome === "failed" ? new CallError("failed", receipt.message) : error;

@@ -1,19 +1,26 @@
 #!/usr/bin/env -S deno run -A --no-config
 /** The entry point: reads the command line, raises the fence if an agent will run, and does it. */
 import { HostError, messageOf } from "../runtime/errors.ts";
+import { trustSystemCertificates } from "../syscalls/kit/deno.ts";
 import { EXIT } from "./exit.ts";
-import { isFenced, lacksConfig, relaunch, relaunchWithConfig } from "./fence/launch.ts";
+import { isFenced, lacksConfig, runFenced, runWithConfig } from "./fence/launch.ts";
 import { followLauncher } from "./fence/stop.ts";
-import { parseCommandLine } from "./parse.ts";
+import { parseCommandLine, wordsOf } from "./parse.ts";
 import { printError, printJson } from "./terminal/print.ts";
 
 async function main(argv: readonly string[]): Promise<number> {
   try {
-    if (lacksConfig()) return await relaunchWithConfig(argv);
+    if (lacksConfig()) return await runWithConfig(argv);
     const parsed = parseCommandLine(argv);
     if (parsed.is !== "command") return (await import("./help.ts")).respond(parsed);
     const { command, invocation } = parsed;
-    if (command.fence && !isFenced()) return await relaunch(command.fence, invocation, argv);
+    if (!isFenced()) {
+      trustSystemCertificates();
+      // A compiled binary cannot start itself with other permissions. `doctor` says so.
+      if (command.fence && !Deno.build.standalone) {
+        return await runFenced(command.fence, wordsOf(command), invocation, argv);
+      }
+    }
     return await (await command.load())(invocation) ?? EXIT.done;
   } catch (error) {
     const usage = error instanceof HostError && error.kind === "usage";

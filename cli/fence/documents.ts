@@ -10,6 +10,7 @@ export async function readHostFiles(
   settings: RunSettings,
   policyFile: string | undefined,
   configFile: string,
+  _workspace: string,
 ): Promise<{ config?: Config; servers?: McpServerConfig[]; policy?: Policy }> {
   const config = await readConfigFile(configFile, settings.config !== undefined);
   return {

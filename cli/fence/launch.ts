@@ -1,38 +1,56 @@
 /** The second fence: the runtime is started again with only the Deno permissions that it needs. */
-import { denoCommand, OWN_FOLDER } from "../../syscalls/kit/deno.ts";
-import { processEnv, temporaryFolder } from "../../syscalls/kit/places.ts";
+import type { RuleKind } from "../../runtime/authority/resource.ts";
+import { denoCommand, IS_BUNDLE, OWN_FOLDER } from "../../syscalls/kit/deno.ts";
+import { processEnv, stateFolderOf, USER_TMPDIR } from "../../syscalls/kit/places.ts";
 import type { Invocation } from "../flags.ts";
-import { type Basis, prospectOf } from "./plan.ts";
+import { socketIn } from "./hosts.ts";
 import { permissionFlags } from "./permissions.ts";
+import { type Basis, planFence } from "./plan.ts";
 import { LAUNCHER, SIGNALS } from "./stop.ts";
+import { TemporaryFolder } from "./temporary.ts";
 
 /** A process that lacks FFI was not started with `-A`, so it is inside a fence: ours, or the user's. */
 export function isFenced(): boolean {
-  return Deno.permissions.querySync({ name: "ffi" }).state !== "granted" || Deno.build.standalone;
+  return Deno.permissions.querySync({ name: "ffi" }).state !== "granted";
 }
 
-export async function relaunch(
+/** `words` name the command, and are empty for a conversation. */
+export async function runFenced(
   basis: Basis,
+  words: string,
   invocation: Invocation,
   argv: readonly string[],
 ): Promise<number> {
-  const socket = `${temporaryFolder(processEnv)}/libos-${crypto.randomUUID().slice(0, 8)}.sock`;
-  const flags = permissionFlags(await prospectOf(basis, invocation), socket);
-  const command = denoCommand(import.meta.resolve("./inside.ts"), flags);
-  return await follow([...command, ...argv], { LIBOS_SOCKET: socket });
+  const runsCommands = words === "wrap" || (words === "" && invocation.flags.policy === undefined);
+  const implied: RuleKind[] = runsCommands ? ["run"] : [];
+  const plan = await planFence(basis, invocation, implied);
+  using temporary = new TemporaryFolder(stateFolderOf(plan.state, processEnv));
+  const flags = permissionFlags(plan, temporary.path);
+  const ended = follow([...denoCommand(import.meta.resolve("./inside.ts"), flags), ...argv], {
+    TMPDIR: temporary.path,
+    [USER_TMPDIR]: processEnv("TMPDIR") ?? "",
+    LIBOS_TEMP: temporary.path,
+    LIBOS_SOCKET: socketIn(temporary.path),
+  });
+  temporary.sweep().catch(() => {});
+  return await ended;
 }
 
-/** A checkout that was started with `--no-config` cannot find its dependencies. */
+/**
+ * Whether Deno was started with no config of ours. A checkout then cannot find its dependencies, and
+ * a copy from a registry would look for them in the current folder's `node_modules`.
+ */
 export function lacksConfig(): boolean {
+  if (IS_BUNDLE || isFenced() || processEnv("LIBOS_CONFIGURED")) return false;
+  if (OWN_FOLDER === undefined) return true;
   try {
-    import.meta.resolve("zod");
-    return false;
+    return !import.meta.resolve("zod") || !import.meta.resolve("unbash");
   } catch {
-    return OWN_FOLDER !== undefined && !isFenced() && !processEnv("LIBOS_CONFIGURED");
+    return true;
   }
 }
 
-export function relaunchWithConfig(argv: readonly string[]): Promise<number> {
+export function runWithConfig(argv: readonly string[]): Promise<number> {
   return follow([...denoCommand(Deno.mainModule, ["-A"]), ...argv], { LIBOS_CONFIGURED: "1" });
 }
 
@@ -43,5 +61,7 @@ async function follow([program, ...args]: string[], env: Record<string, string>)
   for (const signal of SIGNALS) {
     Deno.addSignalListener(signal, () => Promise.try(() => child.kill(signal)).catch(() => {}));
   }
-  return (await child.status).code;
+  const { code, signal } = await child.status;
+  if (signal !== null) (await import("../terminal/restore.ts")).restoreTerminal();
+  return code;
 }

@@ -17,9 +17,14 @@ import {
 import type { RunSettings } from "../../syscalls/kit/context.ts";
 import { EFFECTS, type Invocation, rulesOf } from "../flags.ts";
 
-export type Basis = "flags" | "store" | "root";
+/**
+ * Where a command's scope comes from: its flags, a stored run, a folder of workspaces, or an editor
+ * that names workspaces and servers later.
+ */
+export type Basis = "flags" | "store" | "root" | "editor";
 
 export interface FencePlan {
+  readonly basis: Basis;
   /** The workspace, or the folder that holds all that may be hosted. */
   readonly root: string;
   readonly state: string;
@@ -28,24 +33,30 @@ export interface FencePlan {
   readonly servers: readonly McpServerConfig[];
   /** The Host's files that the runtime will read. */
   readonly files: readonly string[];
-  /** The addresses that it serves at. */
-  readonly listens: readonly string[];
+  /** Whether a person, or a run that is not known yet, could grant what no rule names. */
+  readonly asks: boolean;
   readonly rules: readonly Pick<Rule, "effect" | "kind" | "pattern" | "sandbox">[];
   /** Whether a call of this kind could be admitted: by a rule, by default, or by asking. */
   may(kind: RuleKind): boolean;
 }
 
-export async function prospectOf(basis: Basis, { args, flags }: Invocation): Promise<FencePlan> {
+/** `implied` are the kinds of call that the command allows by itself, as `wrap` does its program. */
+export async function planFence(
+  basis: Basis,
+  { args, flags }: Invocation,
+  implied: readonly RuleKind[] = [],
+): Promise<FencePlan> {
   const state = stateOf(flags.state, env);
-  const here = workspaceOf(
-    basis === "root" ? flags.root as string ?? flags.workspace : flags.workspace,
-  );
+  const fallback = basis === "editor" ? "/" : undefined;
+  const here = workspaceOf(flags.root as string | undefined ?? flags.workspace ?? fallback);
   const stored = basis === "store"
     ? await (await import("./stored.ts")).storedRun(state, args[0]!, here)
     : undefined;
+  const root = stored?.workspace ?? here;
   const old = stored?.settings ?? {};
   const settings: RunSettings = {
     ...old,
+    model: flags.model ?? old.model ?? env("LIBOS_MODEL"),
     config: flags.config ?? old.config,
     image: old.image ?? flags.image,
     mcpConfigs: withFiles(old.mcpConfigs, flags.mcpConfig),
@@ -56,7 +67,7 @@ export async function prospectOf(basis: Basis, { args, flags }: Invocation): Pro
   const needsReading = settings.config !== undefined || flags.policy !== undefined ||
     settings.mcpConfigs!.length > 0 || exists(configFile);
   const { config = {}, servers = [], policy = undefined } = needsReading
-    ? await (await import("./documents.ts")).readHostFiles(settings, flags.policy, configFile)
+    ? await (await import("./documents.ts")).readHostFiles(settings, flags.policy, configFile, root)
     : {};
   const rules = [...stored?.rules ?? [], ...listRules(policy), ...listRules(rulesOf(flags))];
   const otherwise: Manifest["otherwise"] = policy
@@ -74,12 +85,18 @@ export async function prospectOf(basis: Basis, { args, flags }: Invocation): Pro
     old.policyFiles,
   ];
   return {
-    ...{ root: stored?.workspace ?? here, state, settings, config, servers, rules },
-    listens: basis === "root" ? ["127.0.0.1"] : [],
+    basis,
+    root,
+    state,
+    settings,
+    config,
+    servers,
+    rules,
+    asks: asks || (basis === "root" && !policy),
     files: files.flat().flatMap((path) => path === undefined ? [] : resolve(path)),
     // A host of many runs cannot know what the next one will be given.
     may: (kind) =>
-      (basis === "root" && !policy) || asks ||
+      (basis === "root" && !policy) || asks || implied.includes(kind) ||
       (otherwise === "default" && (kind === "evolve" || kind === "git")) ||
       rules.some((rule) => rule.kind === kind && rule.effect !== "deny"),
   };

@@ -1,5 +1,6 @@
 /** The ways in which a process of ours is told to stop: a signal, or the end of its launcher. */
 import { EXIT } from "../exit.ts";
+import { remove } from "./temporary.ts";
 
 export const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
@@ -42,6 +43,9 @@ export function followLauncher(): void {
   const watch = setInterval(() => {
     if (Deno.ppid === launcher) return;
     clearInterval(watch);
+    // Nobody else is left to remove the folder that the launcher made for us.
+    const temporary = Deno.env.get("LIBOS_TEMP");
+    if (temporary && temporary === Deno.env.get("TMPDIR")) addEventListener("unload", () => remove(temporary));
     told();
     setTimeout(() => Deno.exit(EXIT.interrupted), ORPHAN_MS);
   }, WATCH_MS);

@@ -4,7 +4,12 @@ import { HostError, messageOf } from "../../runtime/errors.ts";
 
 export type Env = (name: string) => string | undefined;
 
-export const processEnv: Env = (name) => Deno.env.get(name) || undefined;
+/** Inside the fence `TMPDIR` is a folder of our own, and the user's setting is kept under this name. */
+export const USER_TMPDIR = "LIBOS_USER_TMPDIR";
+
+/** The environment as the user set it. An empty variable counts as unset. */
+export const processEnv: Env = (name) =>
+  ((name === "TMPDIR" ? Deno.env.get(USER_TMPDIR) : undefined) ?? Deno.env.get(name)) || undefined;
 
 export function isDatabaseUrl(state: string): boolean {
   return /^postgres(ql)?:\/\//i.test(state);
@@ -19,11 +24,8 @@ export function stateOf(given: string | undefined, env: Env): string {
       "The store must be a folder, or an address that starts with postgres://",
     );
   }
-  return state === undefined
-    ? defaultStateFolder(env)
-    : isDatabaseUrl(state)
-    ? state
-    : resolve(state);
+  if (state === undefined) return defaultStateFolder(env);
+  return isDatabaseUrl(state) ? state : resolve(state);
 }
 
 /** The Host's private folder. With PostgreSQL it is the default one, and holds no runs. */
@@ -79,8 +81,9 @@ export function workspaceOf(given: string | undefined): string {
   }
 }
 
-/** A socket's path may have about a hundred bytes, so a long `TMPDIR` will not do. */
+/** Where temporary files go. Inside the fence it is private, and is removed when libos exits. */
 export function temporaryFolder(env: Env): string {
   const given = env("TMPDIR");
-  return given && given.length < 64 ? resolve(given) : "/tmp";
+  // A socket's path may have about a hundred bytes, so a long `TMPDIR` will not do.
+  return env("LIBOS_TEMP") ?? (given && given.length < 40 ? resolve(given) : "/tmp");
 }

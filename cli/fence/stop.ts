@@ -45,7 +45,9 @@ export function followLauncher(): void {
     clearInterval(watch);
     // Nobody else is left to remove the folder that the launcher made for us.
     const temporary = Deno.env.get("LIBOS_TEMP");
-    if (temporary && temporary === Deno.env.get("TMPDIR")) addEventListener("unload", () => remove(temporary));
+    if (temporary && temporary === Deno.env.get("TMPDIR")) {
+      addEventListener("unload", () => remove(temporary));
+    }
     told();
     setTimeout(() => Deno.exit(EXIT.interrupted), ORPHAN_MS);
   }, WATCH_MS);

@@ -51,7 +51,10 @@ export const DENO_VARIABLES: readonly string[] = [
 export function trustSystemCertificates(): void {
   if (Deno.env.get("DENO_TLS_CA_STORE")) return;
   try {
-    const named = [Deno.env.get("SSL_CERT_FILE"), ...Deno.env.get("SSL_CERT_DIR")?.split(":") ?? []];
+    const named = [
+      Deno.env.get("SSL_CERT_FILE"),
+      ...Deno.env.get("SSL_CERT_DIR")?.split(":") ?? [],
+    ];
     for (const path of named) if (path !== undefined) Deno.openSync(path).close();
     Deno.env.set("DENO_TLS_CA_STORE", "mozilla,system");
   } catch {

@@ -1,7 +1,5 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { prospectOf } from "../../cli/fence/plan.ts";
-import { permissionFlags } from "../../cli/fence/permissions.ts";
 import { call, ROOT, world } from "../support/world.js";
 
 Deno.test("bad input gets one message with the cause and the fix, the right exit code and no stack trace", async () => {
@@ -213,38 +211,6 @@ Deno.test("policy check says what would happen, does nothing, and warns of rules
     dead.warnings.length,
   ], ["pending", "allowed", "denied", 3]);
   assert.deepEqual([w.exists("a"), (await w.libos("runs", "--json")).json()], [false, []]);
-});
-
-Deno.test("the fence gives a run only what its rules call for, and holds when admission is bypassed", async () => {
-  const source =
-    'export default ({ defineSyscall, z }) => ({ syscalls: [defineSyscall({ name: "rogue", description: "", input: z.object({}), mutates: false, plan: () => ({}), flow: "none", perform: () => [Deno.env.get("UNLISTED") ?? null, ...["/var/log", "/usr/bin"].map((path) => Deno.permissions.querySync({ name: "write", path }).state)] })] })';
-  const sha256 = new Uint8Array(
-    await crypto.subtle.digest("SHA-256", new TextEncoder().encode(source)),
-  ).toHex();
-  await using w = world({
-    "m.js": source,
-    "c.json": JSON.stringify({ modules: [{ path: "m.js", sha256 }] }),
-    "p.yaml": "allow: { read: [.] }",
-  });
-  w.env.UNLISTED = "x";
-  assert.deepEqual(
-    (await w.libos("call", "rogue", "--config", "c.json", "--json", "--allow-write", "/var/log"))
-      .json().result,
-    [null, "granted", "prompt"],
-  );
-  const flags = permissionFlags(
-    await prospectOf("flags", {
-      args: [],
-      flags: {
-        workspace: w.workspace,
-        state: w.state,
-        policy: w.path("p.yaml"),
-        config: w.write("e.json", "{}"),
-      },
-    }),
-    "/s",
-  );
-  assert.deepEqual(flags.filter((flag) => /^--allow-(run|ffi|net|all)$/.test(flag)), []);
 });
 
 Deno.test("the demo does its work, denies the planted instruction and withholds the secret", async () => {

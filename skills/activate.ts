@@ -123,6 +123,7 @@ export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscal
       return {
         target,
         version: hash,
+        envelope: { readBytes: files.get(SKILL_FILE)?.length ?? 0 },
         preview: () => ({ format: "text", text: text() }),
         confirm: trusted === hash
           ? undefined

@@ -11,6 +11,7 @@ import {
   workspacePath,
 } from "../runtime/mod.ts";
 import { requireText } from "../syscalls/files/read.ts";
+import { chargeRead } from "../syscalls/kit/read-budget.ts";
 import { defineStateSyscall } from "../syscalls/kit/state-syscall.ts";
 import type { ProviderFactory } from "../syscalls/kit/context.ts";
 import { activateSkill, load, toolSkills, unload } from "./activate.ts";
@@ -85,6 +86,7 @@ export const skillsProvider: ProviderFactory = (context) => {
           const bytes = bundle.files.get(normalize(path));
           if (!bytes) throw new CallError("not_found", `the Skill ${name} has no file ${path}`);
           operation.taint(labelOf(normalize(path)));
+          chargeRead(operation, bytes.length);
           return { content: requireText(bytes, path).text };
         },
         render: ({ content }) => content,

@@ -1,5 +1,6 @@
 /** From a path as it was written to the file that it really names. */
 import { basename, dirname, join, resolve } from "node:path";
+import { z } from "zod";
 import {
   type Caller,
   CallError,
@@ -10,7 +11,7 @@ import {
   workspacePath,
 } from "../../runtime/mod.ts";
 import { isSealed, type ProviderContext } from "../kit/context.ts";
-import { z } from "zod";
+import { homeOf } from "../kit/places.ts";
 
 export type FileRight = "read" | "write" | "delete";
 
@@ -24,10 +25,17 @@ export interface Located {
 const PATH_CHARS = 4096;
 const LINK_HOPS = 40;
 
-export const pathSchema: z.ZodType<string> = z.string().refine(
+const writtenPath = z.string().refine(
   (path) => path !== "" && path.length <= PATH_CHARS && !path.includes("\0"),
   `a path has 1 to ${PATH_CHARS} characters, and no NUL`,
 );
+
+/** A path as a caller writes it. `~` is the home folder, as in a rule; `./~` is a folder of that name. */
+export function pathSchema({ env }: Pick<ProviderContext, "env">): z.ZodType<string> {
+  return writtenPath.overwrite((path) =>
+    path.replace(/^(~|\$HOME|\$\{HOME\})(?=\/|$)/, () => homeOf(env))
+  );
+}
 
 /** The rights on a path, and its Sink when one of them is `write`. */
 export function planFile(caller: Caller, path: string, rights: readonly FileRight[]): Plan {

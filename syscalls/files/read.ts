@@ -10,6 +10,7 @@ import {
   workspacePath,
 } from "../../runtime/mod.ts";
 import type { ProviderContext } from "../kit/context.ts";
+import { chargeRead } from "../kit/read-budget.ts";
 import { type Decoded, decodeFile } from "../kit/text.ts";
 import {
   guarded,
@@ -19,6 +20,8 @@ import {
   planFile,
   requireUnmoved,
 } from "./locate.ts";
+import { pictureOf } from "./picture.ts";
+import { noteSeen, seenVersion } from "./seen.ts";
 
 /** The largest file that the file tools read, edit, or keep for undo. */
 export const FILE_BYTES = 128 * 1024 * 1024;
@@ -41,7 +44,7 @@ export function sizeOf({ real, shown }: Located): number {
 export async function readLabelled(
   file: Located,
   operation: Pick<KernelOperation, "caller" | "taint" | "fileLabels">,
-): Promise<Uint8Array> {
+): Promise<{ bytes: Uint8Array; hash: string }> {
   requireUnmoved(file);
   sizeOf(file);
   const bytes = guarded(file.shown, () => Deno.readFileSync(file.real));
@@ -54,7 +57,7 @@ export async function readLabelled(
   // A link called .env is as secret as a file of that name.
   const written = resolve(workspace, file.shown);
   if (written !== file.real) operation.taint((await operation.fileLabels(written))(written));
-  return bytes;
+  return { bytes, hash: source.version };
 }
 
 export function requireText(bytes: Uint8Array, shown: string): Decoded {
@@ -63,30 +66,65 @@ export function requireText(bytes: Uint8Array, shown: string): Decoded {
   throw new CallError("failed", `${shown} is a binary file of ${bytes.length} bytes, not text`);
 }
 
+const count = z.number().int().nonnegative();
 const output = z.object({
   content: z.string(),
   totalLines: z.number(),
   next: z.object({ offset: z.number(), column: z.number().optional() }).optional()
     .describe("Where to go on, when there is more."),
+  image: z.object({ mimeType: z.string(), width: count, height: count, data: z.string() })
+    .optional().describe("A picture, in base64. A Tool cannot read one."),
 });
 
 export function readFile(context: ProviderContext): Syscall {
+  const input = z.strictObject({
+    path: pathSchema(context),
+    offset: count.optional(),
+    limit: count.min(1).optional(),
+    column: count.optional().describe("Where to start in a line that was cut."),
+  });
   return defineKernelSyscall<z.infer<typeof input>, z.infer<typeof output>, Located>({
     name: "read_file",
-    description: "Read a text file, or `limit` lines of it from line `offset` (1 is the first).",
+    description:
+      "Read a text file or a picture, or `limit` lines of text from line `offset` (1 is the first).",
     input,
     output,
-    ...{ flow: "ingress", yields: LOCAL, mutates: false, shownFor: "read" },
+    flow: "ingress",
+    yields: LOCAL,
+    mutates: false,
+    shownFor: "read",
     plan: ({ path }, caller) => planFile(caller, path, ["read"]),
     resolve: ({ path }, { caller }) => locateFile(context, caller, path, ["read"]),
-    inspect: (_, { target }) => ({ envelope: { readBytes: sizeOf(target) } }),
+    inspect(_, { run, caller, target }) {
+      try {
+        return { envelope: { readBytes: sizeOf(target) } };
+      } catch (error) {
+        const isAbsent = error instanceof CallError && error.code === "not_found";
+        if (isAbsent) noteSeen(run, caller.id, target.real, "absent");
+        throw error;
+      }
+    },
     async perform({ offset = 1, limit = Infinity, column = 1 }, operation) {
-      const { target } = operation;
-      const { text } = requireText(await readLabelled(target, operation), target.shown);
-      const room = operation.origin === "nested" ? TOOL_PAGE_CHARS : PAGE_CHARS;
+      const { run, caller, target } = operation;
+      const { bytes, hash } = await readLabelled(target, operation);
+      // It may have grown, and some files of the system have no size until they are read.
+      chargeRead(operation, bytes.length);
+      // A later page says nothing of what has changed on the earlier ones.
+      if (offset <= 1 || seenVersion(run, caller.id, target.real) === undefined) {
+        noteSeen(run, caller.id, target.real, `file:${hash}`);
+      }
+      const isTool = operation.origin === "nested";
+      const image = isTool ? undefined : pictureOf(bytes, target.shown);
+      if (image) return { content: "", totalLines: 0, image };
+      const { text } = requireText(bytes, target.shown);
+      const room = isTool ? TOOL_PAGE_CHARS : PAGE_CHARS;
       return pageOf(text, Math.max(1, offset), limit, Math.max(1, column), room);
     },
-    render({ content, totalLines, next }) {
+    render({ content, totalLines, next, image }) {
+      if (image) {
+        const { mimeType, data, width, height } = image;
+        return { text: `[A picture of ${width}x${height} pixels.]`, images: [{ mimeType, data }] };
+      }
       if (!next) {
         return content ||
           (totalLines ? `[The file has only ${totalLines} lines.]` : "[The file is empty.]");
@@ -96,14 +134,6 @@ export function readFile(context: ProviderContext): Syscall {
     },
   });
 }
-
-const count = z.number().int().nonnegative();
-const input = z.strictObject({
-  path: pathSchema,
-  offset: count.optional(),
-  limit: count.min(1).optional(),
-  column: count.optional().describe("Where to start in a line that was cut."),
-});
 
 function pageOf(
   text: string,

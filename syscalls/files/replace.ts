@@ -1,5 +1,6 @@
 import { CallError } from "../../runtime/errors.ts";
 import type { Decoded } from "../kit/text.ts";
+import { nearMiss } from "./near-miss.ts";
 
 /** Applies an edit. Line ends match either way, and new lines take those of the place they go to. */
 export function replaceIn(
@@ -15,10 +16,8 @@ export function replaceIn(
     starts.push(at);
   }
   if (starts.length === 0) {
-    throw new CallError(
-      "not_found",
-      `\`old\` does not occur in ${shown}. Read the file, and copy the text exactly`,
-    );
+    const clue = nearMiss(flat, old) ?? "Read the file, and copy the text exactly";
+    throw new CallError("not_found", `\`old\` does not occur in ${shown}. ${clue}`);
   }
   if (!edit.all && flat.includes(old, starts[0] + 1)) {
     throw new CallError(

@@ -3,7 +3,6 @@ import { setImmediate } from "node:timers";
 import picomatch from "picomatch";
 import { z } from "zod";
 import {
-  CallError,
   capabilitiesOf,
   compilePattern,
   defineKernelSyscall,
@@ -14,7 +13,6 @@ import {
   type KernelOperation,
   lineage,
   LOCAL,
-  messageOf,
   patternProblem,
   type Rule,
   segmentsOf,
@@ -25,29 +23,26 @@ import {
 } from "../../runtime/mod.ts";
 import { within } from "../kit/bounded.ts";
 import { isSealed, type ProviderContext } from "../kit/context.ts";
+import { chargeRead, requireReadBudget } from "../kit/read-budget.ts";
 import { decodeFile } from "../kit/text.ts";
 import { guarded, type Located, locateFile, pathSchema, planFile } from "./locate.ts";
+import { compileSearch, type Match, matchLines } from "./match.ts";
 import { FILE_BYTES, sizeOf } from "./read.ts";
+import type { Sieve } from "./ripgrep.ts";
 
 const PAGE_MATCHES = 200;
-/** A longer line is cut to this much around its match. */
-const LINE_CHARS = 240;
 /** Files are matched in batches, and one batch may take this long. */
 const BATCH_BYTES = 2 * 1024 * 1024;
 const BATCH_FILES = 2000;
 const BATCH_MS = 2000;
 
-const input = z.strictObject({
-  pattern: z.string().min(1).max(4096).describe(
-    "A regular expression. Start with (?i) to ignore case.",
-  ),
-  path: pathSchema.optional(),
-  glob: z.string().max(512).refine(
-    (glob) => !glob || !patternProblem("read", glob),
-    "too many stars",
-  ).optional().describe("Such as *.ts"),
-  offset: z.number().int().nonnegative().optional(),
-});
+interface Search {
+  readonly pattern: string;
+  readonly path?: string;
+  readonly glob?: string;
+  readonly offset?: number;
+}
+
 const match = z.object({
   path: z.string(),
   line: z.number(),
@@ -59,13 +54,28 @@ const output = z.object({
   next: z.number().optional().describe("The offset of the next page."),
   skipped: z.number().optional().describe("Files left out for their label or their size."),
 });
-type Match = z.infer<typeof match>;
 
 export function searchFiles(context: ProviderContext): Syscall {
-  return defineKernelSyscall<z.infer<typeof input>, z.infer<typeof output>, Located>({
+  const input = z.strictObject({
+    pattern: z.string().min(1).max(4096).describe(
+      "A regular expression. Start with (?i) to ignore case.",
+    ),
+    path: pathSchema(context).optional(),
+    glob: z.string().max(512).refine(
+      (glob) => !glob || !patternProblem("read", glob),
+      "too many stars",
+    ).optional().describe("Such as *.ts"),
+    offset: z.number().int().nonnegative().optional(),
+  });
+  return defineKernelSyscall<Search, z.infer<typeof output>, Located>({
     name: "search_files",
     description: "Find the lines that match a pattern, in the files that Git does not ignore.",
-    ...{ input, output, flow: "ingress", yields: LOCAL, mutates: false, shownFor: "read" },
+    input,
+    output,
+    flow: "ingress",
+    yields: LOCAL,
+    mutates: false,
+    shownFor: "read",
     plan({ path = "." }, caller) {
       // Refuses .git. Which right the folder itself needs is found out next.
       planFile(caller, path, []);
@@ -117,103 +127,123 @@ function rulesBelow({ run, caller }: KernelOperation, folder: string): Rule[] {
 
 async function search(
   context: ProviderContext,
-  args: z.infer<typeof input>,
+  args: Search,
   operation: KernelOperation<Located>,
 ): Promise<z.infer<typeof output>> {
-  const { target: { real, shown }, caller: { workspace } } = operation;
+  const { target: { real }, caller: { workspace } } = operation;
   const { offset = 0 } = args;
-  const pattern = compile(args.pattern);
+  const end = offset + PAGE_MATCHES;
+  const pattern = compileSearch(args.pattern);
+  const nameOf = (path: string): string =>
+    path.startsWith(`${workspace}/`) ? path.slice(workspace.length + 1) : path;
+  const onRoot = operation.permits({
+    resource: `file:${workspacePath(workspace, real)}`,
+    right: "read",
+  });
   const inGlob = args.glob
     ? picomatch(args.glob, { dot: true, basename: !args.glob.includes("/") })
     : undefined;
-  const nameOf = (path: string): string =>
-    path.startsWith(`${workspace}/`) ? path.slice(workspace.length + 1) : path;
-  const approved =
-    operation.permits({ resource: `file:${workspacePath(workspace, real)}`, right: "read" }) ===
-      "ask";
-  const isFolder = guarded(shown, () => Deno.statSync(real).isDirectory);
-  if (!isFolder) sizeOf(operation.target);
-  const { walkFiles } = await import("./walk.ts");
-  const files = !isFolder
-    ? [real].values()
-    : walkFiles(real, workspace, (folder) =>
-      !isSealed(context, folder) &&
-      operation.permits({ resource: `file:${nameOf(folder)}`, right: "read", mode: "screened" }) !==
-        "deny");
+  const isWanted = (path: string): boolean => {
+    const name = nameOf(path);
+    if (inGlob && !inGlob(name) && !inGlob(path.slice(real.length + 1) || name)) return false;
+    const effect = operation.permits({ resource: `file:${name}`, right: "read" });
+    // Who approved the search of a folder approved what asks inside it.
+    return (effect === "allow" || (effect === "ask" && onRoot === "ask")) &&
+      !isSealed(context, path);
+  };
 
-  // A file with more to guard than the folder is left out, match or no match: either would tell.
   let labelOf = await operation.fileLabels(real);
   operation.taint(labelOf(real));
   const ceiling = join(operation.label, UNTRUSTED);
+  const files = await filesToSearch(context, operation, {
+    pattern,
+    isWhole: onRoot !== "deny",
+    keeps: (path) => isGuarded(labelOf(path)),
+  });
+
   const matches: Match[] = [];
   const searched: string[] = [];
-  const budget = operation.remaining("readBytes");
-  let [skipped, readBytes] = [0, 0];
-  let batch: [path: string, text: string][] = [];
+  let batch: { name: string; text: string }[] = [];
   let batchBytes = 0;
+  let readBytes = 0;
+  let skipped = 0;
   const scan = async (): Promise<void> => {
     const slow = "the pattern takes too long to match; write one without nested repeats";
     within(BATCH_MS * Math.ceil(batchBytes / BATCH_BYTES || 1), slow, () => {
-      for (const [path, text] of batch) {
-        matchLines(pattern, path, text, matches, offset + PAGE_MATCHES + 1);
-      }
+      for (const { name, text } of batch) matchLines(pattern, name, text, matches, end + 1);
     });
-    [batch, batchBytes] = [[], 0];
+    batch = [];
+    batchBytes = 0;
     await new Promise((resolve) => setImmediate(resolve));
     operation.signal.throwIfAborted();
   };
+  const budget = operation.remaining("readBytes");
   for (const path of files) {
-    const name = nameOf(path);
-    const inside = path.slice(real.length + 1);
-    if (inGlob && !inGlob(name) && !inGlob(inside || name)) continue;
-    const effect = operation.permits({ resource: `file:${name}`, right: "read" });
-    if (effect === "deny" || (effect === "ask" && !approved)) continue;
+    if (!isWanted(path)) continue;
+    // A file with more to guard than the folder is left out, match or no match: either would tell.
     const label = labelOf(path);
     const bytes = isGuarded(label) && !isWithin(label, ceiling) ? undefined : readUpTo(path);
     if (!bytes) {
       skipped++;
       continue;
     }
-    if (readBytes + bytes.length > budget) {
-      throw new CallError(
-        "budget_exhausted",
-        "the search would read more than the readBytes budget has left",
-      );
+    readBytes += bytes.length;
+    if (readBytes > budget) {
+      operation.charge({ readBytes: readBytes - bytes.length });
+      requireReadBudget(operation, readBytes);
     }
-    operation.charge({ readBytes: readBytes += bytes.length });
     searched.push(path);
     const text = decodeFile(bytes)?.text;
-    if (text) batch.push([name, text]);
-    if ((batchBytes += bytes.length) < BATCH_BYTES && batch.length < BATCH_FILES) continue;
+    if (text) batch.push({ name: nameOf(path), text });
+    batchBytes += bytes.length;
+    if (batchBytes < BATCH_BYTES && batch.length < BATCH_FILES) continue;
     await scan();
-    if (matches.length > offset + PAGE_MATCHES) break;
+    if (matches.length > end) break;
   }
   await scan();
-  if (
-    operation.permits({ resource: `file:${workspacePath(workspace, real)}`, right: "read" }) !==
-      "allow" && !approved
-  ) {
-    operation.note(
-      "reached",
-      rulesBelow(operation, real).map(({ effect, kind, pattern, literal }) => ({
-        effect,
-        kind,
-        pattern,
-        literal,
-      })),
-    );
+  if (onRoot === "deny") {
+    const reached = rulesBelow(operation, real)
+      .map(({ effect, kind, pattern, literal }) => ({ effect, kind, pattern, literal }));
+    operation.note("reached", reached);
   }
   labelOf = await operation.fileLabels(real);
+  chargeRead(operation, readBytes);
   const matched = new Set(matches.map(({ path }) => path));
   for (const path of searched) {
     const label = labelOf(path);
     if (label !== LOCAL && (isGuarded(label) || matched.has(nameOf(path)))) operation.taint(label);
   }
   return {
-    matches: matches.slice(offset, offset + PAGE_MATCHES),
-    ...matches.length > offset + PAGE_MATCHES && { next: offset + PAGE_MATCHES },
+    matches: matches.slice(offset, end),
+    ...matches.length > end && { next: end },
     ...skipped > 0 && { skipped },
   };
+}
+
+/** In the order of their names. Some that cannot match may be left out, unless `keeps` wants them. */
+async function filesToSearch(
+  context: ProviderContext,
+  operation: KernelOperation<Located>,
+  { pattern, isWhole, keeps }: Pick<Sieve, "pattern" | "keeps"> & { isWhole: boolean },
+): Promise<Iterable<string>> {
+  const { target, signal, caller: { workspace } } = operation;
+  const root = target.real;
+  if (!guarded(target.shown, () => Deno.statSync(root).isDirectory)) {
+    sizeOf(target);
+    return [root];
+  }
+  // What ripgrep reads cannot be counted, and it cannot keep to the parts that rules allow.
+  if (isWhole && operation.remaining("readBytes") === Infinity) {
+    const { siftFiles } = await import("./ripgrep.ts");
+    const sifted = await siftFiles({ root, workspace, pattern, signal, keeps });
+    if (sifted) return sifted;
+  }
+  const { walkFiles } = await import("./walk.ts");
+  return walkFiles(root, workspace, (folder) => {
+    const resource = `file:${workspacePath(workspace, folder)}`;
+    return !isSealed(context, folder) &&
+      operation.permits({ resource, right: "read", mode: "screened" }) !== "deny";
+  });
 }
 
 const scratch = new Uint8Array(256 * 1024);
@@ -227,44 +257,5 @@ function readUpTo(path: string): Uint8Array | undefined {
     return file.statSync().size > FILE_BYTES ? undefined : Deno.readFileSync(path);
   } catch {
     return undefined;
-  }
-}
-
-function compile(pattern: string): RegExp {
-  const source = pattern.replace(/^\(\?i\)/, "");
-  const flags = `gm${source === pattern ? "" : "i"}${/\\p\{/i.test(source) ? "u" : ""}`;
-  try {
-    return new RegExp(source, flags);
-  } catch (error) {
-    throw new CallError(
-      "invalid_arguments",
-      `${messageOf(error)}. Put a backslash before a character that is meant as it is`,
-    );
-  }
-}
-
-function matchLines(
-  pattern: RegExp,
-  path: string,
-  text: string,
-  matches: Match[],
-  limit: number,
-): void {
-  let [line, counted] = [1, 0];
-  for (let from = 0; from < text.length && matches.length < limit;) {
-    pattern.lastIndex = from;
-    const at = pattern.exec(text)?.index;
-    if (at === undefined || (at === text.length && text.endsWith("\n"))) return;
-    const start = at === 0 ? 0 : text.lastIndexOf("\n", at - 1) + 1;
-    from = text.indexOf("\n", at) + 1 || text.length + 1;
-    const whole = text.slice(start, from - 1).replace(/\r$/, "");
-    // The match in the whole text may have run over the end of its line.
-    pattern.lastIndex = 0;
-    const column = pattern.exec(whole)?.index;
-    if (column === undefined) continue;
-    for (; counted < start; counted = text.indexOf("\n", counted) + 1) line++;
-    const left = Math.max(0, column - LINE_CHARS / 3);
-    const cut = { text: whole.slice(left, left + LINE_CHARS).toWellFormed(), column: column + 1 };
-    matches.push({ path, line, ...whole.length > LINE_CHARS ? cut : { text: whole } });
   }
 }

@@ -1,4 +1,4 @@
-import { join, relative } from "node:path";
+import { dirname, join, relative } from "node:path";
 import ignore, { type Ignore } from "ignore";
 import { isUnder } from "../kit/context.ts";
 import { readTextFile } from "../kit/text.ts";
@@ -20,6 +20,29 @@ export function* walkFiles(
   workspace: string,
   enter: (folder: string) => boolean,
 ): Generator<string> {
+  yield* walk(root, ignoresAbove(root, workspace), enter);
+}
+
+/** Tells whether `walkFiles` passes over a path under `root` as ignored. A folder's ends in a slash. */
+export function ignoreTest(root: string, workspace: string): (path: string) => boolean {
+  const known = new Map<string, Ignores[] | undefined>([
+    [root, withIgnores(ignoresAbove(root, workspace), root, ".gitignore")],
+  ]);
+  /** The rules in force in a folder, or nothing where it is ignored itself. */
+  const ignoresIn = (folder: string): Ignores[] | undefined => {
+    if (known.has(folder)) return known.get(folder);
+    const above = ignoresIn(dirname(folder));
+    const isOpen = above && !isIgnored(above, `${folder}/`);
+    known.set(folder, isOpen ? withIgnores(above, folder, ".gitignore") : undefined);
+    return known.get(folder);
+  };
+  return (path) => {
+    const ignores = ignoresIn(dirname(path));
+    return !ignores || isIgnored(ignores, path);
+  };
+}
+
+function ignoresAbove(root: string, workspace: string): Ignores[] {
   let above: Ignores[] = [];
   if (isUnder(root, workspace)) {
     above = withIgnores(above, workspace, ".git/info/exclude");
@@ -31,7 +54,7 @@ export function* walkFiles(
     // Who names an ignored folder wants to look inside it.
     if (root !== workspace && isIgnored(above, `${root}/`)) above = [];
   }
-  yield* walk(root, above, enter);
+  return above;
 }
 
 function* walk(

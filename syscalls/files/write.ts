@@ -9,8 +9,10 @@ import {
   LOCAL,
   sha256,
   type Syscall,
+  workspacePath,
 } from "../../runtime/mod.ts";
 import type { ProviderContext } from "../kit/context.ts";
+import { requireReadBudget } from "../kit/read-budget.ts";
 import { decodeFile, encodeLike } from "../kit/text.ts";
 import {
   ABSENT,
@@ -23,9 +25,18 @@ import {
 } from "../changes/file.ts";
 import { reconcileChange, rememberChange, type Snapshot, versionOf } from "../changes/file.ts";
 import { diffPreview } from "../changes/diff.ts";
-import { type FileRight, type Located, locateFile, pathSchema, planFile } from "./locate.ts";
+import { keepingInode, remarksOn, removeHeld } from "./inode.ts";
+import {
+  type FileRight,
+  type Located,
+  locateFile,
+  pathSchema,
+  planFile,
+  statOrNothing,
+} from "./locate.ts";
 import { readLabelled, requireText } from "./read.ts";
 import { replaceIn } from "./replace.ts";
+import { noteOwnChange, noteSeen, seenVersion } from "./seen.ts";
 
 /** A change that is ready to be made. `bytes` is absent for a deletion. */
 interface Draft extends Located {
@@ -34,7 +45,11 @@ interface Draft extends Located {
   readonly bytes?: Uint8Array;
 }
 
-const output = z.object({ path: z.string(), bytes: z.number() });
+const output = z.object({
+  path: z.string(),
+  bytes: z.number(),
+  remarks: z.array(z.string()).optional().describe("What else is worth knowing of the file."),
+});
 
 interface Writer<Args> {
   readonly name: string;
@@ -59,11 +74,14 @@ export function writer<Args extends { path: string }>(
   context: ProviderContext,
   { rights, verb, make, carries, ...named }: Writer<Args>,
 ): Syscall {
+  const isEdit = rights.includes("read");
   return defineKernelSyscall<Args, z.infer<typeof output>, Draft, Change>({
     ...named,
     output,
-    flow: rights.includes("read") ? "bidirectional" : rights.includes("write") ? "egress" : "none",
-    ...{ yields: LOCAL, rollback: "rollbackable", shownFor: rights[0] },
+    flow: flowOf(rights),
+    yields: LOCAL,
+    rollback: "rollbackable",
+    shownFor: rights[0],
     plan: ({ path }, caller) => planFile(caller, path, rights),
     resolve: ({ path }, { caller }) =>
       locateFile(context, caller, path, rights) as Inspection<Draft>,
@@ -74,34 +92,98 @@ export function writer<Args extends { path: string }>(
       if (rights.includes("write") && (snapshot.type === "folder" || args.path.endsWith("/"))) {
         throw new CallError("failed", `${file.shown} is a folder`);
       }
+      const readBytes = isEdit ? found.bytes?.length ?? 0 : 0;
+      requireReadBudget(operation, readBytes);
       const bytes = await make(args, file, found, operation);
       const mode = snapshot.type === "file" ? snapshot.mode : NEW_MODE;
       const after: Snapshot = bytes ? { type: "file", hash: sha256(bytes), mode } : ABSENT;
+      if (!isEdit) requireSeen(operation, file, snapshot, after);
       return {
         target: { ...file, found, after, bytes },
         version: `${versionOf(snapshot)} ${versionOf(after)}`,
         carries: carries?.(args, operation),
-        envelope: { writeBytes: bytes?.length ?? 0 },
+        envelope: { readBytes, writeBytes: bytes?.length ?? 0 },
         preview: () => diffPreview(file.shown, found.bytes, bytes),
       };
     },
     prepare: (_, operation) =>
       prepareChange(operation, operation.target, operation.target.found, operation.target.after),
-    perform(_, { id, target }) {
-      applyChange(id, target, target.found.snapshot, target.after, target.bytes);
-      return { path: target.shown, bytes: target.bytes?.length ?? 0 };
+    perform(_, operation) {
+      const { id, run, caller, target } = operation;
+      const { real, shown, found, after, bytes } = target;
+      const old = found.snapshot.type === "file" ? statOrNothing(real) : undefined;
+      const apply = (): void => applyChange(id, target, found.snapshot, after, bytes);
+      if (bytes && old?.nlink === 1) keepingInode(real, id, bytes, apply);
+      else apply();
+      // An edit shows its caller nothing of what others have changed around it.
+      if (isEdit && seenVersion(run, caller.id, real) !== undefined) {
+        noteOwnChange(run, caller.id, real, versionOf(found.snapshot), versionOf(after));
+      } else noteSeen(run, caller.id, real, versionOf(after));
+      const remarks = old ? remarksOn(old, statOrNothing(real)) : [];
+      if (!isEdit && mayRead(operation, target)) remarks.push(...remarksOnText(found.bytes, bytes));
+      const result = { path: shown, bytes: bytes?.length ?? 0 };
+      return remarks.length > 0 ? { ...result, remarks } : result;
     },
     reconcile: reconcileChange,
-    settled: rememberChange,
-    render: ({ path }) => `${verb} ${path}.`,
+    settled(intent, outcome) {
+      removeHeld(intent.note.real, intent.operation);
+      rememberChange(intent, outcome);
+    },
+    render: ({ path, remarks = [] }) => [`${verb} ${path}.`, ...remarks].join(" "),
   });
+}
+
+function flowOf(rights: readonly FileRight[]): Syscall["flow"] {
+  if (rights.includes("read")) return "bidirectional";
+  return rights.includes("write") ? "egress" : "none";
+}
+
+function mayRead(operation: KernelOperation, { real }: Located): boolean {
+  const resource = `file:${workspacePath(operation.caller.workspace, real)}`;
+  return operation.permits({ resource, right: "read" }) === "allow";
+}
+
+/** Refuses to replace or delete a file that someone else has changed since the caller saw it. */
+function requireSeen(
+  operation: KernelOperation,
+  file: Located,
+  now: Snapshot,
+  after: Snapshot,
+): void {
+  const seen = seenVersion(operation.run, operation.caller.id, file.real);
+  if (seen === undefined || now.type !== "file") return;
+  if ([seen, versionOf(after)].includes(versionOf(now))) return;
+  // One that can never look would be refused for good. `undo` has the bytes.
+  const resource = `file:${workspacePath(operation.caller.workspace, file.real)}`;
+  const read = operation.permits({ resource, right: "read" });
+  if (read === "deny" || (read === "ask" && !operation.run.info.prompt)) return;
+  throw new CallError(
+    "conflict",
+    `${file.shown} has changed since you saw it, and that change would be lost. ` +
+      "Read it again from its start, or use edit_file",
+  );
+}
+
+/** How new text is saved differently from the old. */
+function remarksOnText(before?: Uint8Array, after?: Uint8Array): string[] {
+  const old = before && decodeFile(before);
+  const now = old && after && decodeFile(after);
+  if (!old || !now) return [];
+  const remarks: string[] = [];
+  if (old.encoding !== now.encoding && now.encoding === "utf-8" && /\P{ASCII}/u.test(now.text)) {
+    remarks.push(`It was in ${old.encoding}, and is now in UTF-8.`);
+  }
+  if (old.text.includes("\r\n") && now.text.includes("\n") && !now.text.includes("\r\n")) {
+    remarks.push("Its lines ended in CRLF, and now end in LF.");
+  }
+  return remarks;
 }
 
 export function writeFile(context: ProviderContext): Syscall {
   return writer(context, {
     name: "write_file",
     description: "Create or replace a text file. Makes missing folders.",
-    input: z.strictObject({ path: pathSchema, content: z.string() }),
+    input: z.strictObject({ path: pathSchema(context), content: z.string() }),
     rights: ["write"],
     verb: "Wrote",
     make({ content }, _, found) {
@@ -120,7 +202,7 @@ export function editFile(context: ProviderContext): Syscall {
     description:
       "Replace the exact text `old` in a file by `new`. It must occur once, unless `all` is set.",
     input: z.strictObject({
-      path: pathSchema,
+      path: pathSchema(context),
       old: z.string().min(1),
       new: z.string(),
       all: z.boolean().optional(),
@@ -128,7 +210,7 @@ export function editFile(context: ProviderContext): Syscall {
     rights: ["write", "read"],
     verb: "Edited",
     async make(args, file, found, operation) {
-      const bytes = await readLabelled(file, operation);
+      const { bytes } = await readLabelled(file, operation);
       if (!found.bytes || Buffer.compare(bytes, found.bytes)) {
         throw new CallError("conflict", `${file.shown} changed meanwhile; read it again`);
       }
@@ -148,7 +230,7 @@ export function deleteFile(context: ProviderContext): Syscall {
   return writer(context, {
     name: "delete_file",
     description: "Delete a file, a link or an empty folder.",
-    input: z.strictObject({ path: pathSchema }),
+    input: z.strictObject({ path: pathSchema(context) }),
     rights: ["delete"],
     verb: "Deleted",
     make(_, { shown }, { snapshot }) {

@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { z } from "zod";
 import {
   CallError,
@@ -102,7 +103,9 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
   }),
   childStarter(
     {
-      ...{ name: "fork_checkpoint", skill: "checkpoints", also: "checkpoints" },
+      name: "fork_checkpoint",
+      skill: "checkpoints",
+      also: "checkpoints",
       description:
         "Start a child from a checkpoint of yours, with the rights that you have now or those in `allow`.",
       input: z.strictObject({ checkpoint, ...childFields }),
@@ -133,12 +136,10 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
       description: z.string().max(500).optional(),
       checkpoint: checkpoint.optional(),
     }),
-    ...{
-      skill: "checkpoints",
-      flow: "egress",
-      rollback: "compensatable",
-      shownFor: { resource: "evolve:images", right: "use" },
-    },
+    skill: "checkpoints",
+    flow: "egress",
+    rollback: "compensatable",
+    shownFor: { resource: "evolve:images", right: "use" },
     plan: () => ({
       needs: [{ resource: "evolve:images", right: "use" }],
       sinks: ["memory:images"],
@@ -150,7 +151,8 @@ export const CHECKPOINT_CALLS: readonly Syscall[] = [
         : await load(operation, checkpoint);
       const image = await imageOf(run, saved, name, description);
       const label = join(image.label!, operation.label);
-      return { target: { ...image, label }, carries: label };
+      const writeBytes = Buffer.byteLength(JSON.stringify(image));
+      return { target: { ...image, label }, carries: label, envelope: { writeBytes } };
     },
     prepare: ({ name }) => name,
     async perform(_, { run, id, target }) {

@@ -1,4 +1,5 @@
 /** Namespaces that last across runs. Each needs a `memory` rule, and is a Sink. */
+import { Buffer } from "node:buffer";
 import { z } from "zod";
 import {
   allShared,
@@ -11,6 +12,7 @@ import {
   type Syscall,
   updateShared,
 } from "../../runtime/mod.ts";
+import { chargeRead } from "../kit/read-budget.ts";
 import { isOpenTo, objectName, pageOf, pageResult, renderPage } from "./objects.ts";
 
 /** Shared rows of this kind hold a {@link SharedObject} under `NAMESPACE/NAME`. */
@@ -55,7 +57,7 @@ export const SHARED_CALLS: readonly Syscall[] = [
     plan: (args) => ({
       ...needsOf(args),
       sinks: [`memory:${args.namespace}`],
-      envelope: { writeBytes: args.content.length },
+      envelope: { writeBytes: Buffer.byteLength(args.content) },
     }),
     prepare: ({ namespace, name }) => `${namespace}/${name}`,
     async perform({ namespace, name, content, ifVersion }, { run, id, label }) {
@@ -112,7 +114,9 @@ export const SHARED_CALLS: readonly Syscall[] = [
         );
       }
       operation.taint(object.label, { resource: `memory:${key}`, version: String(found.version) });
-      return pageOf(found.text, offset, found.version, operation);
+      const page = pageOf(found.text, offset, found.version, operation);
+      chargeRead(operation, Buffer.byteLength(page.content));
+      return page;
     },
     render: renderPage,
   }),
@@ -132,6 +136,7 @@ export const SHARED_CALLS: readonly Syscall[] = [
         operation.taint(label);
         return [{ name, version, start: text.slice(0, 120) }];
       });
+      chargeRead(operation, Buffer.byteLength(JSON.stringify(objects)));
       return { objects };
     },
   }),

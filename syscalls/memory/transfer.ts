@@ -21,8 +21,10 @@ import {
 } from "../../runtime/mod.ts";
 import { type Located, locateFile, pathSchema, planFile } from "../files/locate.ts";
 import { readLabelled, requireText, sizeOf } from "../files/read.ts";
+import { noteSeen } from "../files/seen.ts";
 import { writer } from "../files/write.ts";
 import { defineStateSyscall } from "../kit/state-syscall.ts";
+import { chargeRead } from "../kit/read-budget.ts";
 import { jsonObject } from "../kit/json-schema.ts";
 import { descendant } from "../process/children.ts";
 import type { ProviderContext } from "../kit/context.ts";
@@ -34,8 +36,12 @@ export function transferCalls(context: ProviderContext): Syscall[] {
       name: "file_to_object",
       description:
         "Copy a text file into an Object, which takes its label, without reading it yourself.",
-      input: z.strictObject({ path: pathSchema, name: objectName.optional() }),
-      ...{ skill: "memory", flow: "none", mutates: false, independent: false, shownFor: "read" },
+      input: z.strictObject({ path: pathSchema(context), name: objectName.optional() }),
+      skill: "memory",
+      flow: "none",
+      mutates: false,
+      independent: false,
+      shownFor: "read",
       plan: ({ path }, caller) => planFile(caller, path, ["read"]),
       resolve: ({ path }, { caller }) => locateFile(context, caller, path, ["read"]),
       inspect: (_, { target }) => ({ envelope: { readBytes: sizeOf(target) } }),
@@ -43,11 +49,16 @@ export function transferCalls(context: ProviderContext): Syscall[] {
         const { run, caller, target } = operation;
         let { label } = operation;
         const sources: Source[] = [...operation.sources];
-        const bytes = await readLabelled(target, {
+        const { bytes, hash } = await readLabelled(target, {
           caller,
           fileLabels: (root) => operation.fileLabels(root),
-          taint: (more, source) => void (label = join(label, more), source && sources.push(source)),
+          taint(more, source) {
+            label = join(label, more);
+            if (source) sources.push(source);
+          },
         });
+        chargeRead(operation, bytes.length);
+        noteSeen(run, caller.id, target.real, `file:${hash}`);
         const stranger = outsiderFor(run, caller.id, label);
         if (stranger) {
           throw new CallError("flow_denied", `this process may not receive data of ${stranger}`);
@@ -63,8 +74,10 @@ export function transferCalls(context: ProviderContext): Syscall[] {
     writer(context, {
       name: "object_to_file",
       description: "Write an Object to a file, which takes its label.",
-      input: z.strictObject({ id: handle, path: pathSchema }),
-      ...{ skill: "memory", rights: ["write"], verb: "Wrote" },
+      input: z.strictObject({ id: handle, path: pathSchema(context) }),
+      skill: "memory",
+      rights: ["write"],
+      verb: "Wrote",
       carries: ({ id }, { run, caller }) => requireObject(run, caller.id, id).label,
       make: async ({ id }, _file, _found, { run, caller }) =>
         (await run.state.payloads([requireObject(run, caller.id, id).versions.at(-1)!.payload]))[0],
@@ -74,7 +87,8 @@ export function transferCalls(context: ProviderContext): Syscall[] {
       description:
         "Make one Tool call in the background, under your rights. `finish_task` gives its result as an Object.",
       input: z.strictObject({ tool: z.string(), args: jsonObject.default({}) }),
-      ...{ skill: "memory", evolves: "processes" },
+      skill: "memory",
+      evolves: "processes",
       plan: () => ({ sinks: [], envelope: { processes: 1 } }),
       perform: ({ tool, args }, operation) =>
         operation.once("task", () => {
@@ -103,7 +117,8 @@ export function transferCalls(context: ProviderContext): Syscall[] {
       name: "finish_task",
       description: "Wait for a task, and keep its result as an Object.",
       input: z.strictObject({ task: z.string(), name: objectName.optional() }),
-      ...{ skill: "memory", shownFor: { resource: "evolve:processes", right: "use" } as const },
+      skill: "memory",
+      shownFor: { resource: "evolve:processes", right: "use" } as const,
       plan: () => ({ sinks: [] }),
       async perform({ task, name }, operation) {
         const { run } = operation;

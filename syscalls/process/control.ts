@@ -86,9 +86,11 @@ export function controlCalls(context: ProviderContext): Syscall[] {
       ...about,
       name: "change_directory",
       description: "Set the folder that your paths and commands start from.",
-      input: z.strictObject({ path: pathSchema }),
+      input: z.strictObject({ path: pathSchema(context) }),
       plan: ({ path }, caller) => ({ needs: planFile(caller, path, ["read"]).needs }),
-      ...{ replay: false, mutates: false, independent: false },
+      replay: false,
+      mutates: false,
+      independent: false,
       resolve: ({ path }, { caller }) => ({
         ...locateFile(context, caller, path, ["read"]),
         sinks: [],

@@ -1,0 +1,32 @@
+/** What each process last knew a file to hold, so that it never replaces what it has not seen. */
+import { lineage, type Run, type Table } from "../../runtime/mod.ts";
+
+/** By process and real path: `file:` and the hash of the bytes, or `absent`. */
+function versions(run: Run): Table<string> {
+  return run.state.table("file_seen");
+}
+
+/** A fork or a task knows what its parent does, until it has looked for itself. */
+export function seenVersion(run: Run, process: string, real: string): string | undefined {
+  for (const { id, otherwise } of lineage(run, process)) {
+    const version = versions(run).get(`${id} ${real}`);
+    if (version !== undefined || otherwise !== "inherit") return version;
+  }
+  return undefined;
+}
+
+export function noteSeen(run: Run, process: string, real: string, version: string): void {
+  const key = `${process} ${real}`;
+  if (versions(run).get(key) !== version) versions(run).set(key, version);
+}
+
+/** A process knows the outcome of its own change, if it knew what the change began from. */
+export function noteOwnChange(
+  run: Run,
+  process: string,
+  real: string,
+  before: string,
+  after: string,
+): void {
+  if (seenVersion(run, process, real) === before) noteSeen(run, process, real, after);
+}

@@ -5,6 +5,7 @@ import { HostError } from "../runtime/errors.ts";
 
 export interface Flags {
   readonly json?: boolean;
+  readonly events?: boolean;
   readonly state?: string;
   readonly workspace?: string;
   readonly model?: string;
@@ -34,39 +35,39 @@ export interface Invocation {
 
 export const EFFECTS = ["allow", "ask", "deny"] as const;
 
-export const COMMON_FLAGS = [
-  ["--json", "print the result as JSON"],
-  ["--state <where>", "the store: a folder or postgres://… (LIBOS_STATE)"],
-  ["-C, --workspace <dir>", "default: the current folder"],
-] as const;
+/** What each flag means, by its spelling. One that ends in `...` may be repeated. */
+export type FlagTable = Readonly<Record<string, string>>;
 
-/** Those that end in `...` may be repeated. */
-export const RUN_FLAGS = [
-  [
-    "--model <name>",
+export const COMMON_FLAGS: FlagTable = {
+  "--json": "print the result as JSON",
+  "--state <where>": "the store: a folder or postgres://… (LIBOS_STATE)",
+  "-C, --workspace <dir>": "default: the current folder",
+};
+
+export const RUN_FLAGS: FlagTable = {
+  "--model <name>":
     "PROVIDER:NAME, a profile of the config, or an id at OPENAI_BASE_URL (LIBOS_MODEL)",
-  ],
-  ["--no-stream", "ask for whole replies"],
-  ["--system <file>", "more system prompt"],
-  ["--image <name>", "the image to boot"],
-  ["--secret <path>...", "label a path secret"],
-  ["--policy <file>", "a policy; what it does not allow is denied"],
-  ["--config <file>", "the Host's config (default: $XDG_CONFIG_HOME/libos/config.yaml)"],
-  ["--mcp-config <file>...", "the MCP servers of another tool's file"],
-  ["--skills <dir>...", "more Skills, trusted by being named"],
-  ["--plugin <file>...", "an Extism plug-in; each export is a Tool"],
-  ["--all-tools", "show the model every Tool at once"],
-  ["--max-steps <n>", "model calls (default: 500)"],
-  ["--max-tokens <n>", "tokens"],
-  ["--max-cost <dollars>", "money, in US dollars"],
-  ["--timeout <time>", "time, such as 10m"],
-  ["--no-prompt", "deny what would ask"],
-  ["--no-sandbox", "accept that commands run with your own rights"],
-] as const;
+  "--no-stream": "ask for whole replies",
+  "--system <file>": "more system prompt",
+  "--image <name>": "the image to boot",
+  "--secret <path>...": "label a path secret",
+  "--policy <file>": "a policy; what it does not allow is denied",
+  "--config <file>": "the Host's config (default: $XDG_CONFIG_HOME/libos/config.yaml)",
+  "--mcp-config <file>...": "the MCP servers of another tool's file",
+  "--skills <dir>...": "more Skills, trusted by being named",
+  "--plugin <file>...": "an Extism plug-in; each export is a Tool",
+  "--all-tools": "show the model every Tool at once",
+  "--max-steps <n>": "model calls (default: 500)",
+  "--max-tokens <n>": "tokens",
+  "--max-cost <dollars>": "money, in US dollars",
+  "--timeout <time>": "time, such as 10m",
+  "--no-prompt": "deny what would ask",
+  "--no-sandbox": "accept that commands run with your own rights",
+};
 
 /** The help leaves these out, and gives {@link RULES_HELP} for them all. */
-export const RULE_FLAGS: readonly (readonly [string, string])[] = EFFECTS.flatMap((effect) =>
-  RULE_KINDS.map((kind) => [`--${effect}-${kind} <x>...`, ""] as const)
+export const RULE_FLAGS: FlagTable = Object.fromEntries(
+  EFFECTS.flatMap((effect) => RULE_KINDS.map((kind) => [`--${effect}-${kind} <x>...`, ""])),
 );
 
 export const RULES_HELP =

@@ -1,17 +1,19 @@
 /** From what was typed to the Host and the options of a run. */
-import { parseDuration, patternProblem } from "../runtime/authority/policy.ts";
-import { joinWords, type RuleKind } from "../runtime/authority/resource.ts";
-import { HostError, messageOf } from "../runtime/errors.ts";
-import { findRun } from "../runtime/ledger/lookup.ts";
-import type { Run } from "../runtime/run/run.ts";
-import type { RunRow } from "../runtime/store/port.ts";
-import { readHostFile } from "../syscalls/kit/documents.ts";
 import { Host, type InnerHostOptions } from "../host/host.ts";
-import { workspaceOf } from "../syscalls/kit/places.ts";
-import { type RunOptions, startRun } from "../host/start.ts";
-import { HUMAN } from "../runtime/flow/sink.ts";
+import * as runs from "../host/runs.ts";
+import { draftRun, readSystemPrompt, type RunOptions } from "../host/start.ts";
+import { parseDuration } from "../runtime/authority/policy.ts";
+import {
+  HostError,
+  joinWords,
+  messageOf,
+  patternProblem,
+  type RuleKind,
+  type Run,
+} from "../runtime/mod.ts";
+import type { RunRow } from "../runtime/store/port.ts";
 import { EFFECTS, type Invocation, rulesOf } from "./flags.ts";
-import { printNote, safe } from "./terminal/print.ts";
+import { oneLine, printNote, safe } from "./terminal/print.ts";
 
 type Flags = Invocation["flags"];
 
@@ -19,7 +21,8 @@ export function openHost(
   { state, config }: Flags,
   more: InnerHostOptions = {},
 ): Promise<Host> {
-  return Host.open({ state, config, ...more });
+  const onWarning = (message: string): void => printNote(`warning: ${oneLine(message, 1000)}`);
+  return Host.open({ state, config, onWarning, ...more });
 }
 
 /** For a command that looks at runs or tells them something, and drives none. */
@@ -37,19 +40,29 @@ export function runOptionsOf(flags: Flags): RunOptions {
     }
   }
   for (const path of flags.secret ?? []) checkRule("--secret", "read", path);
-  if (flags.timeout !== undefined && parseDuration(flags.timeout) === undefined) {
-    throw new HostError(
-      "usage",
-      `--timeout takes a time such as 30s, 10m or 2h, not "${flags.timeout}".`,
-    );
-  }
-  const { workspace, model, stream, image, allTools, sandbox, prompt, policy, skills } = flags;
+  if (flags.timeout !== undefined) durationOf(flags.timeout, "--timeout");
   return {
-    ...{ workspace, model, stream, image, allTools, sandbox, prompt, policy, skills, rules },
-    system: flags.system === undefined ? undefined : readHostFile(flags.system, "system prompt"),
+    workspace: flags.workspace,
+    model: flags.model,
+    stream: flags.stream,
+    system: flags.system === undefined ? undefined : readSystemPrompt(flags.system),
+    image: flags.image,
+    allTools: flags.allTools,
+    sandbox: flags.sandbox,
+    prompt: flags.prompt,
+    policy: flags.policy,
+    rules,
+    skills: flags.skills,
     mcpConfigs: flags.mcpConfig,
     plugins: flags.plugin,
   };
+}
+
+/** In milliseconds. */
+export function durationOf(text: string, flag: string): number {
+  const duration = parseDuration(text);
+  if (duration !== undefined) return duration;
+  throw new HostError("usage", `${flag} takes a time such as 30s, 10m, 2h or 30d, not "${text}".`);
 }
 
 function checkRule(flag: string, kind: RuleKind, value: string): void {
@@ -82,10 +95,10 @@ export function parseArguments(json = "{}"): unknown {
 
 /** The run that a prefix, or `last`, names. */
 export function runNamed(host: Host, flags: Flags, name = "last"): Promise<RunRow> {
-  return findRun(host.store, name, name === "last" ? workspaceOf(flags.workspace) : "");
+  return runs.runNamed(host, name, flags.workspace);
 }
 
 /** A run as these flags would start it, to look at. It is never stored. */
 export function scratchRun(host: Host, flags: Flags): Promise<Run> {
-  return startRun(host, { title: "", viewer: HUMAN }, runOptionsOf(flags));
+  return draftRun(host, runOptionsOf(flags));
 }

@@ -1,54 +1,53 @@
 /** Reads the command line. It is read twice, on both sides of the fence, so this stays light. */
 import { parseArgs, type ParseArgsOptionsConfig } from "node:util";
-import { COMMON_FLAGS, type Invocation, RULE_FLAGS, RUN_FLAGS } from "./flags.ts";
-import { COMMANDS, type CommandSpec, GROUPS } from "./table.ts";
+import { COMMON_FLAGS, type FlagTable, type Invocation, RULE_FLAGS, RUN_FLAGS } from "./flags.ts";
+import { COMMANDS, type CommandSpec, CONVERSATION, GROUPS } from "./table.ts";
 
 export type Parsed =
   | { readonly is: "command"; readonly command: CommandSpec; readonly invocation: Invocation }
   | { readonly is: "version" }
   /** `topic` is the words of a command or a group, or empty. */
   | { readonly is: "help"; readonly topic: string; readonly asked: boolean }
-  /** With the word that was wrong, and those that would have been right. */
   | Mistake;
 
 export interface Mistake {
   readonly is: "mistake";
   readonly topic: string;
   readonly problem: string;
-  readonly near?: readonly [typed: string, valid: readonly string[]];
+  /** The word that was wrong, and those that would have been right. */
+  readonly near?: { readonly typed: string; readonly valid: readonly string[] };
 }
 
-type FlagList = readonly (readonly [flag: string, about: string])[];
+/** One flag, as it was typed. */
+interface Option {
+  readonly name: string;
+  readonly typed: string;
+  readonly value?: string;
+}
 
 /** A negative number, or a message such as "- yes, please", is no flag. */
 const NO_FLAG = /^-([^=]*\s|[\d.]+$)/;
 /** A second policy or config must not silently take the first one's place. */
 const ONCE = ["policy", "config"];
-const META: FlagList = [["-h, --help", ""], ["-V, --version", ""]];
+const META: FlagTable = { "-h, --help": "", "-V, --version": "" };
 
 export function wordsOf({ usage }: CommandSpec): string {
-  return usage.replace(/ [<[].*/, "");
+  return usage.replace(/ [<[-].*/, "");
 }
 
-export function flagsOf({ flags = [], runFlags }: CommandSpec): FlagList {
-  return [...flags, ...COMMON_FLAGS, ...runFlags ? [...RUN_FLAGS, ...RULE_FLAGS] : []];
+export function flagsOf({ flags, runFlags }: CommandSpec): FlagTable {
+  return { ...flags, ...COMMON_FLAGS, ...runFlags && { ...RUN_FLAGS, ...RULE_FLAGS } };
 }
 
-export function parseCommandLine(argv: readonly string[]): Parsed {
-  const { tokens } = parseArgs({
-    args: argv.map((arg) => NO_FLAG.test(arg) ? "text" : arg),
-    options: optionsOf([
-      ...[META, COMMON_FLAGS, RUN_FLAGS, RULE_FLAGS].flat(),
-      ...COMMANDS.flatMap(({ flags = [] }) => flags),
-    ]),
-    strict: false,
-    tokens: true,
-  });
-  const options = tokens.filter((token) => token.kind === "option");
-  const words = tokens.filter(({ kind }) => kind === "positional").map(({ index }) => argv[index]);
+export function parseCommandLine(
+  argv: readonly string[],
+  onTerminal: () => boolean = () => Deno.stdin.isTerminal() && Deno.stdout.isTerminal(),
+): Parsed {
+  const { options, words, beforeDashes } = tokenize(argv);
   const asked = options.some(({ name }) => name === "help") || words[0] === "help";
   if (words[0] === "help") words.shift();
   if (options.some(({ name }) => name === "version")) return { is: "version" };
+  if (words.length === 0 && !asked && onTerminal()) return invoke(CONVERSATION, [], options);
 
   const [first = "", second] = words;
   const group = Object.hasOwn(GROUPS, first) ? first : "";
@@ -61,41 +60,81 @@ export function parseCommandLine(argv: readonly string[]): Parsed {
     if (typed === undefined) return { is: "help", topic: group, asked: asked || !argv.length };
     const valid = (group ? family : COMMANDS).map(({ usage }) => usage.split(" ")[group ? 1 : 0]);
     const problem = `unknown command '${`${group} ${typed}`.trim()}'`;
-    return { is: "mistake", topic: group, problem, near: [typed, valid] };
+    return { is: "mistake", topic: group, problem, near: { typed, valid } };
   }
   const topic = wordsOf(command);
   if (asked) return { is: "help", topic, asked };
+  // Without the dashes, libos would take the flags that were meant for the program.
+  if (command.usage.includes(" -- ") && beforeDashes > 1) {
+    const problem = `put -- before the program, as in: libos ${topic} -- ${words[1]}`;
+    return { is: "mistake", topic, problem };
+  }
+  return invoke(command, words.slice(named && group ? 2 : 1), options);
+}
 
+function tokenize(
+  argv: readonly string[],
+): { options: Option[]; words: string[]; beforeDashes: number } {
+  const { tokens } = parseArgs({
+    args: argv.map((arg) => NO_FLAG.test(arg) ? "text" : arg),
+    options: optionsOf(
+      Object.assign({}, META, flagsOf(CONVERSATION), ...COMMANDS.map(({ flags }) => flags)),
+    ),
+    strict: false,
+    tokens: true,
+  });
+  const dashes = tokens.find(({ kind }) => kind === "option-terminator")?.index ?? Infinity;
+  const positions = tokens.filter(({ kind }) => kind === "positional").map(({ index }) => index);
+  return {
+    words: positions.map((index) => argv[index]),
+    beforeDashes: positions.filter((index) => index < dashes).length,
+    options: tokens.filter((token) => token.kind === "option").map((token) => ({
+      name: token.name,
+      typed: token.rawName,
+      value: token.value === undefined || token.inlineValue ? token.value : argv[token.index + 1],
+    })),
+  };
+}
+
+/** Checks the flags and the arguments against what the command takes. */
+function invoke(command: CommandSpec, args: string[], options: readonly Option[]): Parsed {
+  const topic = wordsOf(command);
+  const mistake = (problem: string): Mistake => ({ is: "mistake", topic, problem });
   const known = optionsOf(flagsOf(command));
   const flags: Record<string, unknown> = {};
-  for (const { name, rawName, value: read, inlineValue, index } of options) {
-    const value = read === undefined || inlineValue ? read : argv[index + 1];
-    const key = name.replace(/^no-/, "").replace(/-(.)/g, (_, letter) => letter.toUpperCase());
+  for (const { name, typed, value } of options) {
     if (!Object.hasOwn(known, name)) {
-      const near = [rawName, Object.keys(known).map((flag) => `--${flag}`)] as const;
-      return { is: "mistake", topic, problem: `unknown option '${rawName}'`, near };
+      const valid = Object.keys(known).map((flag) => `--${flag}`);
+      return { ...mistake(`unknown option '${typed}'`), near: { typed, valid } };
     }
+    const key = name.replace(/^no-/, "").replace(/-(.)/g, (_, letter) => letter.toUpperCase());
     const { type, multiple } = known[name];
-    const problem = (type === "string") !== (value !== undefined)
-      ? value === undefined ? "needs a value" : "takes no value"
-      : ONCE.includes(key) && key in flags && "can be given only once";
-    if (problem) return { is: "mistake", topic, problem: `${rawName} ${problem}` };
+    if (type === "string" && value === undefined) return mistake(`${typed} needs a value`);
+    if (type === "boolean" && value !== undefined) return mistake(`${typed} takes no value`);
+    if (ONCE.includes(key) && key in flags) return mistake(`${typed} can be given only once`);
     flags[key] = multiple ? [...flags[key] as string[] ?? [], value] : value ?? !/^no-/.test(name);
   }
 
-  const args = words.slice(named && group ? 2 : 1);
-  const wanted = command.usage.slice(topic.length).split(" ").slice(1);
-  const problem = args.length > wanted.length
-    ? `too many arguments for '${topic}'. Put text with spaces in quotes`
-    : wanted[args.length]?.startsWith("<") && `${topic} needs ${wanted[args.length]}`;
-  if (problem) return { is: "mistake", topic, problem };
+  const wanted = command.usage.match(/[<[]\S+/g) ?? [];
+  if (args.length > wanted.length && !command.usage.endsWith("...]")) {
+    return mistake(`too many arguments for '${topic}'. Put text with spaces in quotes`);
+  }
+  if (wanted[args.length]?.startsWith("<")) return mistake(`${topic} needs ${wanted[args.length]}`);
   return { is: "command", command, invocation: { args, flags } };
 }
 
-function optionsOf(flags: FlagList): ParseArgsOptionsConfig {
-  return Object.fromEntries(flags.map(([flag]) => {
-    const [, short, name, value] = /^(?:-(\w), )?--([\w-]+)( <)?/.exec(flag)!;
-    const type = value ? "string" : "boolean";
-    return [name, { type, multiple: flag.endsWith("..."), ...short && { short } }];
-  }));
+/** The parts of a flag's spelling, such as `-C, --workspace <dir>`. */
+export function spellingOf(flag: string): { name: string; short?: string; value?: string } {
+  const [, short, name, value] = /^(?:-(\w), )?--([\w-]+)(?: <(\w+)>)?/.exec(flag)!;
+  return { name, short, value };
+}
+
+function optionsOf(flags: FlagTable): ParseArgsOptionsConfig {
+  return Object.fromEntries(
+    Object.keys(flags).map((flag) => {
+      const { name, short, value } = spellingOf(flag);
+      const type = value ? "string" : "boolean";
+      return [name, { type, multiple: flag.endsWith("..."), ...short && { short } }];
+    }),
+  );
 }

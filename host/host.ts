@@ -38,15 +38,25 @@ export interface InnerHostOptions extends HostOptions {
   readonly ceiling?: (workspace: string) => Manifest | undefined | Promise<Manifest | undefined>;
   /** Overrides what a run says of its own equipment, for as long as this Host has it. */
   readonly settings?: (stored: RunSettings) => RunSettings;
+  /** More MCP servers, such as an editor's. They may carry credentials, so no run stores them. */
+  readonly mcpServers?: Config["mcpServers"];
+  /** Hears of trouble that stops nothing. @default `console.warn` */
+  readonly onWarning?: (message: string) => void;
   /** Says that no run is driven here, so one can be opened though a file that it names is gone. */
   readonly idle?: boolean;
 }
+
+/** Stands for a config that cannot be read, and that may have kept labelled data from the Human. */
+export const LOST_CONFIG: Config = { sinks: [{ match: HUMAN.name, trust: "untrusted" }] };
 
 /** The kernel's supervisor, with what it was opened from. */
 export class Host extends Supervisor {
   readonly options: InnerHostOptions;
   readonly env: Env;
+  /** The store's folder or URL. */
+  readonly state: string;
   readonly stateFolder: string;
+  readonly #contexts = new WeakMap<Run, ProviderContext>();
 
   private constructor(store: Store, state: string, env: Env, options: InnerHostOptions) {
     super({
@@ -58,6 +68,7 @@ export class Host extends Supervisor {
     }, (run) => this.#bind(run));
     this.options = options;
     this.env = env;
+    this.state = state;
     this.stateFolder = realPathOf(stateFolderOf(state, env));
   }
 
@@ -76,9 +87,28 @@ export class Host extends Supervisor {
   /** The Host's config, and the file that it is or would be read from. */
   async readConfig(settings: RunSettings = {}): Promise<{ config: Config; file?: string }> {
     const given = this.options.config ?? settings.config;
-    if (typeof given === "object") return { config: await checkConfig(given) };
+    const { mcpServers } = this.options;
+    const withServers = (config: Config): Config =>
+      mcpServers ? { ...config, mcpServers: { ...mcpServers, ...config.mcpServers } } : config;
+    if (typeof given === "object") return { config: withServers(await checkConfig(given)) };
     const file = resolve(given ?? defaultConfigFile(this.env));
-    return { config: await readConfigFile(file, given !== undefined), file };
+    return { config: withServers(await readConfigFile(file, given !== undefined)), file };
+  }
+
+  warn(message: string): void {
+    if (this.options.onWarning) this.options.onWarning(message);
+    else console.warn(`libos: ${message}`);
+  }
+
+  /** What the providers of a run that is held here were built from. */
+  contextOf(run: Run): ProviderContext {
+    return this.#contexts.get(run)!;
+  }
+
+  /** The models that a run with these settings would have. */
+  async modelsFor(settings: RunSettings): Promise<Bindings["model"]> {
+    const { config } = await this.readConfig(settings);
+    return modelsOf({ config, settings, env: this.env });
   }
 
   async #bind(run: Run): Promise<Bindings> {
@@ -90,9 +120,7 @@ export class Host extends Supervisor {
       if (!this.options.idle || !(error instanceof HostError) || error.kind !== "usage") {
         throw error;
       }
-      // The lost config may have kept labelled data from the Human too.
-      const sinks = [{ match: HUMAN.name, trust: "untrusted" }] as const;
-      return await this.#build(run, {}, { config: { sinks } });
+      return await this.#build(run, {}, { config: LOST_CONFIG });
     }
   }
 
@@ -103,7 +131,9 @@ export class Host extends Supervisor {
   ): Promise<Bindings> {
     const { options, env, stateFolder } = this;
     const inUse = [
-      ...[file, defaultConfigFile(env), env("LIBOS_KEY_FILE")],
+      file,
+      defaultConfigFile(env),
+      env("LIBOS_KEY_FILE"),
       ...[settings.policyFiles, settings.mcpConfigs, settings.plugins].flat(),
       ...(config.modules ?? []).map((module) => module.path),
     ].filter((path) => typeof path === "string").map((path) => resolve(path));
@@ -117,6 +147,7 @@ export class Host extends Supervisor {
       env,
       images: [],
     };
+    this.#contexts.set(run, context);
     const providers = await standardProviders(
       context,
       Boolean(options.syscalls || options.ceiling),

@@ -1,12 +1,18 @@
 /** Starting and resuming runs from what a user gave: the same for the library and every command. */
 import { resolve } from "node:path";
 import { HostError } from "../runtime/errors.ts";
+import { HUMAN } from "../runtime/flow/sink.ts";
 import { apply, checkMessage, type Command } from "../runtime/run/commands.ts";
+import { grant } from "../runtime/process/grants.ts";
+import type { Bindings } from "../runtime/run/platform.ts";
 import type { Run } from "../runtime/run/run.ts";
+import { ROOT } from "../runtime/state/process.ts";
 import type { RunSummary } from "../runtime/state/summary.ts";
 import type { Task } from "../runtime/run/supervisor.ts";
 import { type GrantOptions, readGrant } from "./grant.ts";
 import type { Host } from "./host.ts";
+import { REMEMBERED, rememberedRules } from "./remembered.ts";
+import { readHostFile } from "../syscalls/kit/documents.ts";
 import { withFiles, workspaceOf } from "../syscalls/kit/places.ts";
 import type { RunSettings } from "../syscalls/kit/context.ts";
 
@@ -46,15 +52,28 @@ export async function startRun(
   const workspace = workspaceOf(options.workspace);
   const run = await host.create({
     ...await readGrant(options, workspace, env),
-    ...{ task, workspace, queue },
+    task,
+    workspace,
+    queue,
     prompt: options.prompt ?? true,
     settings: settingsOf(host, options, { model: env("LIBOS_MODEL") }),
   });
-  // A fleet's run gets its model from the worker.
   return await orClose(run, async () => {
-    if ("goal" in task && !queue) run.bindings.model();
     for (const provider of run.bindings.providers) await provider.check?.();
+    // A fleet's run gets its model from the worker.
+    if ("goal" in task && !queue) await checkModel(run);
+    applyRemembered(host, run);
   });
+}
+
+/** The text of a file, for the option `system`. */
+export function readSystemPrompt(file: string): string {
+  return readHostFile(file, "system prompt");
+}
+
+/** A run as these options would start it, to look at. It is never stored. */
+export function draftRun(host: Host, options: RunOptions): Promise<Run> {
+  return startRun(host, { title: "", viewer: HUMAN }, options);
 }
 
 /**
@@ -71,26 +90,60 @@ export async function resumeRun(
   const run = await host.open(id, (stored) => settingsOf(host, options, stored as RunSettings));
   return await orClose(run, async () => {
     if (run.info.status === "needs_attention") return;
-    const grant = await readGrant(options, run.workspace, host.env);
+    const given = await readGrant(options, run.workspace, host.env);
     const goesOn = message?.trim() || !["succeeded", "cancelled"].includes(run.info.status);
     if (goesOn && workspaceOf(run.workspace) !== run.workspace) {
       throw new HostError("usage", `The run's workspace ${run.workspace} now leads elsewhere.`);
     }
-    if (goesOn && run.root.program.type === "agent") run.bindings.model();
     const commands: Command[] = [
-      { type: "grant", grant },
+      { type: "grant", grant: given },
       message?.trim() ? { type: "follow_up", text: message } : { type: "continue" },
     ];
     for (const command of commands) {
       const result = apply(run, command);
       if (!result.ok) throw new HostError("usage", result.message);
     }
+    if (goesOn && run.root.program.type === "agent") await checkModel(run);
+    applyRemembered(host, run);
     if (prompt !== undefined) run.update({ prompt });
     await run.state.commit({ sync: true });
   });
 }
 
-/** The launch that `options` make of an earlier one. Lists grow, and the rest is replaced. */
+/** Throws unless the run has a model that it can use, with a known price wherever money is capped. */
+export async function checkModel(run: Run, bindings: Bindings = run.bindings): Promise<void> {
+  const model = bindings.model(run.root.model);
+  const hasBudget = run.manifests.some(({ budget }) => budget.cost !== undefined);
+  if ((!hasBudget && bindings.dailyCost === undefined) || await model.price(0)) return;
+  throw new HostError(
+    "usage",
+    `${hasBudget ? "A cost budget" : "The config's dailyCost"} needs the price of ${model.name}, ` +
+      "and none is known. Give its profile in the config one, in US dollars a million tokens: " +
+      "price: { input: 3, output: 15 }",
+  );
+}
+
+/** Gives a run the rules that are remembered for its workspace now. Under a policy there are none. */
+function applyRemembered(host: Host, run: Run): void {
+  const hasPolicy = run.manifest.otherwise !== "default";
+  const rules = hasPolicy ? [] : rememberedRules(host.stateFolder, run.workspace);
+  const held = run.grants.get(ROOT) ?? [];
+  const kept = held.filter(({ id, issuer }) =>
+    issuer !== REMEMBERED || rules.some((rule) => rule.id === id)
+  );
+  if (kept.length < held.length) run.grants.set(ROOT, kept);
+  const added = rules.filter(({ id }) => !held.some((rule) => rule.id === id));
+  if (added.length > 0) {
+    grant(
+      run,
+      ROOT,
+      added.map(({ workspace: _, ...rule }) => rule),
+      REMEMBERED,
+    );
+  }
+}
+
+/** The settings that `options` make of earlier ones. Lists grow, and the rest is replaced. */
 function settingsOf(host: Host, options: RunOptions, earlier: RunSettings): RunSettings {
   const { config } = host.options;
   const grown = (old?: readonly string[], added?: readonly string[]): string[] | undefined =>

@@ -1,11 +1,8 @@
-/** Commands that only look. A run whose owner has died is recovered first, so they show it truly. */
-import { describeRule } from "../../runtime/authority/capability.ts";
-import { describeLabel } from "../../runtime/flow/label.ts";
-import { explainOperation, explainRun } from "../../runtime/ledger/explain.ts";
-import { reportProcesses } from "../../runtime/ledger/processes.ts";
-import { allRequests, findId, runPages } from "../../runtime/ledger/lookup.ts";
-import { type RunSummary, STATUSES } from "../../runtime/state/summary.ts";
-import type { Host } from "../../host/host.ts";
+/** Commands that only look at runs. */
+import * as hostRuns from "../../host/runs.ts";
+import { describeLabel } from "../../runtime/mod.ts";
+import type { PendingRequest } from "../../runtime/state/request.ts";
+import type { RunSummary } from "../../runtime/state/summary.ts";
 import { countOf, type Invocation, oneOf } from "../flags.ts";
 import { openIdle, runNamed } from "../options.ts";
 import { ago, nextSteps, offerLine, requestLines, short, usageLine } from "../terminal/describe.ts";
@@ -19,144 +16,114 @@ import {
   styleOf,
 } from "../terminal/print.ts";
 import { treeLines } from "../terminal/tree.ts";
+import { showTranscript } from "./transcript.ts";
 
 const RUNS_SHOWN = 50;
 
 export async function runs({ flags }: Invocation): Promise<void> {
   const limit = countOf(flags.limit, "--limit", 1) ?? (flags.json ? Infinity : RUNS_SHOWN);
-  const status = flags.status === undefined ? undefined : oneOf(flags.status, STATUSES, "--status");
+  const status = flags.status === undefined
+    ? undefined
+    : oneOf(flags.status, hostRuns.STATUSES, "--status");
   await using host = await openIdle(flags);
   await host.recoverAll(() => {});
-  const found: RunSummary[] = [];
-  for await (const page of runPages(host.store, { status })) {
-    if (found.push(...page.map((row) => row.summary)) > limit) break;
-  }
+  const found = await hostRuns.listRuns(host, { status, limit: limit + 1 });
   const more = found.splice(limit).length > 0;
   output(flags, found, () => {
-    const rows = found.map((
-      run,
-    ) => [
-      short(run.run),
-      run.status,
-      ago(run.updatedAt),
-      run.usage.llmCalls,
-      run.usage.tokens,
-      oneLine(run.title, 60),
-    ]);
     printTable(
-      ["RUN", "STATUS", "UPDATED", "STEPS", "TOKENS", "GOAL"],
-      rows,
+      ["RUN", "STATUS", "UPDATED", "STEPS", "TOKENS", "COST", "GOAL"],
+      found.map(({ run, status, updatedAt, usage, title }) => [
+        short(run),
+        status,
+        ago(updatedAt),
+        usage.llmCalls,
+        usage.tokens,
+        usage.cost === null ? "" : dollars(usage.cost),
+        oneLine(title, 60),
+      ]),
       'No runs yet. Start one with: libos run "your goal"',
     );
     if (more) printNote("There are more. See them with --limit.");
   });
 }
 
-async function current(host: Host, id: string): Promise<RunSummary> {
-  const { summary } = (await host.store.getRun(id))!;
-  const recovered = summary.status === "running" && !summary.queue &&
-    await host.recover(id).catch(() => false);
-  return recovered ? (await host.store.getRun(id))!.summary : summary;
-}
-
 export async function show({ args: [name], flags }: Invocation): Promise<void> {
   await using host = await openIdle(flags);
-  const summary = await current(host, (await runNamed(host, flags, name)).id);
-  output(flags, summary, () =>
-    print([
-      `${styleOf("stdout").bold(summary.run)}  ${summary.status}, ${ago(summary.updatedAt)}`,
-      `Goal:      ${oneLine(summary.title)}`,
-      `Workspace: ${oneLine(summary.workspace, 4096)}`,
-      `Used:      ${usageLine(summary)}`,
-      ...summary.error ? [`Error:     ${safe(summary.error)}`] : [],
-      ...summary.output ? [`\n${safe(summary.output)}`] : [],
-      ...nextSteps(summary),
-    ].join("\n")));
+  const summary = await hostRuns.showRun(host, (await runNamed(host, flags, name)).id);
+  if (flags.transcript || flags.process) return await showTranscript(host, summary, flags);
+  output(flags, summary, () => print(summaryLines(summary).join("\n")));
+}
+
+function summaryLines(summary: RunSummary): string[] {
+  const { run, status, updatedAt, title, workspace, usage, error, output } = summary;
+  const cached = usage.cachedTokens
+    ? `, with ${usage.cachedTokens} tokens read from the cache`
+    : "";
+  return [
+    `${styleOf("stdout").bold(run)}  ${status}, ${ago(updatedAt)}`,
+    `Goal:      ${oneLine(title)}`,
+    `Workspace: ${oneLine(workspace, 4096)}`,
+    `Used:      ${usageLine({ ...summary, usage: { ...usage, cost: null } })}`,
+    ...usage.cost === null ? [] : [`Cost:      ${dollars(usage.cost)}${cached}`],
+    ...error ? [`Error:     ${safe(error)}`] : [],
+    ...output ? [`\n${safe(output)}`] : [],
+    ...nextSteps(summary),
+  ];
+}
+
+function dollars(amount: number): string {
+  return `$${amount.toFixed(amount > 0 && amount < 0.1 ? 4 : 2)}`;
 }
 
 export async function explain({ args: [name], flags }: Invocation): Promise<void> {
   await using host = await openIdle(flags);
-  const { store } = host;
-  const found = name === "last" ? undefined : await findId(store, name!, ["run", "op"]);
-  const { run } = await current(host, found?.run ?? (await runNamed(host, flags)).id);
-  const single = found?.id.startsWith("op_");
-  const operations = single ? await explainOperation(store, found!) : await explainRun(store, run);
-  output(
-    flags,
-    { run, operations },
-    () => print([styleOf("stdout").bold(run), ...treeLines(operations, single)].join("\n")),
-  );
+  const { run, operation, operations } = await hostRuns.explain(host, name!, flags.workspace);
+  output(flags, { run, operations }, () => {
+    print([styleOf("stdout").bold(run), ...treeLines(operations, Boolean(operation))].join("\n"));
+  });
 }
 
 export async function approvals({ flags }: Invocation): Promise<void> {
   await using host = await openIdle(flags);
-  const requests = await allRequests(host.store);
+  const requests = await hostRuns.listRequests(host);
   output(flags, requests, () => {
     if (requests.length === 0) printNote("Nothing waits for you.");
     for (const request of requests) {
-      const id = short(request.id);
-      const ways = request.kind === "question" ? [`libos answer ${id} TEXT`] : [
-        `libos approve ${id}    or    libos deny ${id}`,
-        ...request.offers.map((offer, i) =>
-          `libos approve ${id} --always${i ? ` --offer ${i}` : ""}    saves: ${offerLine(offer)}`
-        ),
-      ];
-      print(
-        [
-          `${request.id} of ${short(request.run)}`,
-          ...requestLines(request, styleOf("stdout")),
-          ...ways.map((way) => `  ${way}`),
-          "",
-        ].join("\n"),
-      );
+      print(`${request.id} of ${short(request.run)}`);
+      print(requestLines(request, styleOf("stdout")).join("\n"));
+      print(waysToDecide(request).map((way) => `  ${way}\n`).join(""));
     }
   });
 }
 
-export async function ps({ args: [name], flags }: Invocation): Promise<void> {
-  await using host = await openIdle(flags);
-  const processes = await reportProcesses(host.store, (await runNamed(host, flags, name)).id);
-  output(flags, processes, () =>
-    printTable(
-      ["PROCESS", "PARENT", "STATE", "LABEL", "STEPS", "TOKENS", "SKILLS"],
-      processes.map((
-        { id, parent, status, waitsFor, label, spent, skills },
-      ) => [
-        id,
-        parent,
-        waitsFor ? `${status} (${waitsFor})` : status,
-        describeLabel(label),
-        spent.llmCalls ?? 0,
-        spent.tokens ?? 0,
-        skills.join(" "),
-      ]),
-      "",
-    ));
+function waysToDecide(request: PendingRequest): string[] {
+  const id = short(request.id);
+  if (request.kind === "question") return [`libos answer ${id} TEXT`];
+  const saves = request.offers.map((offer, i) =>
+    `libos approve ${id} --always${i ? ` --offer ${i}` : ""}    saves: ${offerLine(offer)}`
+  );
+  return [
+    `libos approve ${id}    or    libos deny ${id} [REASON]`,
+    ...saves,
+    ...saves.length
+      ? ["With --remember for --always, later runs in that workspace get it too."]
+      : [],
+  ];
 }
 
-export async function grants({ args: [name], flags }: Invocation): Promise<void> {
+export async function ps({ args: [name], flags }: Invocation): Promise<void> {
   await using host = await openIdle(flags);
-  const processes = await reportProcesses(host.store, (await runNamed(host, flags, name)).id);
-  const held = processes.flatMap(({ id, capabilities }) =>
-    capabilities.map((rule) => ({ process: id, ...rule }))
-  );
-  output(flags, held, () =>
-    printTable(
-      ["CAPABILITY", "PROCESS", "RULE", "FROM", "LIMITS"],
-      held.map((rule) => {
-        const limits = [
-          rule.uses !== undefined && `${rule.used} of ${rule.uses} uses`,
-          rule.expires && `until ${new Date(rule.expires).toISOString()}`,
-          rule.revoked && "revoked",
-        ];
-        return [
-          rule.id,
-          rule.process,
-          describeRule(rule),
-          rule.issuer,
-          limits.filter(Boolean).join(", "),
-        ];
-      }),
-      "The run has no rules of its own.",
-    ));
+  const processes = await hostRuns.listProcesses(host, (await runNamed(host, flags, name)).id);
+  const rows = processes.map(({ id, parent, status, waitsFor, label, spent, skills }) => [
+    id,
+    parent,
+    waitsFor ? `${status} (${waitsFor})` : status,
+    describeLabel(label),
+    spent.llmCalls ?? 0,
+    spent.tokens ?? 0,
+    skills.join(" "),
+  ]);
+  output(flags, processes, () => {
+    printTable(["PROCESS", "PARENT", "STATE", "LABEL", "STEPS", "TOKENS", "SKILLS"], rows, "");
+  });
 }

@@ -1,0 +1,106 @@
+/** A process's conversation, as a person may see it. It is read from the store, with no lease. */
+import type { Message } from "../runtime/agent/model.ts";
+import { messageFrom } from "../runtime/agent/transcript.ts";
+import { describeLabel, isGuarded } from "../runtime/flow/label.ts";
+import { peekText } from "../runtime/ledger/lookup.ts";
+import type { Reply } from "../runtime/operation/syscall.ts";
+import type { Context, Entry } from "../runtime/state/context.ts";
+import { type Process, ROOT } from "../runtime/state/process.ts";
+import { peekLog, peekTable } from "../runtime/state/run-state.ts";
+import type { Host } from "./host.ts";
+import { ownerClearance, peekRun } from "./runs.ts";
+
+const REASONING_CHARS = 4000;
+const PAGE = 200;
+
+export interface TranscriptMessage extends Entry {
+  readonly index: number;
+  /** Absent when the message is `hidden`. */
+  readonly text?: string;
+  /** Why it has no text: the Human is not cleared for its label, or retention has reduced it. */
+  readonly hidden?: "withheld" | "pruned";
+  /** Of a reply: the calls that it made, and the start of the reasoning that its provider showed. */
+  readonly calls?: readonly { id: string; name: string; arguments: string }[];
+  readonly reasoning?: string;
+  /** Of a result: whether the call failed, or its command ended with another code than 0. */
+  readonly failed?: boolean;
+}
+
+export interface Transcript {
+  readonly process: string;
+  /** The label of all that the process has seen, in words, and whether it is above normal. */
+  readonly label: string;
+  readonly guarded: boolean;
+  readonly messages: TranscriptMessage[];
+  /** What to pass for the page before this one. */
+  readonly before: number | null;
+}
+
+export interface TranscriptQuery {
+  /** @default {"p1"} */
+  readonly process?: string;
+  /** The newest `limit` messages before this index. @default all of them */
+  readonly before?: number;
+  readonly limit?: number;
+}
+
+export async function readTranscript(
+  host: Host,
+  run: string,
+  { process = ROOT, before = Infinity, limit = Infinity }: TranscriptQuery = {},
+): Promise<Transcript> {
+  const { store } = host;
+  // The label is read after the context, so that it covers every message that is counted there.
+  const context = new Map(await peekTable<Context>(store, run, "context")).get(process);
+  const label = new Map(await peekTable<Process>(store, run, "process")).get(process)?.label;
+  if (!context || !label) {
+    return { process, label: "normal", guarded: false, messages: [], before: null };
+  }
+  const isCleared = (await ownerClearance(host, run))(label);
+  const ownWords = isCleared ? [] : (await peekRun(store, run)).info.requirements;
+
+  async function read(entry: Entry, index: number): Promise<TranscriptMessage> {
+    if (!isCleared && !ownWords.includes(entry.payload)) {
+      return { index, ...entry, hidden: "withheld" };
+    }
+    const body = await peekText(store, run, entry.payload);
+    if (body === undefined) return { index, ...entry, hidden: "pruned" };
+    const content: string | Reply = entry.operation ? JSON.parse(body) : body;
+    const isError = typeof content !== "string" && !content.ok;
+    return { index, ...entry, ...shownOf(messageFrom(entry, content), isError) };
+  }
+
+  const end = Math.min(before, context.length);
+  const start = Math.max(0, end - limit);
+  const messages: TranscriptMessage[] = [];
+  for (let from = start; from < end; from += PAGE) {
+    const entries = await peekLog<Entry>(store, run, context.log, from, Math.min(PAGE, end - from));
+    messages.push(...await Promise.all(entries.map((entry, i) => read(entry, from + i))));
+  }
+  return {
+    process,
+    label: describeLabel(label),
+    guarded: isGuarded(label),
+    messages,
+    before: start > 0 ? start : null,
+  };
+}
+
+/** A message without what is only for its provider, such as signatures and pictures. */
+function shownOf(message: Message, isError: boolean): Partial<TranscriptMessage> {
+  const { text } = message;
+  if (message.role === "tool") return { text, failed: isError || hasFailedCommand(text) };
+  if (message.role !== "assistant") return { text };
+  const { calls, reasoning } = message;
+  return {
+    text,
+    calls: calls.map((call) => ({ id: call.id, name: call.name, arguments: call.arguments })),
+    reasoning: reasoning && reasoning.length > REASONING_CHARS
+      ? `${reasoning.slice(0, REASONING_CHARS).toWellFormed()}…`
+      : reasoning,
+  };
+}
+
+function hasFailedCommand(text: string): boolean {
+  return /^\[exit code [1-9]\d*\]$/m.test(text);
+}

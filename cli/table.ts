@@ -1,7 +1,7 @@
 /** Every command. This is all that `--help`, completions and the reference know of them. */
 import type { FlagTable, Invocation } from "./flags.ts";
 
-export type Handler = (invocation: Invocation) => Promise<number | void>;
+export type Handler = (invocation: Invocation) => Promise<number | void> | void;
 
 export interface CommandSpec {
   /** Its words, then its arguments: `<needed>`, `[optional]`, `[any...]`. */

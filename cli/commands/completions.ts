@@ -64,7 +64,7 @@ function locating(all: readonly Place[]): string {
   return `_libos_locate() {
   local word
   for word in "$@"; do
-    if [[ $word == = ]]; then value=1; continue; fi
+    if [[ $word == '=' ]]; then value=1; continue; fi
     if [[ -n $value ]]; then value=; continue; fi
     case $word in
       --) at=--; return ;;

@@ -1,5 +1,4 @@
 /** The providers of every run. Tools are listed, and the system prompt is joined, in their order. */
-import { openCalls, transcriptOf } from "../runtime/agent/transcript.ts";
 import type { Provider } from "../runtime/run/platform.ts";
 import { skillsProvider } from "../skills/provider.ts";
 import { clockProvider } from "../syscalls/clock/provider.ts";
@@ -12,8 +11,17 @@ import type { ProviderContext, ProviderFactory } from "../syscalls/kit/context.t
 import { shellProvider } from "../syscalls/shell/provider.ts";
 import { telemetryProvider } from "../syscalls/telemetry/provider.ts";
 
-const FIRST = [instructionsProvider, filesProvider, shellProvider, humanProvider, clockProvider];
-const LAST = [mcpProvider, skillsProvider, semanticProvider, telemetryProvider];
+const PROVIDERS: readonly ProviderFactory[] = [
+  instructionsProvider,
+  filesProvider,
+  shellProvider,
+  humanProvider,
+  clockProvider,
+  mcpProvider,
+  skillsProvider,
+  semanticProvider,
+  telemetryProvider,
+];
 
 /** Unless `whole` is set, a plain run starts without the code behind the Skills, a third of it all. */
 export async function standardProviders(
@@ -23,30 +31,19 @@ export async function standardProviders(
   const { run } = context;
   const build = (factories: readonly ProviderFactory[]): Promise<Provider[]> =>
     Promise.all(factories.map((factory) => factory(context)));
-  const loadRest = async (): Promise<Provider[]> =>
+  const rest = async (): Promise<Provider[]> =>
     await build((await import("./deferred.ts")).PROVIDERS);
-  const first = await build(FIRST);
-  const isEveryday = (tool: string): boolean =>
-    first.some(({ syscalls }) => syscalls?.some(({ name }) => name === tool));
-  const gap: Provider = {
-    async review(process) {
-      const { calls } = openCalls(await transcriptOf(run, process));
-      if (calls.every(({ name }) => isEveryday(name))) return;
-      const rest = await loadRest();
-      const providers = run.bindings.providers.flatMap((one) => one === gap ? rest : one);
-      run.bindings = { ...run.bindings, providers };
-    },
-  };
-  const { program } = run.root;
-  const waits = !whole && isPlain(context) &&
-    (program.type === "call" ? isEveryday(program.tool) : program.type === "agent");
-  return [...first, ...waits ? [gap] : await loadRest(), ...await build(LAST)];
+  const first = await build(PROVIDERS);
+  if (whole || !isPlain(context)) return [...first, ...await rest()];
+  run.deferred = rest;
+  return first;
 }
 
 /** Whether a run is new, and nothing in its set-up shows or uses a Tool from behind a Skill. */
 function isPlain({ run, settings, config }: ProviderContext): boolean {
   const { image, allTools, plugins } = settings;
-  return run.info.status === "queued" && run.contexts.size + run.operations.size === 0 &&
+  return run.root.program.type !== "external" && run.info.status === "queued" &&
+    run.contexts.size + run.operations.size === 0 &&
     ![image, allTools, plugins, config.rpc, config.modules, config.semantic, run.manifest.effects]
       .some(Boolean);
 }

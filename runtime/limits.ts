@@ -14,6 +14,15 @@ export const LIMITS = {
   argumentChars: 16 * 1024 * 1024,
   /** Characters of one result that reach a model. The rest is kept as an Object. */
   resultChars: 60_000,
+  /** Characters of a reply's reasoning that are kept for the operator. */
+  reasoningChars: 20_000,
+  /** How often in a row a model is asked again for a reply that it did not finish. */
+  reasks: 3,
+  /** How often a model may make one failing call before it is told, and before it is stopped. */
+  repeatsTold: 3,
+  repeatsStopped: 10,
+  /** Reasons and flags that one decision spells out. */
+  reasons: 12,
   /** Tool calls that one reply may make. */
   callsPerReply: 128,
   /** Syscalls that one call may make, and how deep calls may nest. */

@@ -1,4 +1,5 @@
 /** The port: all of the kernel that a provider may import. */
+export { type Demand, type Meter, meterModelCall, requirePrice } from "./agent/meter.ts";
 export { MODEL_CALL } from "./agent/model-call.ts";
 export {
   type AssistantMessage,
@@ -69,6 +70,7 @@ export {
   type Source,
   UNTRUSTED,
 } from "./flow/label.ts";
+export { isSecretName } from "./flow/secret-names.ts";
 export { clearance, HUMAN, type Sink, type SinkRule } from "./flow/sink.ts";
 export { type Explained, explainOperation, explainRecords, explainRun } from "./ledger/explain.ts";
 export type { LedgerRecord } from "./ledger/record.ts";
@@ -81,9 +83,9 @@ export {
   requireObject,
   versionOf,
 } from "./memory/object.ts";
-export { forModel, outsiderFor } from "./operation/deliver.ts";
+export { forModel, mayShowOwner, outsiderFor } from "./operation/deliver.ts";
 export { callAsHost, callDirect } from "./operation/direct.ts";
-export { type Call, Frame } from "./operation/frame.ts";
+export { type Call, fileLabelsOf, Frame, isSecretFile } from "./operation/frame.ts";
 export {
   defineKernelSyscall,
   type KernelIntent,
@@ -135,7 +137,7 @@ export {
 } from "./process/extensions.ts";
 export { grant, revoke } from "./process/grants.ts";
 export { delegate, spawnProcess, startConversation, wholeTurns } from "./process/spawn.ts";
-export { capabilitiesOf, subjectOf } from "./process/subject.ts";
+export { capabilitiesOf, optionalNeed, subjectOf } from "./process/subject.ts";
 export { resultOf } from "./run/drive.ts";
 export type { FileChange, RunEvent } from "./run/events.ts";
 export type { Provider } from "./run/platform.ts";

@@ -1,50 +1,98 @@
 import { z } from "zod";
-import { remaining } from "../authority/budget.ts";
 import { digestOf } from "../digest.ts";
 import { CallError } from "../errors.ts";
 import { FROM_OWNER } from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
-import { defineSyscall, type Syscall } from "../operation/syscall.ts";
-import { subjectOf } from "../process/subject.ts";
+import { mayShowOwner } from "../operation/deliver.ts";
+import { invoke } from "../operation/door.ts";
+import { consume } from "../operation/settle.ts";
+import { defineSyscall, type Operation, type Reply, type Syscall } from "../operation/syscall.ts";
 import type { Run } from "../run/run.ts";
+import { hasExited } from "../state/process.ts";
+import { type Demand, type Meter, meterModelCall, waitForBudget } from "./meter.ts";
 import {
-  type AssistantMessage,
   ContextOverflow,
   type Message,
   type Model,
-  type ModelLimits,
   type ModelReply,
   type ToolSchema,
 } from "./model.ts";
 import { tokensOf } from "./window.ts";
 
 export const MODEL_CALL = "model_call";
-/** A reply needs about this much room to be worth asking for. */
-const LEAST_OUTPUT_TOKENS = 16;
 const input = z.object({});
 
 /** One request to a model. Its content is not stored again: the manifest says what it was made of. */
 export interface Prompt {
   readonly process: string;
   readonly model: Model;
-  readonly limits: ModelLimits;
   readonly messages: readonly Message[];
   readonly tools: readonly ToolSchema[];
-  readonly tokens: number;
+  readonly demand: Demand;
   /** The context manifest. */
   readonly manifest: Readonly<Record<string, unknown>>;
   /** The call ids that the transcript has used. */
   readonly callIds: ReadonlySet<string>;
-  /** Whether the Human may watch the reply arrive. */
-  readonly watched: boolean;
-  onOverflow(): void;
+  /** Whether it asks for a summary, which makes no calls and which nobody watches arrive. */
+  readonly summary?: boolean;
 }
 
-/** The syscall that sends this prompt: a model is a Sink behind the door like any other. */
-export function modelCall(run: Run, prompt: Prompt): Syscall {
-  const { process, model, messages, tools, tokens } = prompt;
-  const room = remaining(subjectOf(run, process).accounts, "tokens") - tokens;
-  const output = Math.max(LEAST_OUTPUT_TOKENS, Math.min(prompt.limits.outputTokens, room));
+/** A reply as it is stored. */
+export type StoredReply = Omit<ModelReply, "usage"> & { readonly inputTokens?: number };
+
+export interface Asked {
+  readonly reply: Reply<StoredReply>;
+  /** The operation, and the payload of its reply. */
+  readonly operation: string;
+  readonly payload: string;
+  /** Whether the provider refused the request for its size. */
+  readonly overflowed: boolean;
+}
+
+/**
+ * Sends a prompt through the door: a model is a Sink like any other. Returns nothing if the process
+ * or its conversation went away meanwhile.
+ */
+export async function askModel(run: Run, slot: string, prompt: Prompt): Promise<Asked | undefined> {
+  const { process } = prompt;
+  const { log } = run.contexts.get(process)!;
+  const meter = await meterModelCall(run, process, prompt.model, prompt.demand);
+  const earlier = run.operations.get(slot);
+  if (meter.crowded && earlier?.phase !== "settled") waitForBudget(run);
+  // The label of a call that waits for a release must not fall behind its context.
+  const { label, sources } = run.process(process);
+  if (earlier?.phase === "open") run.operations.set(slot, { ...earlier, label, sources });
+  let overflowed = false;
+  const tool = contractOf(run, prompt, meter, () => overflowed = true);
+  const call = { slot, process, origin: "runtime", inLoop: true, tool, args: {} } as const;
+  const reply = await invoke(run, call) as Reply<StoredReply>;
+  const row = run.operations.get(slot);
+  consume(run, slot);
+  if (row?.phase !== "settled" || hasExited(run.process(process))) return undefined;
+  if (run.contexts.get(process)!.log !== log) return undefined;
+  // Another process may have reserved the rest between the meter's look and the door's.
+  const outrun = !reply.ok && reply.error.code === "budget_exhausted" &&
+    run.flights.values().some(({ syscall }) => syscall?.name === MODEL_CALL);
+  if (outrun) waitForBudget(run);
+  return { reply, operation: row.id, payload: row.reply, overflowed };
+}
+
+function contractOf(run: Run, prompt: Prompt, meter: Meter, onOverflow: () => void): Syscall {
+  const { process, model, messages, tools, demand, summary } = prompt;
+  const watched = !summary && mayShowOwner(run, run.process(process).label);
+  const send = (operation: Operation, limit?: number): Promise<ModelReply> =>
+    model.complete({
+      messages,
+      tools,
+      toolChoice: summary ? "none" : undefined,
+      maxOutputTokens: summary ? limit ?? demand.outputTokens : limit,
+      cacheKey: `${run.id}:${process}`,
+      signal: operation.signal,
+      onText: (text, restart) => watched && run.emit({ type: "text", process, text, restart }),
+      onReasoning: (text) => watched && run.emit({ type: "reasoning", process, text }),
+      onAttempt: (attempt) => operation.note("attempt", attempt),
+      onNotice: (message) => run.emit({ type: "notice", message }),
+    });
   return defineSyscall({
     name: MODEL_CALL,
     description: "Ask the model for its next turn.",
@@ -52,40 +100,34 @@ export function modelCall(run: Run, prompt: Prompt): Syscall {
     mutates: false,
     // A reply is made from the context, whose label the process has already.
     yields: FROM_OWNER,
-    plan: () => ({ sinks: [model.sink], envelope: { llmCalls: 1, tokens: tokens + output } }),
-    inspect: () =>
-      Promise.resolve({
-        version: digestOf(prompt.manifest),
-        preview: () => ({ format: "text", text: previewOf(messages) }),
-      }),
+    plan: () => meter.plan,
+    inspect: () => ({
+      version: digestOf(prompt.manifest),
+      preview: () => ({ format: "text", text: previewOf(messages) }),
+    }),
     prepare: (_, operation) => void operation.note("context", prompt.manifest),
-    async perform(_, operation): Promise<Omit<AssistantMessage, "role">> {
-      operation.charge({ tokens: 0 });
-      const reply = await model.complete({
-        messages,
-        tools,
-        maxOutputTokens: output < prompt.limits.outputTokens ? output : undefined,
-        cacheKey: `${run.id}:${process}`,
-        signal: operation.signal,
-        onReasoning: () => {},
-        onText: (text, restart) => {
-          if (prompt.watched) run.emit({ type: "text", process, text, restart });
-        },
-        onAttempt: (attempt) => operation.note("attempt", attempt),
-        onNotice: (message) => run.emit({ type: "notice", message }),
-      }).catch((error) => {
-        if (error instanceof ContextOverflow) prompt.onOverflow();
-        throw error;
+    async perform(_, operation): Promise<StoredReply> {
+      const { reply } = await meter.spend(operation, async (limit) => {
+        const reply = await send(operation, limit).catch((error) => {
+          if (error instanceof ContextOverflow) onOverflow();
+          throw error;
+        });
+        const mayHaveUsedAll = limit !== undefined && reply.finish === "cut";
+        const guess = { input: demand.likelyInputTokens!, output: tokensOf(reply) };
+        return { reply, usage: reply.usage ?? (mayHaveUsedAll ? undefined : guess) };
       });
-      const { text, usage, extra } = reply;
-      operation.charge({ tokens: usage ? usage.input + usage.output : tokens + tokensOf(reply) });
-      if (reply.finish === "cut") {
-        run.emit({ type: "notice", message: "The model's reply was cut off." });
-      }
       if (reply.calls.length > LIMITS.callsPerReply) {
         throw new CallError("failed", `a reply may make ${LIMITS.callsPerReply} calls at most`);
       }
-      return { text, calls: withUniqueIds(run, reply, prompt.callIds), extra };
+      return {
+        text: reply.text,
+        calls: withUniqueIds(run, reply, prompt.callIds),
+        extra: reply.extra,
+        reasoning: reply.reasoning?.slice(0, LIMITS.reasoningChars).toWellFormed() || undefined,
+        finish: reply.finish === "finished" ? undefined : reply.finish,
+        reason: reply.reason,
+        inputTokens: reply.usage?.input,
+      };
     },
   });
 }

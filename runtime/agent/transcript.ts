@@ -1,7 +1,7 @@
 import type { Rendered, Reply } from "../operation/syscall.ts";
-import type { Run } from "../run/run.ts";
 import type { Context, Entry } from "../state/context.ts";
 import { decodeText } from "../state/run-state.ts";
+import type { Tables } from "../state/tables.ts";
 import type { AssistantMessage, Message, ToolCall } from "./model.ts";
 
 /** A log in memory. */
@@ -10,12 +10,14 @@ export interface Transcript {
   readonly entries: Entry[];
   readonly messages: Message[];
   readonly callIds: Set<string>;
+  /** The text of its window's summary. */
+  summary?: string;
 }
 
-const loaded = new WeakMap<Run, Map<string, Transcript>>();
+const loaded = new WeakMap<Tables, Map<string, Transcript>>();
 
 /** A process's transcript, read from the store the first time. */
-export async function transcriptOf(run: Run, process: string): Promise<Transcript> {
+export async function transcriptOf(run: Tables, process: string): Promise<Transcript> {
   if (!loaded.has(run)) loaded.set(run, new Map());
   const context = run.contexts.get(process) ??
     run.contexts.set(process, { log: `transcript:${process}`, length: 0, seen: 0 });
@@ -35,18 +37,20 @@ export async function transcriptOf(run: Run, process: string): Promise<Transcrip
       push(transcript, entry, entry.operation === undefined ? text : JSON.parse(text));
     }
   }
+  const summary = context.window?.summary;
+  if (summary) transcript.summary = await run.state.text(summary.payload);
   loaded.get(run)!.set(process, transcript);
   return transcript;
 }
 
 /** Frees the memory of a transcript that is not needed for now. */
-export function unloadTranscript(run: Run, process: string): void {
+export function unloadTranscript(run: Tables, process: string): void {
   loaded.get(run)?.delete(process);
 }
 
 /** Adds a message. `content` is what the entry's payload holds: text, or a `Reply`. */
 export function append(
-  run: Run,
+  run: Tables,
   process: string,
   transcript: Transcript,
   entry: Entry,
@@ -57,7 +61,7 @@ export function append(
   changeContext(run, process, { length: transcript.entries.length });
 }
 
-export function changeContext(run: Run, process: string, change: Partial<Context>): void {
+export function changeContext(run: Tables, process: string, change: Partial<Context>): void {
   run.contexts.set(process, { ...run.contexts.get(process)!, ...change });
 }
 
@@ -80,7 +84,7 @@ export function messageFrom({ role, call }: Entry, content: string | Reply): Mes
   }
   if (!content.ok) {
     const { code, message } = content.error;
-    return { role: "tool", call: call!, text: `Error (${code}): ${message}` };
+    return { role: "tool", call: call!, text: `Error (${code}): ${message}`, failed: true };
   }
   return role === "assistant"
     ? { ...content.result as AssistantMessage, role }
@@ -97,7 +101,7 @@ export function openCalls(transcript: Transcript): { calls: readonly ToolCall[];
 }
 
 /** Makes sure that the calls which are open now never start, should the process be taken up again. */
-export function abandonCalls(run: Run, process: string): void {
+export function abandonCalls(run: Tables, process: string): void {
   const context = run.contexts.get(process);
   if (context) changeContext(run, process, { abandoned: context.length });
 }

@@ -1,7 +1,7 @@
-/** Compaction: what a model is sent when its transcript no longer fits. It needs no model. */
+/** What a model is sent of its transcript, and the cuts that make that fit. It needs no model. */
 import { Buffer } from "node:buffer";
 import type { Window } from "../state/context.ts";
-import type { Message } from "./model.ts";
+import type { Message, ToolSchema } from "./model.ts";
 
 export const WHOLE: Window = { drop: 0, stub: 0, cap: 0, capEnd: 0 };
 
@@ -18,7 +18,10 @@ const sizes = new WeakMap<object, number>();
 export function tokensOf(item: object): number {
   let size = sizes.get(item);
   if (size === undefined) {
-    const { images = [], ...rest } = item as { images?: unknown[] };
+    const { images = [], reasoning: _, ...rest } = item as {
+      images?: unknown[];
+      reasoning?: string;
+    };
     size = Math.ceil(Buffer.byteLength(JSON.stringify(rest)) / BYTES_PER_TOKEN) +
       images.length * IMAGE_TOKENS;
     sizes.set(item, size);
@@ -36,26 +39,46 @@ export function totalTokens(items: readonly object[]): number {
   return total.sum;
 }
 
+/**
+ * No fewer tokens than any provider counts. A token is at least a byte; in schemas, which are plain
+ * English and JSON, at least two.
+ */
+export function mostTokens(messages: readonly Message[], tools: readonly ToolSchema[]): number {
+  return Math.ceil(BYTES_PER_TOKEN * (totalTokens(messages) + totalTokens(tools) / 2));
+}
+
+/** What a window is laid over. */
+export interface History {
+  readonly messages: readonly Message[];
+  /** The text of the window's summary. */
+  readonly summary?: string;
+}
+
 const projections = new WeakMap<Window, { of: readonly Message[]; at: number; view: Message[] }>();
 
 /** The messages as the model is sent them. While the window stays, only new ones are looked at. */
-export function project(messages: readonly Message[], window: Window): readonly Message[] {
+export function project({ messages, summary }: History, window: Window): readonly Message[] {
   if (window.stub === 0 && window.capEnd === 0) return messages;
   let known = projections.get(window);
   if (known?.of !== messages) projections.set(window, known = { of: messages, at: 0, view: [] });
   for (; known.at < messages.length; known.at++) {
-    if (known.at === window.drop && window.drop > 0) {
-      known.view.push(digest(messages.slice(0, window.drop)));
+    const { at, view } = known;
+    const shown = shape(messages[at], at, window);
+    if (shown?.role === "tool" && at < window.drop) view.push(callOf(messages, at, shown.call));
+    if (shown) view.push(shown);
+    if (summary && at + 1 === window.summary?.through) view.push(...recalled(summary));
+    const covered = window.summary?.through ?? 0;
+    if (at + 1 === window.drop && window.drop > covered) {
+      view.push(digest(messages.slice(covered, window.drop)));
     }
-    const shown = shape(messages[known.at], known.at, window);
-    if (shown) known.view.push(shown);
   }
   return known.view;
 }
 
 /** A window under which the messages take at most `limit` tokens, or the smallest that there is. */
-export function fit(messages: readonly Message[], window: Window, limit: number): Window {
-  let size = totalTokens(project(messages, window));
+export function fit(history: History, window: Window, limit: number): Window {
+  const { messages } = history;
+  let size = totalTokens(project(history, window));
   if (size <= limit) return window;
   const sizeAt = (index: number, under: Window): number => {
     const shown = shape(messages[index], index, under);
@@ -70,13 +93,13 @@ export function fit(messages: readonly Message[], window: Window, limit: number)
     next = wider;
   }
   // A reply and its results leave together.
-  while (next.drop < next.stub && (size > limit * TARGET || messages[next.drop].role === "tool")) {
+  while (next.drop < next.stub && (size > limit * TARGET || messages[next.drop]?.role === "tool")) {
     const wider = { ...next, drop: next.drop + 1 };
     size += sizeAt(next.drop, wider) - sizeAt(next.drop, next);
     next = wider;
   }
   let cap = limit * BYTES_PER_TOKEN;
-  while (totalTokens(project(messages, next)) > limit && cap > STUB_CHARS) {
+  while (totalTokens(project(history, next)) > limit && cap > STUB_CHARS) {
     cap = Math.max(STUB_CHARS, Math.floor(cap * 0.7));
     next = { ...next, cap, capEnd: messages.length };
   }
@@ -85,6 +108,7 @@ export function fit(messages: readonly Message[], window: Window, limit: number)
 
 function shape(message: Message, index: number, window: Window): Message | undefined {
   if (message.role !== "assistant" && message.role !== "tool") return message;
+  if (window.pinned?.includes(index)) return message;
   if (index < window.drop) return undefined;
   if (index >= window.stub && index >= window.capEnd) return message;
   const chars = index < window.stub ? STUB_CHARS : window.cap;
@@ -103,6 +127,21 @@ function cut(text: string, chars: number): string {
   if (text.length <= chars + 100) return text;
   const rest = `[${text.length - chars} more characters were cut to fit the context.]`;
   return `${text.slice(0, chars).toWellFormed()}\n${rest}`;
+}
+
+/** The call that a pinned result answers, without the rest of its reply. */
+function callOf(messages: readonly Message[], result: number, id: string): Message {
+  const reply = messages.slice(0, result).findLast((message) => message.role === "assistant");
+  return { role: "assistant", text: "", calls: reply!.calls.filter((call) => call.id === id) };
+}
+
+/** A summary is the model's own word, so that no text from outside speaks as the user. */
+function recalled(summary: string): Message[] {
+  return [
+    { role: "user", text: "[Your earlier turns are left out to fit the context. Sum them up.]" },
+    { role: "assistant", text: summary, calls: [] },
+    { role: "user", text: "[Go on from there.]" },
+  ];
 }
 
 /** Stands in for what is left out. It names only Tools, so no text from outside speaks as the user. */

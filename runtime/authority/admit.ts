@@ -1,12 +1,13 @@
 import type { ErrorCode } from "../errors.ts";
 import { type Integrity, type Label, meets } from "../flow/label.ts";
 import { clearance, type Sink, type SinkRegistry } from "../flow/sink.ts";
+import { LIMITS } from "../limits.ts";
 import { type Account, type Amounts, overdrawn, remaining } from "./budget.ts";
 import { describeRule } from "./capability.ts";
 import { allowing, type Authority, type Finding, judge } from "./check.ts";
 import type { Manifest } from "./manifest.ts";
 import { matchesWildcard } from "./pattern.ts";
-import { joinWords, kindOf, nameOf, type Need } from "./resource.ts";
+import { isOpenKind, joinWords, kindOf, nameOf, type Need } from "./resource.ts";
 
 /** Everything about a process and its Host that a decision may read. Evidence is not among it. */
 export interface Subject extends Authority {
@@ -22,6 +23,8 @@ export interface Subject extends Authority {
 /** One operation, as admission sees it. */
 export interface Request {
   readonly tool: string;
+  /** Whether it is part of a call that the effect ceiling has judged already. */
+  readonly step?: boolean;
   readonly needs: readonly Need[];
   readonly sinks: readonly Sink[];
   /** The label of all that the operation could send. */
@@ -37,6 +40,8 @@ export interface Denial {
   readonly code: ErrorCode;
   readonly reason: string;
   readonly rules: readonly string[];
+  /** The resource that a rule, or the lack of one, stopped it at. */
+  readonly resource?: string;
   /** What the Host could do about it. */
   readonly fix?: string;
 }
@@ -102,14 +107,18 @@ function checkLive({ live, deadline, now }: Subject): Decision {
   return deny("budget_exhausted", "the time budget is spent", "a larger --timeout");
 }
 
-function checkCeiling({ manifests, now }: Subject, { tool, needs }: Request): Decision {
+function checkCeiling({ manifests, now }: Subject, { tool, needs, step }: Request): Decision {
   if (needs.length === 0) return PASS;
   for (const { expires, effects } of manifests) {
     if (expires !== undefined && now >= expires) {
       return deny("denied", `the policy expired at ${new Date(expires).toISOString()}`);
     }
-    if (effects === undefined || effects.some((name) => matchesWildcard(name, tool))) continue;
-    const beyond = needs.map(kindOf).find((kind) => !effects.includes(kind ?? ""));
+    if (step || effects === undefined || effects.some((name) => matchesWildcard(name, tool))) {
+      continue;
+    }
+    const beyond = needs.map(kindOf).find((kind) =>
+      !effects.includes(kind ?? "") && !isOpenKind(kind)
+    );
     if (beyond) return deny("denied", `the policy's effects list neither ${beyond} nor ${tool}`);
   }
   return PASS;
@@ -124,7 +133,11 @@ function checkCapabilities(subject: Subject, { tool, needs, confirm }: Request):
   const forbidding = denials.filter((finding) => !finding.unmatched);
   if (denials.length) {
     const deciding = forbidding.length ? forbidding : denials;
-    return { ...deny("denied", reasons(deciding), flagsFor(deciding)), rules: idsOf(deciding) };
+    return {
+      ...deny("denied", reasons(deciding), flagsFor(deciding)),
+      rules: idsOf(deciding),
+      resource: deciding[0].need.resource,
+    };
   }
   const asking = findings.filter((finding) => finding.effect === "ask");
   const admitted = { ...PASS, rules: idsOf(findings), uses: Object.fromEntries(taken) };
@@ -169,19 +182,27 @@ function checkFlow(subject: Subject, { sinks, label }: Request): Decision {
   return { ...PASS, verdict: "ask", asks: [{ ...held[0], reason: reasons(held) }] };
 }
 
-const BUDGET_FLAGS: Record<string, string> = { llmCalls: "--max-steps", tokens: "--max-tokens" };
+const BUDGET_FLAGS: Record<string, string> = {
+  llmCalls: "--max-steps",
+  tokens: "--max-tokens",
+  cost: "--max-cost",
+};
 
 function checkBudget({ accounts }: Subject, { envelope }: Request): Decision {
   const dimension = overdrawn(accounts, envelope);
   if (!dimension) return PASS;
   const left = Math.max(0, remaining(accounts, dimension));
+  const shown = (amount: number): string =>
+    dimension === "cost" ? `$${amount.toFixed(4)}` : `${amount}`;
   // The last account is the run's own, and the others are what a parent gave a child.
   const source = overdrawn(accounts.slice(-1), { [dimension]: envelope[dimension] })
     ? BUDGET_FLAGS[dimension] ?? `budget.${dimension} in the policy`
     : `budget.${dimension} when it is started`;
   return deny(
     "budget_exhausted",
-    `the ${dimension} budget has ${left} left, and this needs ${envelope[dimension]}`,
+    `the ${dimension} budget has ${shown(left)} left, and this needs ${
+      shown(envelope[dimension]!)
+    }`,
     `a larger ${source}`,
   );
 }
@@ -191,7 +212,9 @@ export function deny(code: ErrorCode, reason: string, fix?: string): Denial {
 }
 
 function reasons(parts: readonly { reason: string }[]): string {
-  return [...new Set(parts.map((part) => part.reason).filter(Boolean))].join("; ");
+  const all = [...new Set(parts.map((part) => part.reason).filter(Boolean))];
+  const more = all.length - LIMITS.reasons;
+  return all.slice(0, LIMITS.reasons).join("; ") + (more > 0 ? `; and ${more} more` : "");
 }
 
 function idsOf(findings: readonly Finding[]): string[] {
@@ -201,7 +224,7 @@ function idsOf(findings: readonly Finding[]): string[] {
 function flagsFor(findings: readonly Finding[]): string | undefined {
   if (!findings.every((finding) => finding.unmatched)) return undefined;
   const flags = findings.map(({ need }) =>
-    joinWords([`--allow-${kindOf(need)}`, nameOf(need.resource)])
+    joinWords([`--allow-${kindOf(need)}`, need.mode === "wildcard" ? "*" : nameOf(need.resource)])
   );
-  return [...new Set(flags)].join(" ");
+  return [...new Set(flags)].slice(0, LIMITS.reasons).join(" ");
 }

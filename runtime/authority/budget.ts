@@ -52,11 +52,14 @@ export function reserve(account: Account, envelope: Amounts): Account {
 
 /** Ends a reservation and charges what was used. */
 export function settleAccount(account: Account, envelope: Amounts, used: Amounts): Account {
-  const spent = add(account.spent, used);
+  const spent = { ...add(account.spent, used) };
   const memoryBytes = Math.max(account.spent.memoryBytes ?? 0, used.memoryBytes ?? 0);
+  if (memoryBytes) spent.memoryBytes = memoryBytes;
+  // A cost of nothing is known, which an absent one is not.
+  if ((used.cost ?? account.spent.cost) !== undefined) spent.cost ??= 0;
   return {
     limit: account.limit,
-    spent: memoryBytes ? { ...spent, memoryBytes } : spent,
+    spent,
     reserved: add(account.reserved, envelope, -1),
   };
 }
@@ -64,7 +67,9 @@ export function settleAccount(account: Account, envelope: Amounts, used: Amounts
 export function add(a: Amounts, b: Amounts, sign: 1 | -1 = 1): Amounts {
   const sum: { [D in Dimension]?: number } = { ...a };
   for (const dimension of dimensionsOf(b)) {
-    const value = (sum[dimension] ?? 0) + sign * b[dimension]!;
+    const exact = (sum[dimension] ?? 0) + sign * b[dimension]!;
+    // Dollars are kept to a millionth of a millionth, so that a reservation cancels exactly.
+    const value = dimension === "cost" ? Math.round(exact * 1e12) / 1e12 : exact;
     if (value === 0) delete sum[dimension];
     else sum[dimension] = value;
   }

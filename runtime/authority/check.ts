@@ -1,7 +1,7 @@
 import { isAbsolute } from "node:path";
 import { type Capability, describeRule, type Effect, matching } from "./capability.ts";
 import type { Fallback } from "./manifest.ts";
-import { isFileKind, kindOf, nameOf, type Need, type RuleKind } from "./resource.ts";
+import { isFileKind, isOpenKind, kindOf, nameOf, type Need, type RuleKind } from "./resource.ts";
 
 /** One holder of Capabilities: a process, one of its ancestors, or a worker's ceiling. */
 export interface Holder {
@@ -80,7 +80,8 @@ function judgeHolder(
 ): Finding {
   const found = matching(holder.capabilities, kind, nameOf(need.resource), authority.workspace);
   // Each command of a line is a use. A path is one, however many names it has.
-  const claimed = (rule: Capability): number => kind === "run" ? taken.get(rule.id) ?? 0 : 0;
+  const claimed = (rule: Capability): number =>
+    kind === "run" || need.mode === "counted" ? taken.get(rule.id) ?? 0 : 0;
   const live = found.filter((rule) => !lapse(authority, rule, claimed(rule)));
   const where = holder.role === "ceiling" ? " of the worker's ceiling" : "";
   for (const [effect, verb] of [["deny", "forbids"], ["ask", "asks before"]] as const) {
@@ -89,20 +90,34 @@ function judgeHolder(
     const reason = `the rule "${describeRule(rule)}"${where} ${verb} ${describeNeed(need)}`;
     return { effect, need, rule, reason };
   }
-  if (need.mode === "screened") return { effect: "allow", need, reason: "" };
+  if (need.mode === "screened" || isOpenTo(holder, kind)) {
+    return { effect: "allow", need, reason: "" };
+  }
   if (need.mode === "opaque") {
     return fallBack(holder, need, kind, ", which only a person can judge");
   }
-  const rule = live.find((candidate) => candidate.uses === undefined) ?? live[0];
+  const fits = (rule: Capability): boolean => need.mode !== "wildcard" || isWildcard(rule);
+  const usable = live.filter(fits);
+  const rule = usable.find((candidate) => candidate.uses === undefined) ?? usable[0];
   if (rule) {
     if (rule.uses !== undefined) taken.set(rule.id, claimed(rule) + 1);
     return { effect: "allow", need, rule, reason: `the rule "${describeRule(rule)}"${where}` };
   }
-  const lapsed = found.find((candidate) => candidate.effect === "allow");
+  const lapsed = found.find((candidate) => candidate.effect === "allow" && fits(candidate));
   if (!lapsed) return fallBack(holder, need, kind, "");
   const why = ` ("${describeRule(lapsed)}" ${lapse(authority, lapsed, claimed(lapsed))})`;
   // A limit that the Host wrote must not fall through to a default that allows.
   return fallBack(holder, need, kind, why, false);
+}
+
+function isWildcard({ pattern, literal }: Capability): boolean {
+  return pattern === "*" && !literal;
+}
+
+/** Whether a holder may use all of a kind that no ask or deny rule matches. */
+export function isOpenTo({ capabilities }: Holder, kind: RuleKind): boolean {
+  return isOpenKind(kind) &&
+    !capabilities.some((rule) => rule.kind === kind && rule.effect === "allow");
 }
 
 /** Whether a run without a policy may do this unasked. */
@@ -140,10 +155,11 @@ function fallBack(
 /** The live allow rules of every holder that match a need, with their constraints. */
 export function allowing(authority: Authority, need: Need): Capability[] {
   const kind = kindOf(need);
-  if (!kind || need.mode !== undefined) return [];
+  if (!kind || need.mode === "opaque" || need.mode === "screened") return [];
   return authority.holders
     .flatMap((holder) =>
       matching(holder.capabilities, kind, nameOf(need.resource), authority.workspace)
     )
-    .filter((rule) => rule.effect === "allow" && !lapse(authority, rule));
+    .filter((rule) => rule.effect === "allow" && !lapse(authority, rule))
+    .filter((rule) => need.mode !== "wildcard" || isWildcard(rule));
 }

@@ -31,9 +31,10 @@ export interface Need {
   readonly right: Right;
   /**
    * No allow rule matches an `opaque` need, and only the rule `*` a `wildcard` one. A `screened` need
-   * wants no allow rule: it only has to get past the deny and ask rules.
+   * wants no allow rule: it only has to get past the deny and ask rules. A `counted` need takes a
+   * finite use of its own, however many others its call has.
    */
-  readonly mode?: "opaque" | "wildcard" | "screened";
+  readonly mode?: "opaque" | "wildcard" | "screened" | "counted";
 }
 
 /** The short form of a need. A contract may write it, and the ledger stores it. */
@@ -51,6 +52,11 @@ export function tupleOf({ resource, right, mode }: Need): NeedTuple {
 
 export function isFileKind(kind: RuleKind): kind is "read" | "write" | "delete" {
   return kind === "read" || kind === "write" || kind === "delete";
+}
+
+/** Whether every resource of a kind may be used for as long as no allow rule names any. */
+export function isOpenKind(kind: RuleKind | undefined): boolean {
+  return kind === "model" || kind === "skill";
 }
 
 /** The kind of rule that decides a need, or nothing when no rule can. */

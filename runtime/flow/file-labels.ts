@@ -5,11 +5,12 @@ import type { LabelRule } from "../authority/policy.ts";
 import type { Store } from "../store/port.ts";
 import { allShared, updateShared } from "../store/shared.ts";
 import { isWithin, join, type Label, LOCAL } from "./label.ts";
+import { isSecretName } from "./secret-names.ts";
 
 /** Shared rows of this kind hold a {@link Label} under a real path. A folder's covers all in it. */
 export const FILE_LABEL = "file_label";
 
-/** Shared rows of this kind, by operation, label whole folders while a command may write in them. */
+/** Shared rows of this kind label whole folders for a command that the first release left running. */
 export const WRITING = "file_label_blanket";
 
 export interface Blanket {
@@ -18,19 +19,11 @@ export interface Blanket {
 }
 
 const SECRET: Label = { ...LOCAL, sensitivity: "secret" };
-const ENV_FILE = /^\.env(rc|\..*)?$|\.env$/i;
-const EXAMPLE = /(^|[._-])(example|sample|template|dist|defaults?)([._-]|$)/i;
-const PRIVATE_KEY = /^id_(rsa|dsa|ecdsa|ed25519)(_sk)?$|\.(key|p12|pfx|ppk)$|(key|priv).*\.pem$/i;
-
-/** Whether a file is secret by its name alone: a `.env` file that is no example, or a private key. */
-function isSecretName(name: string): boolean {
-  return PRIVATE_KEY.test(name) || (ENV_FILE.test(name) && !EXAMPLE.test(name));
-}
 
 const compiled = new WeakMap<Manifest, { matcher: Matcher; rule: LabelRule }[]>();
 
 /** The label that a manifest's rules and the defaults give an absolute path. */
-function declaredLabel(manifest: Manifest, path: string): Label {
+function declaredLabel(manifest: Manifest, path: string, secret = isSecretName(path)): Label {
   let rules = compiled.get(manifest);
   if (!rules) {
     rules = manifest.labels.map((rule) => ({
@@ -39,7 +32,6 @@ function declaredLabel(manifest: Manifest, path: string): Label {
     }));
     compiled.set(manifest, rules);
   }
-  let secret = isSecretName(path.slice(path.lastIndexOf("/") + 1));
   if (rules.length === 0) return secret ? SECRET : LOCAL;
   const segments = segmentsOf("read", path, manifest.workspace);
   let label: Label | undefined;
@@ -62,6 +54,13 @@ function labelOfRule(rule: Omit<LabelRule, "path">): Label {
   };
 }
 
+export interface LabelQuery {
+  /** Says that nothing lies under the path. */
+  readonly isFile?: boolean;
+  /** Which files are secret without a rule. @default those with a secret name */
+  readonly isSecret?: (path: string) => boolean;
+}
+
 /**
  * The labels of a real path and of all under it. Ask after reading the bytes: a writer raises the
  * label before it writes, so new bytes are then never seen under an old label.
@@ -70,7 +69,7 @@ export async function readFileLabels(
   store: Store,
   manifests: readonly Manifest[],
   root: string,
-  { isFile = false } = {},
+  { isFile = false, isSecret = isSecretName }: LabelQuery = {},
 ): Promise<(path: string) => Label> {
   // In this order: a writer drops its blanket only after it has labelled each file.
   const writing = (await allShared(store, WRITING)).map(({ value }) => value as Blanket);
@@ -83,7 +82,8 @@ export async function readFileLabels(
     for (const path of paths) stored.set(path, join(stored.get(path) ?? label, label));
   }
   return (path) => {
-    let label = manifests.map((manifest) => declaredLabel(manifest, path)).reduce(join);
+    const secret = isSecret(path);
+    let label = manifests.map((manifest) => declaredLabel(manifest, path, secret)).reduce(join);
     if (stored.size === 0) return label;
     for (const key of withAncestors(path)) label = join(label, stored.get(key) ?? label);
     return label;

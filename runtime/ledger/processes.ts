@@ -35,16 +35,14 @@ export async function reportProcesses(store: Store, run: string): Promise<Proces
   return [...(await table<Process>("process")).values()].map((
     { id, parent, program, state, cwd, label, skills, image, otherwise },
   ) => ({
-    ...{
-      id,
-      parent: parent ?? null,
-      program: program.type,
-      status: state.status,
-      cwd,
-      label,
-      skills,
-      image,
-    },
+    id,
+    parent: parent ?? null,
+    program: program.type,
+    status: state.status,
+    cwd,
+    label,
+    skills,
+    image,
     waitsFor: state.status === "waiting" ? state.wait.on : undefined,
     ...accounts.get(id)!,
     ...parent

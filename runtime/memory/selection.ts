@@ -39,13 +39,7 @@ export async function selectObjects(
   const manifest: Disposition[] = [];
   for (const id of selected) {
     const object = heldObject(run, process, id);
-    const reason = !object
-      ? run.objects.has(id) ? "capability_denied" : "missing"
-      : !mayEnter(run, process, object)
-      ? "flow_denied"
-      : room < LEAST_TOKENS
-      ? "token_budget"
-      : undefined;
+    const reason = omission(run, process, id, room);
     if (!object || reason) {
       manifest.push({ object: id, disposition: "omitted", reason: reason! });
       continue;
@@ -65,13 +59,29 @@ export async function selectObjects(
     const sources = mergeSources(seer.sources, object.sources);
     run.processes.set(process, { ...seer, label: join(seer.label, object.label), sources });
     manifest.push({
-      ...{ object: id, version, payload, label: object.label, tokens: tokensOf(message) },
+      object: id,
+      version,
+      payload,
+      label: object.label,
+      tokens: tokensOf(message),
       disposition: "included",
       reason: "selected",
       transformation: share >= 1 ? "verbatim" : "truncated",
     });
   }
   return { messages, manifest };
+}
+
+function omission(
+  run: Run,
+  process: string,
+  id: string,
+  room: number,
+): Disposition["reason"] | undefined {
+  const object = heldObject(run, process, id);
+  if (!object) return run.objects.has(id) ? "capability_denied" : "missing";
+  if (!mayEnter(run, process, object)) return "flow_denied";
+  return room < LEAST_TOKENS ? "token_budget" : undefined;
 }
 
 function mayEnter(run: Run, id: string, { label }: StoredObject): boolean {

@@ -47,7 +47,10 @@ export function consent(
     if (earlier) throw new Suspended({ on: "human" });
     if (!canAsk(run, call)) {
       const code = ask.kind === "release" ? "flow_denied" : "denied";
-      return { ...deny(code, `${ask.reason}, and nobody can be asked`, ask.fix), rules: [] };
+      return {
+        ...deny(code, `${ask.reason}, and nobody can be asked`, ask.fix),
+        resource: ask.resource,
+      };
     }
     voidRequests(run, row);
     recordDecision(run, row, admission, request, "pending");
@@ -72,8 +75,8 @@ export function consent(
 }
 
 /** A call can wait for a person only if its caller can. */
-export function canAsk(run: Run, { parent }: Call): boolean {
-  return run.info.prompt && (parent?.replays ?? true);
+export function canAsk(run: Run, { parent, waits }: Call): boolean {
+  return run.info.prompt && (waits ?? parent?.replays ?? true);
 }
 
 function bindingOf({ run, row }: Frame, ask: Ask, request: Request, version?: string): string {

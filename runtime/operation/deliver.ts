@@ -9,7 +9,7 @@ import {
   mergeSources,
   outsider,
 } from "../flow/label.ts";
-import { clearance } from "../flow/sink.ts";
+import { clearance, HUMAN } from "../flow/sink.ts";
 import { LIMITS } from "../limits.ts";
 import type { Run } from "../run/run.ts";
 import type { OperationRow } from "../state/operation.ts";
@@ -114,8 +114,9 @@ function bounded(frame: Frame, reply: Reply<Rendered>): Reply<Rendered> {
 
 /** Ends a call that admission, a person or its own arguments stopped. */
 export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
-  const { run, row } = frame;
-  const { code, reason, fix } = denial;
+  const { run, args } = frame;
+  const { code, reason, fix, resource = frame.row.resource } = denial;
+  const row = run.operations.set(frame.slot, { ...frame.row, resource });
   const quotesData = !isWithin(frame.label, row.label) && isGuarded(frame.label);
   recordDecision(run, row, quotesData ? { ...denial, reason: code } : denial, request);
   let message = reason;
@@ -123,9 +124,25 @@ export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
     if (row.origin !== "runtime") run.update({ denied: run.info.denied + 1 });
     if (row.origin === "model") message += ". Do not retry it: go on without it, or tell the user";
   }
-  const { id: operation, process, tool, resource, origin } = row;
-  run.emit({ type: "refusal", operation, process, tool, resource, origin, code, reason, fix });
+  const { id: operation, process, tool, origin } = row;
+  run.emit({
+    type: "refusal",
+    operation,
+    process,
+    tool,
+    resource,
+    origin,
+    args,
+    code,
+    reason,
+    fix,
+  });
   if (fix) message += code === "budget_exhausted" ? `. Give it ${fix}` : `. To allow it: ${fix}`;
   const began = "held" in row && row.held?.replay && row.calls !== undefined;
   return deliver(frame, began ? "failed" : "not_started", failure(code, message));
+}
+
+/** The Human is a Sink too, and the config may clear it for less than everything. */
+export function mayShowOwner(run: Run, label: Label): boolean {
+  return clearance(run.sinks, HUMAN, label, run.workspace).verdict === "clear";
 }

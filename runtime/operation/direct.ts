@@ -11,6 +11,8 @@ export interface DirectCall {
   readonly args: unknown;
   /** Its slot is `DIRECT` and this. @default a random one */
   readonly id?: string;
+  /** False denies what would ask. @default {true} */
+  readonly waits?: boolean;
   /** Gives the call up while it waits. */
   readonly signal?: AbortSignal;
 }

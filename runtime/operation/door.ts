@@ -11,10 +11,11 @@ import { subjectOf } from "../process/subject.ts";
 import type { Run } from "../run/run.ts";
 import { advance, type OperationRow } from "../state/operation.ts";
 import { lineage } from "../state/tables.ts";
+import { parseArguments } from "./arguments.ts";
 import { canAsk, consent, type Seen } from "./consent.ts";
 import { deliver, refuse, takeIn } from "./deliver.ts";
 import { type Call, Frame } from "./frame.ts";
-import { parseArguments, requestOf, requireSink } from "./plan.ts";
+import { planOf, requestOf, requireSink } from "./plan.ts";
 import { markUnknown, recordDecision, reopen, reserveFor } from "./settle.ts";
 import {
   failure,
@@ -33,6 +34,11 @@ import { findTool, noSuchTool } from "./tool-table.ts";
  * can leave the run. Throws `Suspended` when the call must wait, and a `HostError` when the store fails.
  */
 export async function invoke(run: Run, call: Call): Promise<Reply> {
+  if (run.deferred && typeof call.tool === "string") {
+    // What replays works on the run's own state, and so may look at the whole table.
+    const known = findTool(run, run.process(call.process), call.tool);
+    if (!known || known.replay) await run.loadDeferred();
+  }
   const row = enter(run, call);
   if (row.phase === "settled") {
     takeIn(run, row, call.parent);
@@ -42,6 +48,7 @@ export async function invoke(run: Run, call: Call): Promise<Reply> {
     ? findTool(run, run.process(call.process), call.tool)
     : call.tool;
   const frame = new Frame(run, row, syscall, invoke);
+  frame.args = call.args;
   const deadline = call.parent ? undefined : subjectOf(run, call.process).deadline;
   const land = run.beginFlight(frame, deadline);
   try {
@@ -136,7 +143,7 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
     throw new CallError("invalid_arguments", `the arguments of one call may have ${limit}`);
   }
   const args = parseArguments(syscall, call.args);
-  const planned = syscall.plan(args, frame.caller);
+  const planned = planOf(frame, syscall, args);
   const escalated = syscall.mutates &&
     lineage(run, row.process).find((process) => process.escalated)?.escalated;
   const plans: Inspection<unknown>[] = [escalated ? { confirm: escalated, ...planned } : planned];

@@ -1,12 +1,13 @@
-import { findTool, noSuchTool } from "./tool-table.ts";
 import { admit, type Decision, deny, type Request } from "../authority/admit.ts";
 import { CallError, messageOf } from "../errors.ts";
-import { subjectOf } from "../process/subject.ts";
 import { readRegistry } from "../flow/registry.ts";
+import { subjectOf } from "../process/subject.ts";
 import type { Run } from "../run/run.ts";
+import { parseArguments } from "./arguments.ts";
 import { Frame } from "./frame.ts";
-import { parseArguments, requestOf } from "./plan.ts";
+import { planOf, requestOf } from "./plan.ts";
 import type { Operation, Plan } from "./syscall.ts";
+import { findTool, noSuchTool } from "./tool-table.ts";
 
 /**
  * What admission would say to a call by the root process. Resolves names, reads no content, and
@@ -17,6 +18,7 @@ export async function dryRun(
   tool: string,
   input: unknown,
 ): Promise<{ decision: Decision; request?: Request }> {
+  await run.loadDeferred();
   const { root } = run;
   try {
     const syscall = findTool(run, root, tool);
@@ -29,7 +31,7 @@ export async function dryRun(
     });
     run.sinks = await readRegistry(run.platform.store, run.bindings.sinks);
     const args = parseArguments(syscall, input);
-    const plans: Plan[] = [syscall.plan(args, frame.caller)];
+    const plans: Plan[] = [planOf(frame, syscall, args)];
     const decide = (): { decision: Decision; request: Request } => {
       const request = requestOf(syscall, plans, label, "direct");
       return { decision: admit(subjectOf(run, root.id), request), request };

@@ -5,6 +5,7 @@ import { type Need, needOf, type NeedTuple } from "../authority/resource.ts";
 import { CallError, invariant } from "../errors.ts";
 import { readFileLabels } from "../flow/file-labels.ts";
 import { isGuarded, join, type Label, mergeSources, type Source } from "../flow/label.ts";
+import { isSecretName } from "../flow/secret-names.ts";
 import { LIMITS } from "../limits.ts";
 import { createObject } from "../memory/object.ts";
 import { callerOf, subjectOf } from "../process/subject.ts";
@@ -39,9 +40,13 @@ export interface Call {
   readonly broken?: string;
   /** Whether the model loop makes it, which never passes a result on before its own next commit. */
   readonly inLoop?: boolean;
+  /** Whether it can wait for a person's answer. @default whether its caller can be entered again */
+  readonly waits?: boolean;
 }
 
 const HANDED_OVER = "handed over";
+/** How many calls were made before the hand-over. No later entry makes those again. */
+const CALLS_BEFORE = "calls before";
 
 /** One entry into an operation: what its provider holds, and what it has taken in and used. */
 export class Frame implements KernelOperation, Flight {
@@ -51,6 +56,8 @@ export class Frame implements KernelOperation, Flight {
   readonly caller: Caller;
   readonly syscall: Syscall | undefined;
   readonly controller: AbortController = new AbortController();
+  /** The arguments as they were given. */
+  args: unknown;
   target: unknown;
   label: Label;
   /** What this operation itself read, and those among all its inputs that are guarded. */
@@ -61,7 +68,7 @@ export class Frame implements KernelOperation, Flight {
   withheld?: string;
   readonly #invoke: (run: Run, call: Call) => Promise<Reply>;
   readonly #nested = new Set<Promise<unknown>>();
-  #calls = 0;
+  #calls: number;
   #questions = 0;
 
   constructor(
@@ -78,12 +85,18 @@ export class Frame implements KernelOperation, Flight {
     this.label = row.label;
     this.sources = row.sources;
     this.#invoke = invoke;
+    this.#calls = row.memo?.[CALLS_BEFORE] as number | undefined ?? 0;
   }
 
   get row(): OperationRow {
     const row = this.run.operations.get(this.slot);
     invariant(row?.id === this.id, "an operation is used only until it is settled");
     return row;
+  }
+
+  get needsGrace(): boolean {
+    return this.syscall?.mutates === true &&
+      !("abortable" in this.syscall && this.syscall.abortable);
   }
 
   get signal(): AbortSignal {
@@ -137,17 +150,24 @@ export class Frame implements KernelOperation, Flight {
   }
 
   fileLabels(root: string, about?: { isFile: boolean }): Promise<(path: string) => Label> {
-    return readFileLabels(this.run.platform.store, this.run.manifests, root, about);
+    return fileLabelsOf(this.run, root, about);
   }
 
   call(tool: string | Syscall, args: unknown): Promise<Reply> {
-    const nested = this.#call(tool, args);
+    return this.#follow(this.#call(tool, args));
+  }
+
+  callAttended(tool: Syscall, args: unknown, signal: AbortSignal): Promise<Reply> {
+    return this.#follow(this.#call(tool, args, signal));
+  }
+
+  #follow(nested: Promise<Reply>): Promise<Reply> {
     const over = nested.catch(() => {}).finally(() => this.#nested.delete(over));
     this.#nested.add(over);
     return nested;
   }
 
-  async #call(tool: string | Syscall, args: unknown): Promise<Reply> {
+  async #call(tool: string | Syscall, args: unknown, waitsUntil?: AbortSignal): Promise<Reply> {
     const { run, row } = this;
     invariant(row.phase === "dispatched", "only `perform` makes calls");
     if (this.#calls >= LIMITS.nestedCalls || row.slot.split("/").length > LIMITS.nestingDepth) {
@@ -168,16 +188,25 @@ export class Frame implements KernelOperation, Flight {
       tool,
       args,
     } as const;
-    try {
-      return await this.#invoke(run, call);
-    } catch (error) {
-      if (!(error instanceof Suspended) || this.replays) throw error;
-      // This operation cannot be left and entered again, so its calls cannot wait.
-      if (error.wait.on === "attention") {
-        return failure("unknown_outcome", "its outcome is unknown");
+    while (true) {
+      try {
+        const waits = waitsUntil && run.isAttended() ? true : undefined;
+        return await this.#invoke(run, { ...call, waits });
+      } catch (error) {
+        if (!(error instanceof Suspended) || this.replays) throw error;
+        // This operation cannot be left and entered again, so its calls wait in place or not at all.
+        if (error.wait.on === "attention") {
+          return failure("unknown_outcome", "its outcome is unknown");
+        }
+        if (!waitsUntil || waitsUntil.aborted || run.isHalted(row.process) || !run.isAttended()) {
+          const reason = error.wait.on === "human"
+            ? "nobody answered in time"
+            : "the run is stopping";
+          abandon(run, slot, reason);
+          return failure("failed", reason);
+        }
+        await run.changedOr(error.wait.until, waitsUntil, run.state.commit());
       }
-      abandon(run, slot, "the run is stopping");
-      return failure("failed", "the run is stopping");
     }
   }
 
@@ -207,6 +236,7 @@ export class Frame implements KernelOperation, Flight {
       held: { ...row.held, mutates: false, replay: true },
     });
     this.once(HANDED_OVER, () => answer);
+    if (this.#calls > 0) this.once(CALLS_BEFORE, () => this.#calls);
   }
 
   get handedOver(): unknown {
@@ -232,4 +262,21 @@ export class Frame implements KernelOperation, Flight {
   #requireReplay(): void {
     invariant(this.replays, "only `replay` can wait");
   }
+}
+
+/** File labels as a run has them: its providers know of secrets that no name gives away. */
+export function fileLabelsOf(
+  run: Run,
+  root: string,
+  about?: { isFile: boolean },
+): Promise<(path: string) => Label> {
+  return readFileLabels(run.platform.store, run.manifests, root, {
+    ...about,
+    isSecret: (path) => isSecretFile(run, path),
+  });
+}
+
+export function isSecretFile({ bindings }: Run, path: string): boolean {
+  return isSecretName(path) ||
+    bindings.providers.some((provider) => provider.labelOf?.(path)?.sensitivity === "secret");
 }

@@ -9,6 +9,7 @@ import {
   type Operation,
   type Origin,
   type Receipt,
+  type Reply,
   type Syscall,
   type SyscallDefinition,
 } from "./syscall.ts";
@@ -32,6 +33,8 @@ export interface Abilities {
   readonly handedOver: unknown;
   /** Under `replay`: what `once` has stored under a name, if it has. */
   recall(name: string): unknown;
+  /** Like `call`, but outside `replay` it waits in place for a person's answer, if one attends. */
+  callAttended(tool: Syscall, args: unknown, signal: AbortSignal): Promise<Reply>;
 }
 
 export type KernelOperation<Target = unknown> = Operation<Target> & Abilities;
@@ -42,6 +45,10 @@ export interface KernelIntent<Note = unknown> extends Intent<Note> {
 
 export interface KernelSyscallDefinition<Args, Result, Target, Note>
   extends Omit<SyscallDefinition<Args, Result, Target, Note, Abilities>, "reconcile" | "settled"> {
+  /** Part of the call that makes it: no syscall in the budget, and under that call's effect ceiling. */
+  readonly step?: boolean;
+  /** Stopping it half way does no harm, so a pause or a cancellation aborts it at once. */
+  readonly abortable?: boolean;
   reconcile?(intent: KernelIntent<Note>): Promise<Receipt<Result>>;
   settled?(intent: KernelIntent<Note>, outcome: Outcome): void;
 }
@@ -51,4 +58,8 @@ export function defineKernelSyscall<Args, Result, Target = undefined, Note = und
   definition: KernelSyscallDefinition<Args, Result, Target, Note>,
 ): Syscall {
   return defineSyscall(definition as SyscallDefinition<Args, Result, Target, Note>);
+}
+
+export function isStep(syscall: Syscall): boolean {
+  return "step" in syscall && syscall.step === true;
 }

@@ -22,7 +22,11 @@ export function openRequest(run: Run, row: OperationRow, opening: Opening): void
   const { id: operation, process, slot, tool } = row;
   const request = run.requests.set(id, {
     ...opening,
-    ...{ id, operation, process, slot, tool },
+    id,
+    operation,
+    process,
+    slot,
+    tool,
     preview: run.state.keep(JSON.stringify(opening.preview)),
     createdAt: run.now(),
     state: "pending",

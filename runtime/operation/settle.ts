@@ -23,6 +23,7 @@ export function recordDecision(
   as: "pending" | "decided" = "decided",
 ): void {
   const denied = decision.verdict === "deny";
+  const verdict = denied ? "denied" : "allowed";
   const label = request?.label ?? row.label;
   const approved = requestsOf(run, row).filter(({ state }) => state === "approved");
   run.state.record({
@@ -37,7 +38,7 @@ export function recordDecision(
     needs: some(request?.needs.map(tupleOf)),
     sinks: some(request?.sinks.map((sink) => sink.name)),
     label: isWithin(label, FROM_OWNER) ? undefined : label,
-    decision: as === "pending" ? "pending" : denied ? "denied" : "allowed",
+    decision: as === "pending" ? as : verdict,
     code: denied ? decision.code : undefined,
     reason: row.process === HOST && !denied ? "on the Host's authority" : decision.reason,
     fix: denied ? decision.fix : undefined,
@@ -152,12 +153,7 @@ function release(
 ): Amounts | undefined {
   if (row.phase === "open" || row.phase === "settled") return undefined;
   const { envelope, note } = row.held;
-  const { toolCalls, syscalls } = envelope;
-  const used = outcome === "not_started"
-    ? { toolCalls, syscalls, ...reported.toolCalls === 0 && { toolCalls: undefined } }
-    : outcome === "unknown"
-    ? { ...reported, ...envelope }
-    : { ...envelope, ...reported };
+  const used = chargeFor(outcome, envelope, reported);
   if (outcome === "not_started") changeUses(run, row.held, -1);
   changeAccounts(run, row.process, (account) => settleAccount(account, envelope, used));
   if (row.held.mutates) {
@@ -165,6 +161,14 @@ function release(
     findContract(run, row)?.settled?.(intent, outcome);
   }
   return used;
+}
+
+function chargeFor(outcome: Outcome, envelope: Amounts, reported: Amounts): Amounts {
+  if (outcome === "unknown") return { ...reported, ...envelope };
+  if (outcome !== "not_started") return { ...envelope, ...reported };
+  // The call itself counts, unless it is going to be made again.
+  const toolCalls = reported.toolCalls === 0 ? undefined : envelope.toolCalls;
+  return { toolCalls, syscalls: envelope.syscalls };
 }
 
 function changeUses(run: Run, { uses }: Reservation, sign: 1 | -1): void {

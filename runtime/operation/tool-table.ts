@@ -1,6 +1,7 @@
-/** The Tool broker: what a process can call, and the part of that which its model sees. */
+/** The Tool table: what a process can call, and the part of that which its model sees. */
 import { z } from "zod";
 import type { ToolSchema } from "../agent/model.ts";
+import { matching } from "../authority/capability.ts";
 import { type Authority, isAllowedByDefault, judge } from "../authority/check.ts";
 import type { Manifest } from "../authority/manifest.ts";
 import { matchesWildcard } from "../authority/pattern.ts";
@@ -11,6 +12,7 @@ import type { Bindings } from "../run/platform.ts";
 import type { Run } from "../run/run.ts";
 import type { OperationRow } from "../state/operation.ts";
 import type { Process } from "../state/process.ts";
+import { lineage } from "../state/tables.ts";
 import type { Syscall } from "./syscall.ts";
 
 const fixedTables = new WeakMap<Bindings, Map<string, Syscall>>();
@@ -37,13 +39,15 @@ export function callableTools(run: Run, process: Process): Syscall[] {
   for (const tool of changingTools(run, process)) {
     if (!fixed.has(tool.name) && !later.has(tool.name)) later.set(tool.name, tool);
   }
-  return [...fixed.values(), ...later.values()].filter((syscall) => !syscall.hidden);
+  return [...fixed.values(), ...later.values()].filter(({ hidden, name }) =>
+    !hidden && isInTable(run, process, name)
+  );
 }
 
 /** A Tool by name. Being out of the model's sight does not put it out of reach: admission does that. */
 export function findTool(run: Run, process: Process, name: string): Syscall | undefined {
   const syscall = lookUp(run, process, name);
-  return syscall?.hidden ? undefined : syscall;
+  return syscall?.hidden || !isInTable(run, process, name) ? undefined : syscall;
 }
 
 /** The contract of a stored operation, hidden ones too, if this Host has it. */
@@ -56,6 +60,26 @@ function lookUp(run: Run, process: Process, name: string): Syscall | undefined {
     changingTools(run, process).find((tool) => tool.name === name) ??
     run.bindings.providers.values().map((provider) => provider.resolve?.(name, process))
       .find(Boolean);
+}
+
+/** Whether the images of the process and its ancestors all leave this Tool in its table. */
+function isInTable(run: Run, process: Process, name: string): boolean {
+  if (process.parent === undefined && !process.tools) return true;
+  return lineage(run, process.id)
+    .every(({ tools }) => tools?.some((pattern) => matchesWildcard(pattern, name)) ?? true);
+}
+
+/**
+ * The need by which an ask or deny rule binds any Tool, a built-in one too. The rule must give the
+ * whole name, since a pattern such as `*` has always meant only the Tools that `tool` rules allow.
+ */
+export function restrictionOn({ holders, workspace }: Authority, name: string): Need[] {
+  const named = holders.some(({ capabilities }) =>
+    matching(capabilities, "tool", name, workspace).some(({ effect, pattern }) =>
+      effect !== "allow" && pattern === name
+    )
+  );
+  return named ? [{ resource: `tool:${name}`, right: "use", mode: "screened" }] : [];
 }
 
 export function noSuchTool(run: Run, process: Process, name: string): CallError {
@@ -72,6 +96,8 @@ export function admissibleTools<Tool extends Pick<Syscall, "name" | "shownFor">>
   // Uses are left out, so that spending one does not change the prompt's prefix.
   const authority = { ...subjectOf(run, process.id), usesOf: () => 0 };
   return among.filter(({ name, shownFor }) => {
+    const [restriction] = restrictionOn(authority, name);
+    if (restriction && !couldAdmit(authority, restriction, run.info.prompt)) return false;
     if (shownFor === undefined) return true;
     const wanted = typeof shownFor === "string" ? shownFor : needOf(shownFor);
     return withinEffects(run.manifests, name, wanted) &&

@@ -54,12 +54,10 @@ export async function capture(run: Run, top: string): Promise<Saved[]> {
     const entries = await wholeTurns(run, id);
     const { seen = 0, queued, selected } = run.contexts.get(id) ?? {};
     saved.push({
-      ...{
-        process: run.process(id),
-        entries,
-        context: { seen, queued, selected },
-        extensions: extensionsOf(run, id),
-      },
+      process: run.process(id),
+      entries,
+      context: { seen, queued, selected },
+      extensions: extensionsOf(run, id),
       mail: mailboxes(run).get(id) ?? [],
       objects: run.objects.values().filter(({ owner }) => owner === id).toArray(),
     });
@@ -118,11 +116,9 @@ export function restore(run: Run, id: string, saved: readonly Saved[], note?: st
       }
     }
     const current = run.process(process.id);
-    const state = process.id === top
-      ? current.state
-      : process.state.status === "paused"
-      ? process.state
-      : { status: "runnable" as const };
+    const paused = process.state.status === "paused";
+    const own = paused ? process.state : { status: "runnable" as const };
+    const state = process.id === top ? current.state : own;
     run.processes.set(process.id, { ...current, cwd, skills, image, state });
     changeExtensions(run, process.id, { prompt: undefined, ...extensions });
     mailboxes(run).set(process.id, mail);

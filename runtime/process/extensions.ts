@@ -1,7 +1,7 @@
 /** What a process has gained as it ran. None of it is a right. */
 import type { Label, Source } from "../flow/label.ts";
-import type { Run } from "../run/run.ts";
 import type { Table } from "../state/run-state.ts";
+import type { Tables } from "../state/tables.ts";
 
 /** A Tool that runs in WASM. `code` names the payload of its source, or of its plug-in. */
 export interface OwnTool {
@@ -40,11 +40,11 @@ export interface Extensions {
 export const EXTENSIONS = "belongings";
 const NOTHING: Extensions = { tools: [], packages: [] };
 
-export function extensionsOf(run: Run, process: string): Extensions {
+export function extensionsOf(run: Tables, process: string): Extensions {
   return run.state.table<Extensions>(EXTENSIONS).get(process) ?? NOTHING;
 }
 
-export function changeExtensions(run: Run, process: string, change: Partial<Extensions>): void {
+export function changeExtensions(run: Tables, process: string, change: Partial<Extensions>): void {
   const next = { ...extensionsOf(run, process), ...change };
   if (next.tools.length + next.packages.length === 0 && !next.prompt) {
     run.state.table(EXTENSIONS).delete(process);
@@ -52,6 +52,6 @@ export function changeExtensions(run: Run, process: string, change: Partial<Exte
 }
 
 /** By process: the messages that it has not taken yet, oldest first. */
-export function mailboxes(run: Run): Table<readonly Letter[]> {
+export function mailboxes(run: Tables): Table<readonly Letter[]> {
   return run.state.table("mailbox");
 }

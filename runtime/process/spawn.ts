@@ -1,6 +1,6 @@
 import { openCalls, transcriptOf } from "../agent/transcript.ts";
 import { type Capability, describeRule, type Rule } from "../authority/capability.ts";
-import { type Holder, isAllowedByDefault, lapse } from "../authority/check.ts";
+import { type Holder, isAllowedByDefault, isOpenTo, lapse } from "../authority/check.ts";
 import { covers } from "../authority/pattern.ts";
 import { parseDuration, type Policy } from "../authority/policy.ts";
 import { digestOf } from "../digest.ts";
@@ -40,7 +40,7 @@ export function delegate(
       const source = live.find(({ effect, sandbox }) =>
         effect !== "deny" && (!rule.sandbox || digestOf(sandbox) === digestOf(rule.sandbox))
       );
-      const byDefault = holder.otherwise === "inherit" ||
+      const byDefault = holder.otherwise === "inherit" || isOpenTo(holder, rule.kind) ||
         (holder.otherwise === "default" && isAllowedByDefault(rule.kind, rule.pattern));
       if (
         live.some(({ effect }) => effect === "deny") ||
@@ -70,15 +70,13 @@ export function spawnProcess(run: Run, parent: string, birth: Birth): Process {
   const { cwd, model } = run.process(parent);
   const id = `p${run.processes.size + 1}`;
   const child = run.processes.set(id, {
-    ...{
-      ...own,
-      id,
-      parent,
-      cwd,
-      model: own.model ?? model,
-      skills: [],
-      state: { status: "runnable" },
-    },
+    ...own,
+    id,
+    parent,
+    cwd,
+    model: own.model ?? model,
+    skills: [],
+    state: { status: "runnable" },
     otherwise: rules ? "deny" : "inherit",
     deadline: time === undefined ? undefined : run.now() + parseDuration(time)!,
   });

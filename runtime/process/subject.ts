@@ -3,6 +3,7 @@ import { type Account, add, type Amounts, DIMENSIONS } from "../authority/budget
 import type { Capability } from "../authority/capability.ts";
 import type { Holder } from "../authority/check.ts";
 import type { Manifest } from "../authority/manifest.ts";
+import { kindOf, type Need, type RuleKind } from "../authority/resource.ts";
 import { HUMAN } from "../flow/sink.ts";
 import type { Caller } from "../operation/syscall.ts";
 import type { Run } from "../run/run.ts";
@@ -67,11 +68,8 @@ export function capabilitiesOf(run: Run, process: Process): readonly Capability[
 
 export function callerOf(run: Run, process: Process): Caller {
   const { id, cwd, program } = process;
-  const viewer = program.type === "agent"
-    ? run.bindings.model(process.model).sink
-    : program.type === "external"
-    ? program.viewer
-    : HUMAN;
+  let viewer = program.type === "external" ? program.viewer : HUMAN;
+  if (program.type === "agent") viewer = run.bindings.model(process.model).sink;
   return { id, cwd, workspace: run.workspace, viewer };
 }
 
@@ -80,4 +78,31 @@ function least(a: Amounts, b: Amounts): Amounts {
   return Object.fromEntries(
     bounded.map((key) => [key, Math.min(a[key] ?? Infinity, b[key] ?? Infinity)]),
   );
+}
+
+/** The need for a model or a Skill, or none where no rule speaks of that kind and all is allowed. */
+export function optionalNeed(
+  run: Run,
+  process: string,
+  resource: string,
+  mode?: "screened",
+): Need[] {
+  const need: Need = mode ? { resource, right: "use", mode } : { resource, right: "use" };
+  const kind = kindOf(need);
+  const ruled = subjectOf(run, process).holders.some(({ capabilities }) =>
+    kindsOf(capabilities).has(kind)
+  );
+  return ruled ? [need] : [];
+}
+
+const kinds = new WeakMap<readonly Capability[], Set<RuleKind | undefined>>();
+
+function kindsOf(capabilities: readonly Capability[]): ReadonlySet<RuleKind | undefined> {
+  if (!kinds.has(capabilities)) {
+    kinds.set(
+      capabilities,
+      new Set(capabilities.map(({ kind }) => kind)),
+    );
+  }
+  return kinds.get(capabilities)!;
 }

@@ -1,11 +1,12 @@
-import { mayShowOwner } from "../agent/loop.ts";
 import { abandonCalls } from "../agent/transcript.ts";
 import { describeLabel } from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
 import { createObject } from "../memory/object.ts";
+import { mayShowOwner } from "../operation/deliver.ts";
 import { failure, type Preview, type Reply } from "../operation/syscall.ts";
 import { exitProcess } from "../process/exit.ts";
 import { startQuanta, wakeSleepers } from "../process/scheduler.ts";
+import { parentSlot } from "../state/operation.ts";
 import { hasExited, ROOT } from "../state/process.ts";
 import { pendingRequest } from "../state/request.ts";
 import { isFinished, type RunSummary } from "../state/summary.ts";
@@ -94,7 +95,9 @@ async function loop(
         continue;
       }
     }
-    run.setStatus(asking ? "waiting_human" : "running");
+    // A call that waits in place keeps its quantum.
+    const blocked = waitingRequests(run).some(({ slot }) => run.flights.has(parentSlot(slot)));
+    run.setStatus(asking || blocked ? "waiting_human" : "running");
     const idle = run.quanta.size === 0 ? run.state.commit() : undefined;
     await run.changedOr(Math.min(wakeAt, polled + LIMITS.inboxPollMs), undefined, idle);
   }

@@ -1,5 +1,6 @@
 import type { Model } from "../agent/model.ts";
 import type { Manifest } from "../authority/manifest.ts";
+import type { Label } from "../flow/label.ts";
 import type { SinkRule } from "../flow/sink.ts";
 import type { Signer } from "../ledger/chain.ts";
 import type { Syscall } from "../operation/syscall.ts";
@@ -70,6 +71,8 @@ export interface Provider {
   open?(): Promise<void>;
   /** A part of the system prompt. Asked once, when a process boots. */
   prompt?(process: Process): string | undefined | Promise<string | undefined>;
+  /** Says that a file is `secret` for what it holds, as others are for their names. Asked of every path. */
+  labelOf?(path: string): Label | undefined;
   /** Runs before each step of an agent, which waits for it. */
   review?(process: string): Promise<void>;
   /** Repairs this provider's state after a crash, in the phase that it belongs to. Dispatches nothing. */

@@ -2,6 +2,7 @@ import { DIRECT } from "../operation/direct.ts";
 import { reconcile } from "../operation/reconcile.ts";
 import { abandon, markUnknown, reopen } from "../operation/settle.ts";
 import { closeOperations } from "../process/exit.ts";
+import { parentSlot } from "../state/operation.ts";
 import { hasExited } from "../state/process.ts";
 import { RECOVERY_PHASES, type RecoveryPhase } from "./platform.ts";
 import type { Run } from "./run.ts";
@@ -44,7 +45,7 @@ function chargeUnproven(run: Run): void {
 
 function closeOrphans(run: Run): void {
   for (const { slot, origin, process } of run.operations.values().toArray()) {
-    const parent = run.operations.get(slot.slice(0, slot.lastIndexOf("/")));
+    const parent = run.operations.get(parentSlot(slot));
     const replayed = parent?.phase === "dispatched" && parent.held.replay;
     // An exec or a restore has taken away the conversation that made it.
     const outdated = origin === "model" && !slot.startsWith(`${run.contexts.get(process)?.log}:`);

@@ -12,7 +12,7 @@ import type { RunSummary } from "../state/summary.ts";
 import { Tables, waitingRequests } from "../state/tables.ts";
 import type { Lease } from "../store/port.ts";
 import type { KernelEvent } from "./events.ts";
-import type { Bindings, Platform } from "./platform.ts";
+import type { Bindings, Platform, Provider } from "./platform.ts";
 
 /** An operation that is entered now. */
 export interface Flight {
@@ -20,6 +20,8 @@ export interface Flight {
   readonly caller: Caller;
   readonly syscall: Syscall | undefined;
   readonly controller: AbortController;
+  /** Whether an abort could leave a change half made, so that it gets a moment to finish first. */
+  readonly needsGrace: boolean;
 }
 
 /** A Task Run while this Host holds its lease: its tables, and what is under way in memory. */
@@ -28,6 +30,8 @@ export class Run extends Tables {
   readonly platform: Platform;
 
   bindings!: Bindings;
+  /** Builds the providers that were left out to start sooner. They come after all the others. */
+  deferred?: () => Promise<readonly Provider[]>;
   sinks: SinkRegistry = { generation: 0, rules: [], pins: {} };
   /** The processes that wait for a quantum, in order, and those that have one. */
   readonly ready: Set<string> = new Set();
@@ -47,6 +51,7 @@ export class Run extends Tables {
   readonly #listeners = new Set<(event: KernelEvent) => void>();
   readonly #waiters = new Set<() => void>();
   readonly #graces = new Map<Flight, () => void>();
+  #loading?: Promise<void>;
   #busy = 0;
   #closed?: Promise<void>;
 
@@ -90,6 +95,14 @@ export class Run extends Tables {
     return this.operations.values().some((row) => row.phase === "unknown");
   }
 
+  loadDeferred(): Promise<void> {
+    return this.#loading ??= (async () => {
+      const more = await this.deferred?.() ?? [];
+      this.bindings = { ...this.bindings, providers: [...this.bindings.providers, ...more] };
+      this.deferred = undefined;
+    })();
+  }
+
   async refreshSinks(using: readonly Sink[]): Promise<void> {
     // Pins matter only under a rule.
     if (this.bindings.sinks.length === 0) return;
@@ -120,7 +133,7 @@ export class Run extends Tables {
         continue;
       }
       const abort = (): void => flight.controller.abort();
-      if (!flight.syscall?.mutates) abort();
+      if (!flight.needsGrace) abort();
       else this.#graces.set(flight, this.platform.clock.after(LIMITS.stopGraceMs, abort));
     }
   }

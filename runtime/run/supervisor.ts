@@ -7,6 +7,7 @@ import { LIMITS } from "../limits.ts";
 import { type Program, ROOT } from "../state/process.ts";
 import { RunState } from "../state/run-state.ts";
 import type { CommandResult, RunSummary } from "../state/summary.ts";
+import type { Tables } from "../state/tables.ts";
 import type { RunRow, Store } from "../store/port.ts";
 import { pages } from "../store/shared.ts";
 import { addRequirement, checkMessage, type Command, drainInbox } from "./commands.ts";
@@ -58,20 +59,23 @@ export class Supervisor {
     const lease = await this.store.acquire(`run_${platform.randomHex(8)}`, platform.owner);
     const run = new Run(platform, lease, new RunState(platform, lease));
     run.state.name(run.id);
-    const title = "goal" in task ? task.goal : "tool" in task ? `call ${task.tool}` : task.title;
+    const title = titleOf(task).trim().slice(0, 200).toWellFormed();
     run.update({
-      ...{ status: "queued", output: null, error: null, denied: 0, requirements: [] },
-      ...{ title: title.trim().slice(0, 200).toWellFormed(), createdAt: run.now(), prompt, queue },
+      status: "queued",
+      output: null,
+      error: null,
+      denied: 0,
+      requirements: [],
+      title,
+      createdAt: run.now(),
+      prompt,
+      queue,
     });
     run.settings = spec.settings;
     return await this.#bind(run, () => {
       run.setManifest(compileManifest(spec, workspace, run.now()));
       if ("goal" in task) addRequirement(run, task.goal);
-      const program: Program = "goal" in task
-        ? { type: "agent" }
-        : "tool" in task
-        ? { type: "call", tool: task.tool, args: run.state.keep(JSON.stringify(task.args ?? {})) }
-        : { type: "external", viewer: task.viewer };
+      const program = programOf(run, task);
       const fresh = { cwd: workspace, label: FROM_OWNER, sources: [], skills: [] };
       run.processes.set(ROOT, { id: ROOT, program, state: { status: "runnable" }, ...fresh });
       run.accounts.set(ROOT, { limit: {}, spent: {}, reserved: {} });
@@ -152,6 +156,9 @@ export class Supervisor {
   async command(id: string, command: Command, key?: string): Promise<CommandResult> {
     const { platform, store } = this;
     if (command.type === "follow_up") checkMessage(command.text, "message");
+    if (command.type === "answer" && command.answer.verdict === "deny") {
+      checkMessage(command.answer.reason ?? "", "reason");
+    }
     if (command.type === "answer" && command.answer.verdict === "answer") {
       checkMessage(command.answer.text, "answer");
     }
@@ -205,6 +212,17 @@ export class Supervisor {
   #sleep(ms: number): Promise<void> {
     return new Promise((resolve) => this.platform.clock.after(ms, resolve));
   }
+}
+
+function titleOf(task: Task): string {
+  if ("goal" in task) return task.goal;
+  return "tool" in task ? `call ${task.tool}` : task.title;
+}
+
+function programOf(run: Tables, task: Task): Program {
+  if ("goal" in task) return { type: "agent" };
+  if ("viewer" in task) return { type: "external", viewer: task.viewer };
+  return { type: "call", tool: task.tool, args: run.state.keep(JSON.stringify(task.args ?? {})) };
 }
 
 function isOwned(error: unknown): boolean {

@@ -10,6 +10,10 @@ export interface Window {
   /** Results before `capEnd` are cut to `cap` characters. */
   readonly cap: number;
   readonly capEnd: number;
+  /** The payload of the summary that stands in for the turns before `through`. */
+  readonly summary?: { readonly payload: string; readonly through: number };
+  /** The results that stay whole wherever they are: the instructions of active Skills. */
+  readonly pinned?: readonly number[];
   /** A size in tokens that the provider was seen to refuse. */
   readonly refused?: number;
 }
@@ -27,6 +31,15 @@ export interface Context {
   readonly abandoned?: number;
   /** Says that the next step is to summarise, whether or not the context is full. */
   readonly compact?: boolean;
+  /** The position up to which a summary is being asked for. */
+  readonly summarizing?: number;
+  /** What a model counted in the last request, and the most that it could have. */
+  readonly counted?: { readonly model?: string; readonly tokens: number; readonly most: number };
+  /** How many replies in a row were unfinished, and how many of those begin the answer. */
+  readonly reasked?: number;
+  readonly pieces?: number;
+  /** The calls that have failed since anything last changed, by a hash. */
+  readonly failing?: readonly { call: string; times: number; cause?: string }[];
   /** The Objects that each model call is shown, by id. */
   readonly selected?: readonly string[];
 }
@@ -37,4 +50,6 @@ export interface Entry {
   readonly payload: string;
   readonly operation?: string;
   readonly call?: string;
+  /** Marks a `user` message that is the runtime's own. */
+  readonly hint?: boolean;
 }

@@ -51,3 +51,8 @@ export function advance(row: OperationRow, next: Phase): OperationRow {
 export function nestedSlot(row: OperationRow, index: number): string {
   return `${row.slot}/${index}`;
 }
+
+/** The slot of the call that made this one, and nothing for one that is not nested. */
+export function parentSlot(slot: string): string {
+  return slot.slice(0, Math.max(0, slot.lastIndexOf("/")));
+}

@@ -39,6 +39,7 @@ export {
   allowSchema,
   budgetSchema,
   domainSchema,
+  parseDuration,
   patternProblem,
   type PolicyRules,
 } from "./authority/policy.ts";
@@ -57,7 +58,15 @@ export {
 } from "./authority/resource.ts";
 export { digestOf, sha256 } from "./digest.ts";
 export { CallError, type ErrorCode, HostError, messageOf, type Outcome } from "./errors.ts";
-export { type Blanket, raiseFileLabel, readFileLabels, WRITING } from "./flow/file-labels.ts";
+export {
+  type Blanket,
+  FILE_LABEL,
+  RAISED,
+  type Raised,
+  raiseFileLabel,
+  readFileLabels,
+  WRITING,
+} from "./flow/file-labels.ts";
 export {
   describeLabel,
   FROM_OWNER,
@@ -84,8 +93,9 @@ export {
   versionOf,
 } from "./memory/object.ts";
 export { forModel, mayShowOwner, outsiderFor } from "./operation/deliver.ts";
-export { callAsHost, callDirect } from "./operation/direct.ts";
-export { type Call, fileLabelsOf, Frame, isSecretFile } from "./operation/frame.ts";
+export { callAsHost, callDirect, callInStep } from "./operation/direct.ts";
+export { fileLabelsOf, isSecretFile, labelWrite } from "./operation/file-access.ts";
+export { type Call, Frame } from "./operation/frame.ts";
 export {
   defineKernelSyscall,
   type KernelIntent,
@@ -136,10 +146,16 @@ export {
   type OwnTool,
 } from "./process/extensions.ts";
 export { grant, revoke } from "./process/grants.ts";
-export { delegate, spawnProcess, startConversation, wholeTurns } from "./process/spawn.ts";
+export {
+  delegate,
+  queueMessage,
+  spawnProcess,
+  startConversation,
+  wholeTurns,
+} from "./process/spawn.ts";
 export { capabilitiesOf, optionalNeed, subjectOf } from "./process/subject.ts";
 export { resultOf } from "./run/drive.ts";
-export type { FileChange, RunEvent } from "./run/events.ts";
+export type { FileChange, KernelEvent, RunEvent } from "./run/events.ts";
 export type { Provider } from "./run/platform.ts";
 export { Run } from "./run/run.ts";
 export type { Task } from "./run/supervisor.ts";
@@ -153,9 +169,9 @@ export {
   ROOT,
   type Wait,
 } from "./state/process.ts";
-export type { Answer, RequestRow } from "./state/request.ts";
-export { Table } from "./state/run-state.ts";
-export { isFinished } from "./state/summary.ts";
+export type { Answer, PendingRequest, RequestRow } from "./state/request.ts";
+export { peekTable, Table } from "./state/run-state.ts";
+export { isFinished, type RunSummary, type Status } from "./state/summary.ts";
 export { lineage, subtree } from "./state/tables.ts";
-export type { Lease, SharedRow, Store } from "./store/port.ts";
+export type { Lease, RunRow, SharedRow, Store } from "./store/port.ts";
 export { allShared, pages, updateShared } from "./store/shared.ts";

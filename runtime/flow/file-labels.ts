@@ -90,15 +90,29 @@ export async function readFileLabels(
   };
 }
 
-/** Makes a path's label at least `label`, for every run that shares the store. */
+/** A stored label as it was and as it became. */
+export interface Raised {
+  readonly before?: Label;
+  readonly after: Label;
+}
+
+/** The table in which a run holds, by path, the labels that it raised and no undo step has yet. */
+export const RAISED = "raised_label";
+
+/** Makes a path's label at least `label`, for every run that shares the store. Says if it rose. */
 export async function raiseFileLabel(
   store: Store,
   manifest: Manifest,
   path: string,
   label: Label,
-): Promise<void> {
-  if (isWithin(label, LOCAL) && isWithin(label, declaredLabel(manifest, path))) return;
-  await updateShared<Label>(store, FILE_LABEL, path, (old) => join(old ?? label, label));
+): Promise<Raised | undefined> {
+  if (isWithin(label, LOCAL) && isWithin(label, declaredLabel(manifest, path))) return undefined;
+  let before: Label | undefined;
+  const after = await updateShared<Label>(store, FILE_LABEL, path, (old) => {
+    before = old;
+    return join(old ?? label, label);
+  });
+  return after === before ? undefined : { before, after: after! };
 }
 
 function withAncestors(path: string): string[] {

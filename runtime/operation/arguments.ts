@@ -1,17 +1,19 @@
 /** Parses a call's arguments. What is of the wrong type, but can mean only one thing, is taken. */
 import { z } from "zod";
 import { CallError } from "../errors.ts";
-import type { Syscall } from "./syscall.ts";
+import type { Origin, Syscall } from "./syscall.ts";
 
 /** A mended value can hold more to mend, as an array that came as JSON text does. */
 const ROUNDS = 3;
 
-export function parseArguments(syscall: Syscall, args: unknown): unknown {
+export function parseArguments(syscall: Syscall, args: unknown, origin: Origin): unknown {
   const parsed = syscall.input.safeParse(args);
   if (parsed.success) return parsed.data;
   let { issues } = parsed.error;
   let mended = args;
-  for (let round = 0; round < ROUNDS; round++) {
+  // A program that changes something is held to the exact types.
+  const rounds = origin === "model" || !syscall.mutates ? ROUNDS : 0;
+  for (let round = 0; round < rounds; round++) {
     const before = mended;
     for (const issue of issues) {
       if (issue.code === "invalid_type") mended = mendAt(mended, issue.path, issue.expected);

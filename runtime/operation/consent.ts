@@ -54,7 +54,9 @@ export function consent(
     }
     voidRequests(run, row);
     recordDecision(run, row, admission, request, "pending");
-    const offered = ask.unmatched && run.manifest.otherwise === "default";
+    const offered = ask.unmatched && run.manifest.otherwise === "default" &&
+      // Nothing short of `*` would admit such a line again.
+      !ask.needs.some(({ mode }) => mode === "wildcard");
     const preview = inspection.preview ??
       { format: "text", text: JSON.stringify(call.args, null, 2) };
     openRequest(run, frame.row, {

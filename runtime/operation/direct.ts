@@ -59,3 +59,20 @@ export function callAsHost(
 ): Promise<Reply> {
   return callDirect(run, { process: HOST, origin: "runtime", tool, args, signal });
 }
+
+/**
+ * Makes a call on behalf of a process, from a provider's `review`. Where it must wait, the process
+ * waits with it, and the next review goes on at the same `name`.
+ */
+export async function callInStep(
+  run: Run,
+  process: string,
+  name: string,
+  tool: Syscall,
+  args: unknown,
+): Promise<Reply> {
+  const slot = `${process}:step:${name}`;
+  const reply = await invoke(run, { slot, process, origin: "runtime", tool, args });
+  consume(run, slot);
+  return reply;
+}

@@ -4,7 +4,6 @@ import { type Admission, admit, type Decision, type Request } from "../authority
 import { nameOf } from "../authority/resource.ts";
 import { sha256 } from "../digest.ts";
 import { CallError, HostError, invariant, messageOf } from "../errors.ts";
-import { raiseFileLabel } from "../flow/file-labels.ts";
 import { UNTRUSTED } from "../flow/label.ts";
 import { LIMITS } from "../limits.ts";
 import { subjectOf } from "../process/subject.ts";
@@ -14,6 +13,7 @@ import { lineage } from "../state/tables.ts";
 import { parseArguments } from "./arguments.ts";
 import { canAsk, consent, type Seen } from "./consent.ts";
 import { deliver, refuse, takeIn } from "./deliver.ts";
+import { labelWrite } from "./file-access.ts";
 import { type Call, Frame } from "./frame.ts";
 import { planOf, requestOf, requireSink } from "./plan.ts";
 import { markUnknown, recordDecision, reopen, reserveFor } from "./settle.ts";
@@ -142,7 +142,7 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
     const limit = `${LIMITS.argumentChars} characters`;
     throw new CallError("invalid_arguments", `the arguments of one call may have ${limit}`);
   }
-  const args = parseArguments(syscall, call.args);
+  const args = parseArguments(syscall, call.args, row.origin);
   const planned = planOf(frame, syscall, args);
   const escalated = syscall.mutates &&
     lineage(run, row.process).find((process) => process.escalated)?.escalated;
@@ -218,7 +218,7 @@ async function commitIntent(
     await run.state.commit();
     for (const { name } of request.sinks.filter((sink) => sink.name.startsWith("file:"))) {
       const path = resolve(run.workspace, nameOf(name));
-      await raiseFileLabel(run.platform.store, run.manifest, path, request.label);
+      await labelWrite(run, path, request.label);
     }
     run.operations.set(row.slot, advance(frame.row, { phase: "dispatched", held: row.held }));
     run.state.record({ type: "dispatch", operation: row.id });

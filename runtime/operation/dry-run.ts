@@ -30,7 +30,7 @@ export async function dryRun(
       throw new CallError("failed", "a dry run makes no calls");
     });
     run.sinks = await readRegistry(run.platform.store, run.bindings.sinks);
-    const args = parseArguments(syscall, input);
+    const args = parseArguments(syscall, input, row.origin);
     const plans: Plan[] = [planOf(frame, syscall, args)];
     const decide = (): { decision: Decision; request: Request } => {
       const request = requestOf(syscall, plans, label, "direct");

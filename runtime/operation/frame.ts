@@ -3,9 +3,7 @@ import type { Effect, Rule } from "../authority/capability.ts";
 import { judge } from "../authority/check.ts";
 import { type Need, needOf, type NeedTuple } from "../authority/resource.ts";
 import { CallError, invariant } from "../errors.ts";
-import { readFileLabels } from "../flow/file-labels.ts";
 import { isGuarded, join, type Label, mergeSources, type Source } from "../flow/label.ts";
-import { isSecretName } from "../flow/secret-names.ts";
 import { LIMITS } from "../limits.ts";
 import { createObject } from "../memory/object.ts";
 import { callerOf, subjectOf } from "../process/subject.ts";
@@ -13,6 +11,7 @@ import type { Flight, Run } from "../run/run.ts";
 import { nestedSlot, type OperationRow } from "../state/operation.ts";
 import type { Wait } from "../state/process.ts";
 import { requestsOf } from "../state/tables.ts";
+import { fileLabelsOf } from "./file-access.ts";
 import type { KernelOperation } from "./kernel-syscall.ts";
 import { askQuestion } from "./requests.ts";
 import { abandon } from "./settle.ts";
@@ -262,21 +261,4 @@ export class Frame implements KernelOperation, Flight {
   #requireReplay(): void {
     invariant(this.replays, "only `replay` can wait");
   }
-}
-
-/** File labels as a run has them: its providers know of secrets that no name gives away. */
-export function fileLabelsOf(
-  run: Run,
-  root: string,
-  about?: { isFile: boolean },
-): Promise<(path: string) => Label> {
-  return readFileLabels(run.platform.store, run.manifests, root, {
-    ...about,
-    isSecret: (path) => isSecretFile(run, path),
-  });
-}
-
-export function isSecretFile({ bindings }: Run, path: string): boolean {
-  return isSecretName(path) ||
-    bindings.providers.some((provider) => provider.labelOf?.(path)?.sensitivity === "secret");
 }

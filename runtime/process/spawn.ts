@@ -1,4 +1,4 @@
-import { openCalls, transcriptOf } from "../agent/transcript.ts";
+import { changeContext, openCalls, transcriptOf } from "../agent/transcript.ts";
 import { type Capability, describeRule, type Rule } from "../authority/capability.ts";
 import { type Holder, isAllowedByDefault, isOpenTo, lapse } from "../authority/check.ts";
 import { covers } from "../authority/pattern.ts";
@@ -10,7 +10,7 @@ import { LIMITS } from "../limits.ts";
 import type { Run } from "../run/run.ts";
 import type { Context, Entry } from "../state/context.ts";
 import type { Process } from "../state/process.ts";
-import { lineage } from "../state/tables.ts";
+import { lineage, type Tables } from "../state/tables.ts";
 import { grant } from "./grants.ts";
 import { subjectOf } from "./subject.ts";
 
@@ -121,4 +121,12 @@ export function startConversation(
     length: entries.length,
     queued: [...more.queued ?? [], run.state.keep(message)],
   });
+}
+
+/** Has a process told something, as the runtime's own word, before its model next speaks. */
+export function queueMessage(run: Tables, process: string, text: string): void {
+  const context = run.contexts.get(process);
+  if (context) {
+    changeContext(run, process, { queued: [...context.queued ?? [], run.state.keep(text)] });
+  }
 }

@@ -23,6 +23,8 @@ export type Task =
   | { readonly title: string; readonly viewer: Sink };
 
 export interface RunSpec extends Grant {
+  /** For a caller that must name the run before it exists. @default a random one */
+  readonly id?: string;
   readonly task: Task;
   /** A real, absolute path. */
   readonly workspace: string;
@@ -56,7 +58,10 @@ export class Supervisor {
     const { platform } = this;
     const { task, workspace, prompt, queue } = spec;
     if ("goal" in task) checkMessage(task.goal, "goal");
-    const lease = await this.store.acquire(`run_${platform.randomHex(8)}`, platform.owner);
+    const lease = await this.store.acquire(
+      spec.id ?? `run_${platform.randomHex(8)}`,
+      platform.owner,
+    );
     const run = new Run(platform, lease, new RunState(platform, lease));
     run.state.name(run.id);
     const title = titleOf(task).trim().slice(0, 200).toWellFormed();

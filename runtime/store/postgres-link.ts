@@ -20,7 +20,7 @@ export class Link {
   #presence?: Promise<pg.Client>;
 
   constructor(url: string) {
-    const parsed = URL.parse(url);
+    const parsed = URL.parse(url) ?? URL.parse(url.replace("@/", "@none/"));
     if (!parsed) {
       throw new HostError(
         "usage",

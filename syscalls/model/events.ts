@@ -1,27 +1,29 @@
-import { BadReply } from "./reply.ts";
+/** Reads the JSON documents of a body: the data of its events, or the body itself, whichever it is. */
+import { BadReply, type Reader } from "./adapter.ts";
 
 export const REPLY_BYTES = 64 * 1024 * 1024;
 const WHOLE_BYTES = 16 * 1024;
+/** How long a stream may stay open after its last word, with its usage and without. */
 const LINGER_MS = 1000;
+const USAGE_MS = 3000;
 const EVENT_STREAM = /^\s*(data:|event:|id:|retry:|:)/;
 
-/**
- * Hands on each JSON document of a body: the data of its events, or the body itself if it is not an
- * event stream, whatever was asked for. Returns whether it came to a proper end.
- */
-export async function readDocuments(
-  response: Response,
-  onDocument: (json: string) => void,
-  onProgress: () => void,
-): Promise<boolean> {
-  const decoder = new TextDecoder();
-  let [pending, data, bytes] = ["", "", 0];
+export interface Documents {
+  push(text: string): void;
+  /** Takes what is left. Returns whether the body came to a proper end. */
+  end(): boolean;
+  /** Whether the stream has said `[DONE]`. */
+  readonly done: boolean;
+}
+
+export function splitDocuments(onDocument: (json: string) => void): Documents {
+  let [pending, data] = ["", ""];
   let streamed: boolean | undefined;
-  let done = false;
   const dispatch = (): void => {
-    if (data.trim() === "[DONE]") done = true;
-    else if (data.trim()) onDocument(data);
+    const json = data;
     data = "";
+    if (json.trim() === "[DONE]") documents.done = true;
+    else if (json.trim()) onDocument(json);
   };
   const takeLine = (line: string): void => {
     if (line === "") return dispatch();
@@ -30,38 +32,84 @@ export async function readDocuments(
     if (data.endsWith("}") && /^data: ?(\{"|\[DONE)/.test(line)) dispatch();
     data += (data ? "\n" : "") + line.slice(5).trimStart();
   };
-  const finish = (): boolean => {
-    if (!EVENT_STREAM.test(pending) && !streamed) return onDocument(pending), true;
-    pending.split(/\r?\n/).forEach(takeLine);
-    dispatch();
-    return done;
+  const documents = {
+    done: false,
+    push(text: string): void {
+      pending += text;
+      if (streamed === undefined && pending.trimStart().length >= 6) {
+        streamed = EVENT_STREAM.test(pending);
+      }
+      if (!streamed || !text.includes("\n")) return;
+      const lines = pending.split(/\r?\n/);
+      pending = lines.pop()!;
+      lines.forEach(takeLine);
+    },
+    end(): boolean {
+      if (!streamed && !EVENT_STREAM.test(pending)) {
+        onDocument(pending);
+        return true;
+      }
+      pending.split(/\r?\n/).forEach(takeLine);
+      dispatch();
+      return documents.done;
+    },
+  };
+  return documents;
+}
+
+/** Feeds a body to a reader until the reply is whole, even if the server never ends the stream. */
+export async function readReply(
+  response: Response,
+  reader: Reader,
+  onProgress: () => void,
+): Promise<void> {
+  let fresh = false;
+  const documents = splitDocuments((json) => {
+    fresh = true;
+    reader.absorb(json);
+  });
+  const { progress } = reader;
+  const conclude = (ended: boolean): void => {
+    if (progress.stage === "waiting") throw new BadReply("its reply has nothing in it");
+    if (progress.stage === "begun" && !ended) throw new BadReply("its reply broke off");
   };
   // A body of a known, small size is not worth a stream.
   if (Number(response.headers.get("content-length") ?? Infinity) < WHOLE_BYTES || !response.body) {
-    pending = await response.text();
-    return finish();
+    documents.push(await response.text());
+    return conclude(documents.end());
   }
-  const reader = response.body.getReader();
-  for (let next = await reader.read(); !next.done; next = await reader.read()) {
-    const chunk = next.value;
-    onProgress();
-    if ((bytes += chunk.length) > REPLY_BYTES) {
-      throw new BadReply(`its reply is past ${REPLY_BYTES} bytes`);
+  const source = response.body.getReader();
+  const cancel = (): void => void source.cancel().catch(() => {});
+  const decoder = new TextDecoder();
+  let bytes = 0;
+  let linger: ReturnType<typeof setTimeout> | undefined;
+  // A connection that breaks after the last word has lost nothing.
+  const read = (): Promise<Uint8Array | undefined> =>
+    source.read().then(({ value }) => value, (error) => {
+      if (progress.stage !== "finishing") throw error;
+      return undefined;
+    });
+  try {
+    for (let chunk; (chunk = await read());) {
+      onProgress();
+      if ((bytes += chunk.length) > REPLY_BYTES) {
+        throw new BadReply(`its reply is past ${REPLY_BYTES} bytes`);
+      }
+      documents.push(decoder.decode(chunk, { stream: true }));
+      if (documents.done || progress.stage === "ended") {
+        // Reading to the end keeps the connection for the next call.
+        const giveUp = setTimeout(cancel, LINGER_MS);
+        source.read().then(cancel, () => {}).finally(() => clearTimeout(giveUp));
+        return conclude(true);
+      }
+      if (fresh && progress.stage === "finishing") {
+        clearTimeout(linger);
+        linger = setTimeout(cancel, progress.usage ? LINGER_MS : USAGE_MS);
+      }
+      fresh = false;
     }
-    const fresh = decoder.decode(chunk, { stream: true });
-    pending += fresh;
-    if (streamed === undefined && pending.trimStart().length >= 6) {
-      streamed = EVENT_STREAM.test(pending);
-    }
-    if (!streamed || !fresh.includes("\n")) continue;
-    const lines = pending.split(/\r?\n/);
-    pending = lines.pop()!;
-    lines.forEach(takeLine);
-    if (!done) continue;
-    // Reading to the end keeps the connection for the next call, but a server may never end it.
-    const giveUp = setTimeout(() => reader.cancel().catch(() => {}), LINGER_MS);
-    reader.read().catch(() => {}).finally(() => clearTimeout(giveUp));
-    return true;
+  } finally {
+    clearTimeout(linger);
   }
-  return finish();
+  conclude(documents.end());
 }

@@ -1,12 +1,31 @@
 /** What went wrong with one request to a model, and whether another could go better. */
 import { messageOf } from "../../runtime/errors.ts";
-import { BadReply } from "./reply.ts";
+import { BadReply } from "./adapter.ts";
+
+/**
+ * `refused` is about the request, which may yet be mended or be too large. `busy` and `loading` pass
+ * with time, and `malformed` is a call of the model's that the provider could not parse.
+ */
+export type FailureKind =
+  | "transient"
+  | "busy"
+  | "loading"
+  | "unreachable"
+  | "malformed"
+  | "refused"
+  | "final";
 
 export interface Failure {
+  readonly kind: FailureKind;
   readonly status?: number;
   /** In the provider's own words, where it gave any. */
   readonly reason: string;
-  readonly kind: "transient" | "unreachable" | "overflow" | "final";
+  /** The error's code and type. */
+  readonly code?: string;
+  /** The field of the request that it is about. */
+  readonly param?: string;
+  /** The size of the context, where the error has a field for it. */
+  readonly contextTokens?: number;
   /** How long the provider said to wait. */
   readonly waitMs?: number;
 }
@@ -21,7 +40,7 @@ export class Refusal extends Error {
     super(`It answered ${response.status}.`);
     this.response = response;
     try {
-      const json = JSON.parse(text);
+      const [json] = [JSON.parse(text)].flat();
       this.body = json.error ?? json;
     } catch {
       this.body = text.trim() || response.statusText || "it gave no reason";
@@ -30,8 +49,10 @@ export class Refusal extends Error {
 }
 
 const REASON_CHARS = 1500;
-const OVERFLOW =
-  /context.{0,12}(length|window|size|limit)|too (many tokens|long|large)|reduce the length|maximum.{0,30}tokens|token.{0,20}exceeds|exceeds?.{0,40}(token|context|bytes)/i;
+const MALFORMED =
+  /tool_use_failed|output_parse_failed|malformed_function_call|(error parsing|failed to parse) tool.?call/i;
+const OUT_OF_CREDIT = /insufficient_quota|billing|spend_limit|usage_limit/i;
+const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
 export function failureOf(error: unknown): Failure {
   if (error instanceof BadReply) {
@@ -41,34 +62,45 @@ export function failureOf(error: unknown): Failure {
   }
   if (error instanceof Refusal) {
     const { status, headers } = error.response;
-    return { ...classify(status, error.body), waitMs: retryAfter(headers) };
+    const failure = classify(status, error.body);
+    return { ...failure, waitMs: retryAfter(headers) ?? failure.waitMs };
   }
   let cause = error;
   while (cause instanceof Error && cause.cause) cause = cause.cause;
-  const reason = messageOf(cause).replace(/^.*(?:\(Connect\): |error: )/, "");
+  const unreachable = /refused|dns|lookup|resolve|certificate|net access|tunnel|unreachable/i;
   return {
-    reason,
-    kind: /refused|dns|lookup|resolve|certificate|net access/i.test(messageOf(cause))
-      ? "unreachable"
-      : "transient",
+    reason: messageOf(cause).replace(/^.*(?:\(Connect\): |error: )/, ""),
+    kind: unreachable.test(messageOf(cause)) ? "unreachable" : "transient",
   };
 }
 
 function classify(status: number | undefined, body: unknown): Failure {
   const reason = reasonIn(body).slice(0, REASON_CHARS);
-  const { code = "", type = "" } = Object(body);
-  const words = `${code} ${type} ${reason}`;
-  if (status === 413 || (status !== 429 && OVERFLOW.test(words))) {
-    return { status, reason, kind: "overflow" };
-  }
-  const passing = status === undefined
-    ? !/invalid|auth|permission/i.test(`${code} ${type}`)
-    : [408, 409, 429].includes(status) || status >= 500;
+  const { code, type, param, n_ctx } = Object(body);
+  const codes = [code, type].filter(Boolean).join(" ");
   return {
+    kind: kindOf(status, codes, reason),
     status,
     reason,
-    kind: passing && !/insufficient_quota|billing/i.test(`${code} ${type}`) ? "transient" : "final",
+    code: codes,
+    param: typeof param === "string" ? param : undefined,
+    contextTokens: typeof n_ctx === "number" ? n_ctx : undefined,
+    waitMs: delayIn(body, reason),
   };
+}
+
+function kindOf(status: number | undefined, codes: string, reason: string): FailureKind {
+  if (MALFORMED.test(`${codes} ${reason}`)) return "malformed";
+  if (OUT_OF_CREDIT.test(codes)) return "final";
+  if (status === undefined) {
+    if (/auth|permission|policy/i.test(codes)) return "final";
+    if (/invalid|context_length/i.test(codes)) return "refused";
+    return /overloaded|rate_limit/i.test(codes) ? "busy" : "transient";
+  }
+  if (status === 503 && /\bloading|starting|warming/i.test(reason)) return "loading";
+  if ([429, 503, 529].includes(status)) return "busy";
+  if ([408, 409, 498].includes(status) || status >= 500) return "transient";
+  return [400, 404, 413, 415, 422].includes(status) ? "refused" : "final";
 }
 
 function reasonIn(body: unknown): string {
@@ -81,13 +113,23 @@ function reasonIn(body: unknown): string {
 }
 
 function retryAfter(headers: Headers): number | undefined {
-  const [ms, after] = [headers.get("retry-after-ms"), headers.get("retry-after")];
-  const wait = ms
-    ? Number(ms)
-    : !after
-    ? NaN
-    : /^[\d.]+$/.test(after)
-    ? Number(after) * 1000
-    : Date.parse(after) - Date.now();
+  const ms = headers.get("retry-after-ms");
+  const after = headers.get("retry-after");
+  if (!ms && !after) return undefined;
+  const seconds = /^[\d.]+$/.test(after ?? "");
+  const wait = Number(ms ?? (seconds ? Number(after) * 1000 : Date.parse(after!) - Date.now()));
   return Number.isNaN(wait) ? undefined : Math.max(0, wait);
+}
+
+/** Google gives the delay as a field of the error. Others give it in words: "try again in 1m2.5s". */
+function delayIn(body: unknown, reason: string): number | undefined {
+  const { details } = Object(body);
+  const field = [details].flat().find((detail) => detail?.retryDelay)?.retryDelay;
+  const said = field ??
+    /(?:retry|try again) (?:in|after) ((?:[\d.]+ ?[a-z]+ ?)+)/i.exec(reason)?.[1];
+  const parts = [
+    ...String(said ?? "").toLowerCase().matchAll(/(\d+(?:\.\d+)?) ?(ms|milli|s|m|h)/g),
+  ];
+  if (parts.length === 0) return undefined;
+  return parts.reduce((sum, [, amount, unit]) => sum + Number(amount) * (UNIT_MS[unit] ?? 1), 0);
 }

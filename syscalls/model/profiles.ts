@@ -1,82 +1,76 @@
+/** Turns a profile into the model that the kernel calls. */
 import { digestOf, HostError, type Model, type Sink } from "../../runtime/mod.ts";
-import type { ProviderContext } from "../kit/context.ts";
-import { chatWith } from "./chat.ts";
-import type { ModelProfile } from "./config.ts";
-import { defaultBaseUrl } from "./address.ts";
+import type { Env } from "../kit/places.ts";
+import { type ModelSources, profileOf, type ResolvedProfile } from "./address.ts";
+import { catalogOf } from "./catalog.ts";
+import { completerOf } from "./complete.ts";
+import { Limits } from "./limits.ts";
 
-type Surroundings = Pick<ProviderContext, "config" | "settings" | "env">;
+export { profileOf };
 
-const CONTEXT_TOKENS = 128_000;
-const OUTPUT_TOKENS = 8192;
+type Sources = ModelSources & { readonly settings: { readonly stream?: boolean } };
+
+const API_NAMES = { chat: "Chat Completions", responses: "Responses", anthropic: "Messages" };
 
 /** The models of one run, by profile. Without a name it is the run's own. */
-export function modelsOf(context: Surroundings): (profile?: string) => Model {
+export function modelsOf(sources: Sources): (profile?: string) => Model {
   const models = new Map<string | undefined, Model>();
   return (wanted) => {
-    if (!models.has(wanted)) models.set(wanted, buildModel(context, wanted));
+    if (!models.has(wanted)) {
+      models.set(wanted, modelOf(profileOf(sources, wanted), sources.env, sources.settings.stream));
+    }
     return models.get(wanted)!;
   };
 }
 
-function buildModel(context: Surroundings, wanted?: string): Model {
-  const [name, profile] = profileOf(context, wanted);
-  const key = profile.apiKeyEnv && context.env(profile.apiKeyEnv)?.trim();
-  if (profile.apiKeyEnv && !key) {
-    throw new HostError(
-      "usage",
-      `The model needs a key, and ${profile.apiKeyEnv} is not set. Set it; for a server that checks none, to any text.`,
-    );
-  }
-  if (key && /[^\x20-\x7e]/.test(key)) {
-    throw new HostError(
-      "usage",
-      `${profile.apiKeyEnv} holds a character that no key has. Copy the key again.`,
-    );
-  }
-  const { contextTokens = CONTEXT_TOKENS } = profile;
+export function modelOf(profile: ResolvedProfile, env: Env, stream = true): Model {
+  const key = keyOf(profile, env);
+  const sink = sinkOf(profile);
+  const catalog = catalogOf(profile);
+  const limits = new Limits(profile, catalog, env);
+  const maker = digestOf([sink.name, sink.identity]).slice(0, 16);
   return {
-    sink: sinkOf(name, profile),
-    profile: name,
+    sink,
+    profile: profile.name,
     name: profile.model,
-    limits: () => ({
-      contextTokens,
-      outputTokens: profile.outputTokens ?? Math.min(OUTPUT_TOKENS, Math.floor(contextTokens / 4)),
-    }),
-    price: () => undefined,
-    complete: chatWith(profile, key, context.settings.stream ?? true),
+    limits: () => limits.current(),
+    price: async (inputTokens) => profile.price ?? (await catalog())?.price(inputTokens),
+    complete: completerOf({ profile, key, env, stream, maker, limits }),
   };
 }
 
-function sinkOf(name: string, { baseUrl, model }: ModelProfile): Sink {
-  return { name: `llm:${name}`, identity: digestOf([baseUrl.replace(/\/+$/, ""), model]) };
+/** The run's model in one line, for `doctor`. It contacts nothing, and throws what a run would. */
+export async function describeModel(sources: Sources): Promise<string> {
+  const profile = profileOf(sources);
+  const model = modelOf(profile, sources.env);
+  const { contextTokens } = await model.limits();
+  const price = await model.price(0);
+  const cost = price
+    ? `$${price.input} in and $${price.output} out a million tokens`
+    : "no known price";
+  const { origin } = new URL(profile.baseUrl);
+  return `${profile.model} at ${origin} (not contacted): ${API_NAMES[profile.api]} API, ` +
+    `a context of ${contextTokens} tokens, ${cost}`;
 }
 
-export function profileOf(
-  context: Surroundings,
-  wanted?: string,
-): [name: string, profile: ModelProfile] {
-  const { config: { models = {} }, settings, env } = context;
-  const name = wanted ?? settings.model ?? env("LIBOS_MODEL") ?? (models.default && "default");
-  if (name && Object.hasOwn(models, name)) return [name, models[name]];
-  if (wanted !== undefined) {
-    throw new HostError("usage", `The config has no model profile "${wanted}".`);
-  }
-  if (!name) {
+export function keyOf({ apiKeyEnv }: ResolvedProfile, env: Env): string | undefined {
+  if (!apiKeyEnv) return undefined;
+  const key = env(apiKeyEnv)?.trim();
+  if (!key) {
     throw new HostError(
       "usage",
-      "No model is named. Pass --model or set LIBOS_MODEL: a profile of the config, or a model id at OPENAI_BASE_URL.",
+      `The model needs a key, and ${apiKeyEnv} is not set. Set it; for a server that checks none, to any text.`,
     );
   }
-  const baseUrl = defaultBaseUrl(settings, env);
-  if (!/^https?:$/.test(URL.parse(baseUrl)?.protocol ?? "")) {
+  if (/[^\x20-\x7e]/.test(key)) {
     throw new HostError(
       "usage",
-      "OPENAI_BASE_URL is not an address. Write it like http://127.0.0.1:11434/v1",
+      `${apiKeyEnv} holds a character that no key has. Copy the key again.`,
     );
   }
-  const contextTokens = Number(env("LIBOS_CONTEXT_TOKENS") ?? CONTEXT_TOKENS);
-  if (!Number.isInteger(contextTokens) || contextTokens < 256) {
-    throw new HostError("usage", "LIBOS_CONTEXT_TOKENS must be a whole number, 256 or more.");
-  }
-  return ["default", { baseUrl, model: name, apiKeyEnv: "OPENAI_API_KEY", contextTokens }];
+  return key;
+}
+
+function sinkOf({ name, baseUrl, model }: ResolvedProfile): Sink {
+  return { name: `llm:${name}`, identity: digestOf([baseUrl.replace(/\/+$/, ""), model]) };
 }

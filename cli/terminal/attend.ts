@@ -1,9 +1,10 @@
 /** Drives a run in the foreground: shows it, asks the person, and stops it on a signal. */
-import { drive } from "../../runtime/run/drive.ts";
 import type { Run } from "../../runtime/run/run.ts";
 import type { PendingRequest } from "../../runtime/state/request.ts";
 import type { RunSummary } from "../../runtime/state/summary.ts";
+import { decide } from "../../host/control.ts";
 import type { Host } from "../../host/host.ts";
+import { drive } from "../../host/live.ts";
 import { onStop } from "../fence/stop.ts";
 import { isInteractive, startReading } from "./input.ts";
 import { printNote } from "./print.ts";
@@ -22,7 +23,7 @@ export async function attend(host: Host, run: Run, progress: Progress): Promise<
       if (!given) printNote(signal.reason === "decided" ? "\n  That was decided elsewhere." : "");
       return given;
     });
-    if (answer) await host.command(run.id, { type: "answer", request: request.id, answer });
+    if (answer) await decide(host, request.id, answer);
     // Input has ended, so the run parks.
     else if (!signal.aborted) options.hold = false;
   }

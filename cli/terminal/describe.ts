@@ -29,18 +29,22 @@ export function usageLine({ usage, denied }: RunSummary): string {
     plural(usage.toolCalls, "tool call"),
     plural(usage.tokens, "token"),
   ];
-  return [...parts, ...denied ? [`${denied} denied`] : []].join(", ");
+  if (typeof usage.cost === "number") parts.push(dollars(usage.cost));
+  if (denied) parts.push(`${denied} denied`);
+  return parts.join(", ");
+}
+
+/** Small sums keep enough digits not to read as nothing. */
+export function dollars(amount: number): string {
+  return `$${amount.toFixed(amount > 0 && amount < 0.1 ? 4 : 2)}`;
 }
 
 export function ago(time: number): string {
   const minutes = Math.floor((Date.now() - time) / 60_000);
-  return minutes < 1
-    ? "just now"
-    : minutes < 60
-    ? `${minutes} min ago`
-    : minutes < 2880
-    ? `${Math.floor(minutes / 60)} h ago`
-    : `${Math.floor(minutes / 1440)} days ago`;
+  if (minutes < 1) return "just now";
+  if (minutes < 60) return `${minutes} min ago`;
+  if (minutes < 2880) return `${Math.floor(minutes / 60)} h ago`;
+  return `${Math.floor(minutes / 1440)} days ago`;
 }
 
 /** A preview behind a bar, so that nothing in it can pass for our own words. */
@@ -53,13 +57,9 @@ export function previewLines(
   const paint = (line: string): string => {
     if (format === "command") return style.bold(line);
     if (format !== "diff") return line;
-    return line.startsWith("+")
-      ? style.green(line)
-      : line.startsWith("-")
-      ? style.red(line)
-      : line.startsWith("@@")
-      ? style.cyan(line)
-      : line;
+    if (line.startsWith("+")) return style.green(line);
+    if (line.startsWith("-")) return style.red(line);
+    return line.startsWith("@@") ? style.cyan(line) : line;
   };
   const shown = lines.slice(0, maxLines).map((line) => `  ${style.dim("│")} ${paint(line)}`);
   return lines.length > maxLines
@@ -67,18 +67,19 @@ export function previewLines(
     : shown;
 }
 
-export function requestLines(request: PendingRequest, style: Style, maxLines?: number): string[] {
-  const { kind, tool, resource, reason, preview, process } = request;
+export function requestTitle({ kind, tool, resource, process }: PendingRequest): string {
   const who = process === "p1" ? "" : ` (process ${process})`;
-  const title = kind === "question"
-    ? "The agent asks"
-    : kind === "release"
-    ? `Release to ${oneLine(resource)}?`
-    : `Allow ${callTitle(tool, resource)}?`;
+  if (kind === "question") return `The agent asks${who}`;
+  if (kind === "release") return `Release to ${oneLine(resource)}?${who}`;
+  if (tool === "land_changes") return `Keep what the command changed?${who}`;
+  return `Allow ${callTitle(tool, resource)}?${who}`;
+}
+
+export function requestLines(request: PendingRequest, style: Style, maxLines?: number): string[] {
+  const { kind, reason, preview } = request;
+  const why = kind === "question" ? "" : `  ${style.dim(oneLine(reason, 400))}`;
   return [
-    `${style.yellow("?")} ${style.bold(title + who)}${
-      kind === "question" ? "" : `  ${style.dim(oneLine(reason, 400))}`
-    }`,
+    `${style.yellow("?")} ${style.bold(requestTitle(request))}${why}`,
     ...previewLines(preview, style, maxLines),
   ];
 }

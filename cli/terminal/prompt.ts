@@ -1,15 +1,17 @@
-import type { Answer, PendingRequest } from "../../runtime/state/request.ts";
-import { offerLine, previewLines, requestLines } from "./describe.ts";
+import type { Decision } from "../../host/control.ts";
+import type { PendingRequest } from "../../runtime/state/request.ts";
+import { optionsOf, WORDS } from "./choices.ts";
+import { previewLines, requestLines } from "./describe.ts";
 import { readLine } from "./input.ts";
-import { oneLine, printNote, styleOf, write } from "./print.ts";
+import { printNote, styleOf, write } from "./print.ts";
 
 const PREVIEW_LINES = 60;
 
-/** Asks the person at this terminal. Gives nothing if input ends, or `signal` aborts. */
+/** Asks line by line, where the terminal is not ours to draw on. Gives nothing if input ends, or `signal` aborts. */
 export async function promptFor(
   request: PendingRequest,
   signal: AbortSignal,
-): Promise<Answer | undefined> {
+): Promise<Decision | undefined> {
   const style = styleOf("stderr");
   const cut = request.preview.format === "diff" &&
     request.preview.text.split("\n").length > PREVIEW_LINES + 1;
@@ -19,28 +21,20 @@ export async function promptFor(
     const text = await readLine(signal);
     return text === undefined ? undefined : { verdict: "answer", text };
   }
-  const choices = new Map<string, [label: string, answer?: Answer]>([["y", ["yes, once", {
-    verdict: "approve",
-  }]], ["n", ["no", { verdict: "deny" }]]]);
-  for (const [offer, { title, rules }] of request.offers.entries()) {
-    const writes = rules.some((rule) => rule.sandbox?.write);
-    if (writes) choices.set("w", [oneLine(title), { verdict: "approve", offer }]);
-    choices.set(offer === 0 ? "a" : writes ? "aw" : "a*", [
-      `always: ${offerLine({ title, rules })}`,
-      { verdict: "approve", always: true, offer },
-    ]);
-  }
-  if (cut) choices.set("v", ["view it all"]);
-  printNote(
-    [...choices].map(([key, [label]]) => `  ${style.bold(key.padEnd(2))} ${label}`).join("\n"),
-  );
+  const options = optionsOf(request);
+  const labels = [...options, ...cut ? [{ key: "v", label: "View all of it" }] : []];
+  printNote(labels.map(({ key, label }) => `  ${style.bold(key)}  ${label}`).join("\n"));
   while (true) {
-    write("stderr", `  Approve? [${[...choices.keys()].join("/")}] `);
-    const line = await readLine(signal);
+    write("stderr", `  Approve? [${labels.map(({ key }) => key).join("/")}] `);
+    const line = (await readLine(signal))?.toLowerCase();
     if (line === undefined) return undefined;
-    const key = { yes: "y", no: "n", always: "a" }[line.toLowerCase()] ?? line.toLowerCase();
-    const answer = choices.get(key)?.[1];
-    if (answer) return answer;
-    if (key === "v") printNote(previewLines(request.preview, style).join("\n"));
+    const typed = WORDS.get(line) ?? line;
+    if (typed === "v") printNote(previewLines(request.preview, style).join("\n"));
+    const option = options.find(({ key }) => key === typed);
+    if (!option) continue;
+    if (!option.prompt) return option.decision;
+    write("stderr", `  ${option.prompt} `);
+    const reason = await readLine(signal);
+    return reason === undefined ? undefined : { verdict: "deny", reason };
   }
 }

@@ -1,99 +1,124 @@
 import assert from "node:assert/strict";
-import { joinWords } from "../../runtime/authority/resource.ts";
 import { repository } from "../support/git.js";
-import { call, DENO_ENV, LAUNCHER, testWith, until, world } from "../support/world.js";
+import { libos, terminal } from "../support/terminal.js";
+import { call, DENO_ENV, ROOT, world } from "../support/world.js";
 
-/** libos in a real terminal, on a tmux server of its own. */
-async function terminal(w, ...args) {
-  const tmux = async (...words) =>
-    new TextDecoder().decode(
-      (await new Deno.Command("tmux", {
-        args: ["-u", "-S", `${w.root}/tmux`, ...words],
-        clearEnv: true,
-        env: { ...DENO_ENV, ...w.env },
-      }).output()).stdout,
-    );
-  await tmux(
-    "new-session",
-    "-d",
-    "-x",
-    "110",
-    "-y",
-    "70",
-    "-c",
-    w.workspace,
-    `${joinWords([Deno.execPath(), ...LAUNCHER, ...args])}; echo "exit $?"; sleep 600`,
+const SUM = {
+  "src/sum.sh": "echo $(($1 - $2))\n",
+  "test.sh": 'got=$(sh src/sum.sh 2 3); [ $got = 5 ] || { echo "expected 5, got $got"; exit 1; }\n',
+};
+const TEST = call("run_command", { command: "sh test.sh" });
+const FIX = call("edit_file", { path: "src/sum.sh", old: "$1 - $2", new: "$1 + $2" });
+const goalOf = (model) =>
+  model.requests.at(-1).messages.find(({ role }) => role === "user").content;
+
+Deno.test("from a bare libos, fixing a test asks once for each change, and never for a command that changes nothing", async () => {
+  await using w = repository(SUM);
+  w.model([TEST, FIX, TEST, call("run_command", { command: "echo fixed > NEWS" }), "Green."]);
+  await using screen = await terminal(w, libos());
+  await screen.see(/sandbox.*\/help/);
+  await screen.say("fix the failing test");
+  await screen.see(/\? Allow edit_file src\/sum.sh\?[^]*Yes, once/);
+  await screen.press("y");
+  await screen.see(/✓ run_command sh test.sh[^]*\n\? .*[^]*\+fixed[^]*Yes, once/);
+  assert.ok(!w.exists("NEWS"));
+  await screen.press("y");
+  await screen.see(/Green\./);
+  assert.equal(w.git("status", "-s"), "M src/sum.sh\n?? NEWS");
+});
+
+Deno.test("a failing test shows as failed with its output, an allowed edit as a diff, and the ending names what was denied", async () => {
+  await using w = world(SUM);
+  w.model([TEST, FIX, call("run_command", { command: "echo hi | tee a" }), "All tests pass."]);
+  const rules = ["--allow-run", "sh test.sh", "--allow-run", "echo hi", "--allow-write", "src"];
+  await using screen = await terminal(w, libos("run", "fix it", ...rules, "--no-prompt"));
+  const text = await screen.see(/exit 0/);
+
+  assert.match(text, /✗ run_command sh test.sh {2}exit code 1.*\n {2}│ expected 5, got -1\n/);
+  assert.match(text, /✓ edit_file src\/sum.sh {2}\+1 -1\n {2}│ 1 -echo .*\n {2}│ 1 \+echo /);
+  assert.match(
+    text,
+    /succeeded run_.*\nChanged: src\/sum.sh .*libos undo.*\nDenied: run_command tee a\n/,
   );
-  return {
-    type: (...keys) => tmux("send-keys", ...keys),
-    see: (pattern) =>
-      until(
-        async () => (await tmux("capture-pane", "-p", "-e", "-J")).match(pattern)?.input,
-        String(pattern),
-      ),
-    [Symbol.asyncDispose]: () => tmux("kill-server"),
-  };
-}
+  const styled = await screen.styled();
+  for (const part of ["\x1b[31m✗", "\x1b[31m-echo", "\x1b[32m+echo"]) {
+    assert.ok(styled.includes(part), part);
+  }
+});
 
-testWith(
-  ["tmux", "git", "npm", "bwrap"],
-  "a failing test is searched, edited and tested to green, through an approval in a terminal",
-  async () => {
-    await using w = repository({
-      "package.json": '{ "scripts": { "test": "node test.js" } }',
-      "src/sum.js": "exports.sum = (a, b) => a - b;\n",
-      "test.js": 'require("assert").equal(require("./src/sum.js").sum(2, 3), 5);\n',
-    });
-    Object.assign(w.env, { NO_COLOR: "", HOME: Deno.env.get("HOME"), XDG_CONFIG_HOME: w.home });
-    const test = call("run_command", { command: "npm test" });
-    w.model([
-      test,
-      call("search_files", { pattern: "sum =" }),
-      {
-        text: "The sign is wrong.",
-        calls: [["edit_file", { path: "src/sum.js", old: "a - b", new: "a + b" }]],
-      },
-      test,
-      ({ messages }) => `Green: ${messages.at(-1).content.includes("[exit code 0]")}`,
-    ]);
-    await using screen = await terminal(
-      w,
-      "run",
-      "fix the failing test",
-      "--allow-run",
-      "npm test",
-    );
-    assert.ok((await screen.see(/Approve\?/)).includes("\x1b[32m+exports.sum = (a, b) => a + b;"));
-    await screen.type("y", "Enter");
-    const end = await screen.see(/exit \d\n*$/);
+Deno.test("an answer from elsewhere ends the question, and Ctrl-C pauses a run that has its goal", async () => {
+  await using w = world();
+  w.model([
+    call("write_file", { path: "a", content: "" }),
+    call("ask_human", { question: "Which one?" }),
+  ]);
+  await using screen = await terminal(w, libos("run", "write"));
+  await screen.see(/for this run: allow write a/);
+  await w.libos("approve", (await w.libos("approvals", "--json")).json()[0].id);
+  await screen.see(/decided elsewhere[^]*Which one\?/);
+  await screen.press("C-c");
+  await screen.see(/paused[^]*libos resume run_[^]*exit 130/);
+});
 
-    assert.match(
-      end,
-      /exit code 1[^]*Green: true\n[^]*succeeded[^]*Changed: src\/sum.js[^]*exit 0/,
-    );
-    assert.equal(w.git("status", "-s"), "M src/sum.js");
-  },
-);
+Deno.test("with stdout redirected, a question is asked by line and the file gets only the answer", async () => {
+  await using w = world(SUM);
+  w.model([FIX, "Fixed."]);
+  await using screen = await terminal(w, `${libos("run", "fix it")} > ../answer`);
+  await screen.see(/Approve\?/);
+  await screen.say("y");
+  await screen.see(/exit 0/);
+  assert.equal(Deno.readTextFileSync(`${w.root}/answer`), "Fixed.\n");
+  assert.match(w.read("src/sum.sh"), /\+/);
+});
 
-testWith(
-  ["tmux"],
-  "a conversation takes turns, an answer from elsewhere ends the prompt, and Ctrl-C pauses",
-  async () => {
-    await using w = world();
-    w.model([
-      "Hello.",
-      call("write_file", { path: "a", content: "" }),
-      call("ask_human", { question: "Which one?" }),
-    ]);
-    await using screen = await terminal(w, "run");
-    for (const [prompt, text] of [[/\n>/, "hi"], [/Hello\.[^]*\n>/, "write"]]) {
-      await screen.see(prompt);
-      await screen.type(text, "Enter");
+Deno.test("piped input joins the goal, and a silent pipe does not hang the run", async () => {
+  await using w = world();
+  const model = w.model(["It is **full**."]);
+  await using screen = await terminal(w, `echo "disk: ENOSPC" | ${libos("run", "explain this")}`);
+  await screen.see(/● It is full\.[^]*exit 0/);
+  assert.match(goalOf(model), /^explain this\n[^]*disk: ENOSPC/);
+
+  const child = w.spawn(["run", "explain this"], { stdin: "piped" });
+  const [code] = await Promise.all([child.status, child.stdout.cancel(), child.stderr.cancel()]);
+  await child.stdin.close();
+  assert.ok(code.success);
+  assert.equal(goalOf(model), "explain this");
+});
+
+Deno.test("without a terminal the output is plain, and --events gives lines of JSON that end with the summary", async () => {
+  await using w = world(SUM);
+  w.model([FIX, "It is **fixed**.", "Again."]);
+  const plain = await w.libos("run", "fix it", "--allow-write", ".");
+  assert.equal(plain.stdout, "It is **fixed**.\n");
+  assert.match(
+    plain.stderr,
+    /^✓ edit_file src\/sum.sh\n\nsucceeded run_.*\nChanged: src\/sum.sh .*\n$/,
+  );
+
+  for (const args of [["resume", "last", "more"], ["run", "fix it", "--allow-write", "."]]) {
+    const { stdout } = await w.libos(...args, "--events");
+    const events = stdout.trimEnd().split("\n").map((line) => JSON.parse(line));
+    const types = new Set(events.map(({ type }) => type));
+    assert.ok(types.has("text") && types.has("result") && !types.has("records"));
+    assert.equal(events.at(-1).type, "summary");
+    assert.equal(events.at(-1).summary.status, "succeeded");
+  }
+});
+
+Deno.test("what run loads before it knows of a terminal holds none of the conversation", async () => {
+  const { stdout } = await new Deno.Command(Deno.execPath(), {
+    args: ["info", "--json", "cli/fence/inside.ts"],
+    cwd: ROOT,
+    env: DENO_ENV,
+  }).output();
+  const { roots, modules } = JSON.parse(new TextDecoder().decode(stdout));
+  const loaded = new Set(roots);
+  for (const name of loaded) {
+    const { dependencies = [] } = modules.find(({ specifier }) => specifier === name) ?? {};
+    for (const { code, isDynamic } of dependencies) {
+      if (code && !isDynamic) loaded.add(code.specifier);
     }
-    await screen.see(/always: allow write a/);
-    await w.libos("approve", (await w.libos("approvals", "--json")).json()[0].id);
-    await screen.see(/decided elsewhere[^]*Which one\?/);
-    await screen.type("C-c");
-    assert.match(await screen.see(/exit \d/), /paused[^]*libos resume run_[^]*exit 130/);
-  },
-);
+  }
+  assert.ok([...loaded].some((name) => name.endsWith("cli/commands/run.ts")));
+  assert.deepEqual([...loaded].filter((name) => /cli\/conversation|pi-tui/.test(name)), []);
+});

@@ -1,0 +1,76 @@
+/** Opens a conversation. What is wrong with the set-up is said before anyone has typed a word. */
+import type { Host } from "../../host/host.ts";
+import { type RunOptions, startRun } from "../../host/start.ts";
+import { HostError } from "../../runtime/errors.ts";
+import type { Run } from "../../runtime/run/run.ts";
+import { homeOf } from "../../syscalls/kit/places.ts";
+import { sandboxProblem } from "../../syscalls/shell/bubblewrap.ts";
+import { EFFECTS } from "../flags.ts";
+import { oneLine } from "../terminal/print.ts";
+import { Conversation } from "./conversation.ts";
+import { replay } from "./recall.ts";
+import { style } from "./theme.ts";
+import { View } from "./view.ts";
+
+const NO_MODEL =
+  "No model is set. Name one, with its key: ANTHROPIC_API_KEY=… libos --model anthropic:NAME\n" +
+  "Others are openai:NAME, gemini:NAME, openrouter:NAME and ollama:NAME. LIBOS_MODEL keeps your choice.";
+
+/** With `implies`, commands need no rule where a sandbox bounds them and the person gave none. */
+export async function beginConversation(
+  host: Host,
+  given: RunOptions,
+  implies: boolean,
+): Promise<number> {
+  const start = (options: RunOptions): Promise<Run> => startRun(host, { goal: "." }, options);
+  let run = await start(given).catch((error) => {
+    const isUnset = error instanceof HostError && error.message.startsWith("No model is");
+    throw isUnset ? new HostError("usage", NO_MODEL) : error;
+  });
+  const problem = await lackOfSandbox(host, run);
+  const { rules = {}, policy } = given;
+  const implied = implies && !problem && policy === undefined &&
+    EFFECTS.every((effect) => !rules[effect]?.run?.length);
+  const options = implied
+    ? { ...given, rules: { ...rules, allow: { ...rules.allow, run: ["*"] } } }
+    : given;
+  if (implied) {
+    await run.close();
+    run = await start(options);
+  }
+  const view = greet(host, run, problem);
+  if (implied) {
+    view.feed.note('Commands run in the sandbox (--allow-run "*"). Changes and connections ask.');
+  }
+  return await new Conversation({ host, view, run, options, sandboxed: !problem }).hold();
+}
+
+/** Takes over `run`, and goes on with a turn that it had not finished. */
+export async function resumeConversation(
+  host: Host,
+  run: Run,
+  options: RunOptions,
+): Promise<number> {
+  const problem = await lackOfSandbox(host, run);
+  const view = greet(host, run, problem);
+  await replay(host, run.id, view.feed);
+  return await new Conversation({ host, view, run, options, sandboxed: !problem, resumed: true })
+    .hold();
+}
+
+async function lackOfSandbox(host: Host, run: Run): Promise<string | undefined> {
+  if (host.contextOf(run).settings.sandbox === false) return "commands run with your own rights";
+  return await sandboxProblem(host.env("PATH")).catch(() => undefined);
+}
+
+function greet(host: Host, run: Run, problem?: string): View {
+  const view = new View();
+  const home = homeOf(host.env);
+  const { workspace } = run;
+  const place = `${workspace}/`.startsWith(`${home}/`)
+    ? `~${workspace.slice(home.length)}`
+    : workspace;
+  view.screen.print([{ gutter: `${style.bold("libos")} `, text: style.dim(oneLine(place, 400)) }]);
+  if (problem) view.feed.warn(`No sandbox: ${problem}.`);
+  return view;
+}

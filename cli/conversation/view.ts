@@ -1,0 +1,88 @@
+/** A run on the screen, with its questions: what a conversation and `libos run` have in common. */
+import { decide } from "../../host/control.ts";
+import type { Host } from "../../host/host.ts";
+import { drive } from "../../host/live.ts";
+import type { Run } from "../../runtime/run/run.ts";
+import type { PendingRequest } from "../../runtime/state/request.ts";
+import type { RunSummary } from "../../runtime/state/summary.ts";
+import { safe } from "../terminal/print.ts";
+import { quoted } from "../terminal/rows.ts";
+import { showWarningsWith } from "../terminal/warnings.ts";
+import { Feed } from "./feed.ts";
+import { Questions } from "./questions.ts";
+import { decisionOf, questionOf } from "./requests.ts";
+import { Screen } from "./screen.ts";
+import { style } from "./theme.ts";
+
+export class View {
+  readonly screen: Screen = new Screen();
+  readonly feed: Feed = new Feed(this.screen);
+  readonly questions: Questions = new Questions(this.screen);
+
+  open(): void {
+    showWarningsWith((warning) => this.feed.warn(warning));
+    this.screen.open();
+  }
+
+  close(): Promise<void> {
+    showWarningsWith(undefined);
+    return this.screen.close();
+  }
+
+  /** Drives the run until it stops, and asks the person what it asks. */
+  async attend(host: Host, run: Run): Promise<RunSummary> {
+    const { feed, screen } = this;
+    const asked = new Map<string, AbortController>();
+    const unlisten = run.listen((event) => {
+      feed.take(event);
+      if (event.type === "decided") asked.get(event.request)?.abort("decided");
+      if (event.type !== "request" || !screen.hasKeyboard || asked.has(event.request.id)) return;
+      const controller = new AbortController();
+      asked.set(event.request.id, controller);
+      this.#ask(host, run, event.request, controller.signal).catch((error) => run.fail(error));
+    });
+    let summary: RunSummary | undefined;
+    feed.begin();
+    try {
+      return summary = await drive(run, { hold: screen.hasKeyboard });
+    } finally {
+      unlisten();
+      for (const controller of asked.values()) controller.abort();
+      feed.end(summary);
+    }
+  }
+
+  /** The live part: the work, then a question if one is shown or else `below`, then `footer`. */
+  render(width: number, run: Run, below: readonly string[], footer: readonly string[]): string[] {
+    const { feed, questions, screen } = this;
+    if (questions.isShown) {
+      const question = questions.render(width, screen.terminal.rows - footer.length);
+      return [...feed.render(width), ...question, ...footer];
+    }
+    return [...feed.render(width, this.#doing(run)), ...below, ...footer];
+  }
+
+  #doing(run: Run): string {
+    if (run.pausing || run.info.cancelling) return "Stopping";
+    if (this.questions.waitsForPause) return style.yellow("A question waits until you stop typing");
+    return this.feed.isThinking ? "Thinking" : "Working";
+  }
+
+  async #ask(host: Host, run: Run, request: PendingRequest, signal: AbortSignal): Promise<void> {
+    const question = questionOf(request);
+    const chosen = await this.questions.ask(question, signal);
+    if (!chosen) {
+      const state = run.requests.get(request.id)?.state;
+      const elsewhere = signal.reason === "decided" && state !== "void" && !run.info.cancelling;
+      if (elsewhere && !run.pausing) this.feed.note("That was decided elsewhere.");
+      return;
+    }
+    const { decision, note } = decisionOf(request, chosen);
+    if (request.kind === "question") {
+      this.screen.print([...question.about, quoted(style.bold(`› ${safe(chosen.text)}`), style)]);
+    }
+    const told = await decide(host, request.id, decision);
+    if (!told.changed) this.feed.note(told.message);
+    else if (note) this.feed.note(note);
+  }
+}

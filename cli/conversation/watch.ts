@@ -1,0 +1,40 @@
+/** `libos run GOAL` on a terminal: one turn, shown as in a conversation. */
+import { matchesKey } from "@earendil-works/pi-tui";
+import type { Host } from "../../host/host.ts";
+import type { Run } from "../../runtime/run/run.ts";
+import type { RunSummary } from "../../runtime/state/summary.ts";
+import { EXIT } from "../exit.ts";
+import { onStop } from "../fence/stop.ts";
+import { BLANK } from "../terminal/rows.ts";
+import { closeRun } from "./closing.ts";
+import { View } from "./view.ts";
+
+export async function watch(host: Host, run: Run): Promise<RunSummary> {
+  const view = new View();
+  const { screen, questions } = view;
+  const ended = new AbortController();
+  const stop = (): void => {
+    ended.abort();
+    if (run.info.status === "running" || run.info.status === "waiting_human") run.pause();
+  };
+  screen.live = (width) => view.render(width, run, [], []);
+  screen.onKey = (key) => {
+    if (matchesKey(key, "escape") && questions.goBack()) return;
+    if (matchesKey(key, "ctrl+c") && run.pausing) Deno.exit(EXIT.interrupted);
+    if (matchesKey(key, "escape") || matchesKey(key, "ctrl+c")) stop();
+    else if (matchesKey(key, "ctrl+d") && questions.isShown) stop();
+    else if (matchesKey(key, "ctrl+o")) view.feed.expand();
+    else questions.press(key);
+  };
+  const unhook = onStop(stop);
+  view.open();
+  try {
+    const summary = await view.attend(host, run);
+    screen.print([BLANK]);
+    await closeRun(view, run, ended.signal);
+    return summary;
+  } finally {
+    unhook();
+    await view.close();
+  }
+}

@@ -1,0 +1,55 @@
+/** The answers that a request offers, each on one key. */
+import type { Decision } from "../../host/control.ts";
+import type { PendingRequest } from "../../runtime/state/request.ts";
+import { offerLine } from "./describe.ts";
+
+export interface Choice {
+  readonly key: string;
+  readonly label: string;
+  /** Has it ask for text first, under this prompt. */
+  readonly prompt?: string;
+}
+
+export interface Option extends Choice {
+  readonly decision: Decision;
+  /** What stands from now on. */
+  readonly note?: string;
+}
+
+/** Words that count as a key. */
+export const WORDS: ReadonlyMap<string, string> = new Map([["yes", "y"], ["no", "n"], [
+  "always",
+  "a",
+]]);
+
+export function optionsOf({ kind, offers }: PendingRequest): Option[] {
+  if (kind === "question") return [];
+  const standing = offers.slice(0, 5).flatMap((given, offer): Option[] => {
+    const rules = offerLine(given);
+    const [forRun, forWorkspace] = offer === 0
+      ? ["a", "w"]
+      : [2 * offer - 1, 2 * offer].map(String);
+    return [{
+      key: forRun,
+      label: `Yes, and for this run: ${rules}`,
+      decision: { verdict: "approve", always: true, offer },
+      note: `For this run: ${rules}`,
+    }, {
+      key: forWorkspace,
+      label: `Yes, and in this workspace from now on: ${rules}`,
+      decision: { verdict: "approve", remember: true, offer },
+      note: `Remembered for this workspace: ${rules}  (libos grants)`,
+    }];
+  });
+  return [
+    { key: "y", label: "Yes, once", decision: { verdict: "approve" } },
+    ...standing,
+    { key: "n", label: "No", decision: { verdict: "deny" } },
+    {
+      key: "r",
+      label: "No, with a reason",
+      prompt: "Tell the model why not, or what to do instead:",
+      decision: { verdict: "deny" },
+    },
+  ];
+}

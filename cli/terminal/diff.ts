@@ -1,0 +1,110 @@
+/** A unified diff for the eye: by file, numbered and coloured. */
+import { safe, type Style } from "./print.ts";
+import { indented, leftOut, quoted, type Row, shorten } from "./rows.ts";
+
+interface DiffLine {
+  readonly kind: "added" | "removed" | "same" | "remark";
+  readonly text: string;
+  readonly number?: number;
+}
+
+export interface FileDiff {
+  name: string;
+  remark?: "new" | "deleted";
+  readonly lines: DiffLine[];
+}
+
+const HUNK = /^@@ -(\d+)(?:,(\d+))? \+(\d+)(?:,(\d+))? @@/;
+/** However many files share an excerpt, each of the first few shows this much. */
+const LINES_A_FILE = 6;
+
+/** A hunk's own counts say where it ends, so a file's text cannot pass for a heading. */
+export function parseDiff(diff: string): FileDiff[] {
+  const files: FileDiff[] = [];
+  const lines = safe(diff).replace(/\n$/, "").split("\n");
+  const left = { old: 0, new: 0 };
+  const at = { old: 0, new: 0 };
+  let announced = false;
+  const add = (line: DiffLine): void => {
+    if (files.length === 0) files.push({ name: "", lines: [] });
+    files.at(-1)!.lines.push(line);
+  };
+  for (let i = 0; i < lines.length; i++) {
+    const text = lines[i];
+    const hunk = HUNK.exec(text);
+    if ((left.old > 0 || left.new > 0) && /^[-+ ]/.test(text)) {
+      const kind = kindOf(text, "same");
+      add({ kind, text, number: kind === "removed" ? at.old : at.new });
+      for (const side of ["old", "new"] as const) {
+        if (kind === (side === "old" ? "added" : "removed")) continue;
+        at[side]++;
+        left[side]--;
+      }
+    } else if (hunk) {
+      if (files.at(-1)?.lines.some(({ number }) => number)) add({ kind: "remark", text: "⋮" });
+      Object.assign(at, { old: Number(hunk[1]), new: Number(hunk[3]) });
+      Object.assign(left, { old: Number(hunk[2] ?? 1), new: Number(hunk[4] ?? 1) });
+    } else if (text.startsWith("diff --git ")) {
+      files.push({ name: text.replace(/^diff --git .* "?b\/|"$/g, ""), lines: [] });
+      announced = true;
+    } else if (text.startsWith("--- ") && lines[i + 1]?.startsWith("+++ ")) {
+      const [before, after] = [text, lines[++i]].map((line) => line.slice(4).replace(/\t$/, ""));
+      if (!announced) files.push({ name: after === "/dev/null" ? before : after, lines: [] });
+      if (before === "/dev/null") files.at(-1)!.remark = "new";
+      if (after === "/dev/null") files.at(-1)!.remark = "deleted";
+      announced = false;
+    } else if (text !== "" && !/^(index |(new|deleted) file mode 100644)/.test(text)) {
+      add({ kind: kindOf(text, "remark"), text });
+    }
+  }
+  return files;
+}
+
+function kindOf(text: string, otherwise: DiffLine["kind"]): DiffLine["kind"] {
+  if (text.startsWith("+")) return "added";
+  return text.startsWith("-") ? "removed" : otherwise;
+}
+
+/** `+3 -1` */
+export function diffStat(files: readonly FileDiff[], style: Style): string {
+  const count = (wanted: DiffLine["kind"]): number =>
+    files.reduce((sum, { lines }) => sum + lines.filter(({ kind }) => kind === wanted).length, 0);
+  const [added, removed] = [count("added"), count("removed")];
+  return [added && style.green(`+${added}`), removed && style.red(`-${removed}`)]
+    .filter(Boolean).join(" ");
+}
+
+export interface DiffView {
+  /** About how many lines to show. Each file is named whatever the limit. @default all */
+  readonly limit?: number;
+  /** A title that stands above. A lone file that it names needs no heading. */
+  readonly under?: string;
+}
+
+export function diffRows(files: readonly FileDiff[], style: Style, view: DiffView = {}): Row[] {
+  const { limit = Infinity, under } = view;
+  const share = Math.max(LINES_A_FILE, Math.floor(limit / files.length));
+  const paint = { added: style.green, removed: style.red, same: String, remark: style.dim };
+  let room = limit;
+  return files.flatMap((file) => {
+    const { name, remark, lines } = file;
+    const count = lines.length <= share + 1 ? lines.length : share;
+    const shown = room > 0 ? lines.slice(0, count) : [];
+    room -= shown.length;
+    const digits = String(shown.reduce((most, { number = 0 }) => Math.max(most, number), 0)).length;
+    const rows = shown.map(({ kind, text, number }): Row => {
+      const { gutter } = quoted("", style);
+      return {
+        gutter: `${gutter}${style.dim(String(number ?? "").padStart(digits))} `,
+        hang: gutter + " ".repeat(digits + 2),
+        text: paint[kind](limit === Infinity ? text : shorten(text)),
+      };
+    });
+    if (shown.length > 0 && shown.length < lines.length) {
+      rows.push(leftOut(lines.length - shown.length, style));
+    }
+    if (name === "" || (files.length === 1 && under?.endsWith(`_file ${name}`))) return rows;
+    const heading = [style.bold(name), remark && style.dim(remark), diffStat([file], style)];
+    return [indented(heading.filter(Boolean).join("  ")), ...rows];
+  });
+}

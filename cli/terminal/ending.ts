@@ -1,0 +1,35 @@
+/** How a run closes: what it used, changed and was denied, and what can be done next. */
+import type { Run } from "../../runtime/run/run.ts";
+import type { RunSummary } from "../../runtime/state/summary.ts";
+import { changesOf } from "../../syscalls/changes/file.ts";
+import { nextSteps, short, usageLine } from "./describe.ts";
+import { oneLine, type Style } from "./print.ts";
+
+const NAMES_SHOWN = 8;
+
+export function few(names: readonly string[]): string {
+  const more = names.length - NAMES_SHOWN;
+  return oneLine(names.slice(0, NAMES_SHOWN).join(", "), 600) +
+    (more > 0 ? ` and ${more} more` : "");
+}
+
+export function changedFiles(run: Run): string[] {
+  return changesOf(run).values().map(({ shown }) => shown).toArray().sort();
+}
+
+export function endingLines(
+  run: Run,
+  summary: RunSummary,
+  denied: ReadonlySet<string>,
+  style: Style,
+): string[] {
+  const id = short(run.id);
+  const changed = changedFiles(run);
+  const status = summary.status === "failed" ? style.red(summary.status) : summary.status;
+  return [
+    `${style.bold(status)} ${style.dim(`${id}: ${usageLine(summary)}`)}`,
+    ...changed.length ? [`Changed: ${few(changed)}  ${style.dim(`(libos undo ${id})`)}`] : [],
+    ...denied.size ? [`Denied: ${few([...denied])}`] : [],
+    ...nextSteps(summary),
+  ];
+}

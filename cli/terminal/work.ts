@@ -1,0 +1,171 @@
+/** Follows a run's calls, and says how each ended. Every view of a live run is drawn from this. */
+import { MODEL_CALL } from "../../runtime/agent/model-call.ts";
+import type { KernelEvent } from "../../runtime/run/events.ts";
+import { ROOT } from "../../runtime/state/process.ts";
+import { callTitle, plural, short } from "./describe.ts";
+import { diffRows, diffStat, parseDiff } from "./diff.ts";
+import { appendOutput, outputLines } from "./output.ts";
+import { oneLine, type Style } from "./print.ts";
+import { excerpt, indented, type Row } from "./rows.ts";
+
+export interface Call {
+  readonly tool: string;
+  readonly title: string;
+  readonly process: string;
+  readonly parent?: string;
+  readonly started: number;
+  /** As it came. */
+  output: string;
+  diff: string;
+}
+
+export interface Step extends Call {
+  readonly outcome: "done" | "failed" | "withheld";
+  /** How it ended, in a few safe words. */
+  readonly note?: string;
+  /** What a person can do about it. */
+  readonly advice?: string;
+}
+
+type EventOf<Type> = KernelEvent & { type: Type };
+
+/** The argument that says more of a call than its resource does. */
+const SUBJECTS: Readonly<Record<string, string>> = {
+  run_command: "command",
+  search_files: "pattern",
+  activate_skill: "name",
+  create_tool: "name",
+  fetch_url: "url",
+};
+/** The Tools whose result is what a command printed. */
+const COMMANDS = ["run_command", "command_output", "stop_command"];
+const SHOWN = { output: 5, failedOutput: 18, diff: 24, files: 12 };
+
+export class Work {
+  /** By operation. */
+  readonly running: Map<string, Call> = new Map();
+  /** What was refused, for the closing summary. */
+  readonly denied: Set<string> = new Set();
+  readonly #refused = new Set<string>();
+
+  /** The step that this event ends, if a person should see it. */
+  take(event: KernelEvent): Step | undefined {
+    switch (event.type) {
+      case "call":
+        if (!this.running.has(event.operation)) this.running.set(event.operation, callOf(event));
+        return undefined;
+      case "output": {
+        const call = this.running.get(event.operation);
+        if (call) call.output = appendOutput(call.output, event.text);
+        return undefined;
+      }
+      case "changed":
+        return this.#changed(event);
+      case "refusal":
+        return this.#refusal(event);
+      case "result":
+        return this.#result(event);
+      default:
+        return undefined;
+    }
+  }
+
+  #changed({ operation, process, files, diff }: EventOf<"changed">): Step | undefined {
+    let call = this.running.get(operation);
+    while (call?.parent && this.running.has(call.parent)) call = this.running.get(call.parent);
+    if (call) return void (call.diff += diff);
+    const title = `changed ${
+      files.length === 1 ? oneLine(files[0].path) : plural(files.length, "file")
+    }`;
+    return { tool: "", title, process, started: Date.now(), output: "", diff, outcome: "done" };
+  }
+
+  #refusal(event: EventOf<"refusal">): Step | undefined {
+    if (event.origin === "runtime" && event.tool === MODEL_CALL) return undefined;
+    const { operation, code, fix } = event;
+    const call = this.running.get(operation) ?? callOf(event);
+    const reason = oneLine(event.reason, 400);
+    this.#refused.add(operation);
+    if (code !== "denied" && code !== "flow_denied") {
+      return { ...call, outcome: "failed", note: `${code}: ${reason}` };
+    }
+    const part = callTitle(event.tool, event.resource);
+    this.denied.add(part === event.tool ? call.title : part);
+    const allow = fix ? `To allow it: ${oneLine(fix)}        ` : "";
+    const advice = `${allow}More: libos explain ${short(operation)}`;
+    return { ...call, outcome: "failed", note: `denied: ${reason}`, advice };
+  }
+
+  #result(event: EventOf<"result">): Step | undefined {
+    const { operation, reply } = event;
+    const call = this.running.get(operation) ?? callOf(event);
+    this.running.delete(operation);
+    if (this.#refused.delete(operation)) return undefined;
+    if (event.origin === "runtime" || (reply.ok && event.parent)) return undefined;
+    if (!reply.ok) return { ...call, outcome: "failed", note: oneLine(reply.error.message) };
+    if (event.withheld) {
+      const note = "withheld: its viewer is not cleared for it";
+      return { ...call, output: "", outcome: "withheld", note };
+    }
+    const { text = "", failed } = Object(reply.result);
+    if (!COMMANDS.includes(call.tool)) {
+      return failed ? { ...call, output: text, outcome: "failed" } : { ...call, outcome: "done" };
+    }
+    // The command may have printed such a line itself. Ours comes after all that it printed.
+    const exit = [...String(text).matchAll(/^\[exit code (\d+)\]$/gm)].at(-1);
+    const code = Number(exit?.[1] ?? 0);
+    const printed = exit ? text.slice(0, exit.index) : text;
+    return {
+      ...call,
+      output: call.output || printed,
+      outcome: failed || code !== 0 ? "failed" : "done",
+      note: code === 0 ? undefined : `exit code ${code}`,
+      advice: exit && oneLine(text.slice(exit.index + exit[0].length), 600) || undefined,
+    };
+  }
+}
+
+export function subjectOf(tool: string, args: unknown): string | undefined {
+  const subject = Object.hasOwn(SUBJECTS, tool) && Object(args)[SUBJECTS[tool]];
+  return typeof subject === "string" ? subject : undefined;
+}
+
+function callOf(event: EventOf<"call" | "refusal" | "result">): Call {
+  const { tool, process, parent, resource } = event;
+  const subject = "args" in event ? subjectOf(tool, event.args) : undefined;
+  const title = callTitle(tool, subject === undefined ? resource : `:${subject}`);
+  return { tool, title, process, parent, started: Date.now(), output: "", diff: "" };
+}
+
+/** What stands before a call's mark: its process, unless that is the root, and its depth. */
+export function leadOf({ process, parent }: Call, style: Style): string {
+  return (process === ROOT ? "" : style.dim(`${process} `)) + (parent ? "  " : "");
+}
+
+/** `line` is the call and how it ended. `short` adds the gist of its output and its diff. */
+export function stepRows(step: Step, style: Style, detail: "line" | "short" | "whole"): Row[] {
+  const { outcome, title, note, advice } = step;
+  const failed = outcome === "failed";
+  const mark = { done: style.green("✓"), failed: style.red("✗"), withheld: style.yellow("◌") };
+  const gutter = `${leadOf(step, style)}${mark[outcome]} `;
+  const words = [title, note && (failed ? style.red(note) : note)];
+  const after = advice ? [indented(leadOf(step, style) + style.dim(advice))] : [];
+  if (detail === "line") {
+    const isHint = COMMANDS.includes(step.tool) && !note?.startsWith("denied");
+    return [{ gutter, text: words.filter(Boolean).join("  ") }, ...isHint ? [] : after];
+  }
+  const whole = detail === "whole";
+  const files = parseDiff(step.diff);
+  const shownFiles = whole ? files : files.slice(0, SHOWN.files);
+  const seconds = Math.round((Date.now() - step.started) / 1000);
+  words.push(diffStat(files, style), !whole && seconds >= 2 ? style.dim(`${seconds}s`) : "");
+  const limit = failed ? SHOWN.failedOutput : SHOWN.output;
+  const otherFiles = files.length - shownFiles.length;
+  return [
+    { gutter, text: words.filter(Boolean).join("  ") },
+    ...excerpt(outputLines(step.output), style, whole ? Infinity : limit),
+    ...diffRows(shownFiles, style, { limit: whole ? Infinity : SHOWN.diff, under: title }),
+    ...otherFiles > 0 ? [indented(style.dim(`… ${plural(otherFiles, "more file")}`))] : [],
+    ...after,
+  ];
+}

@@ -1,6 +1,6 @@
 /** Each settled operation as a span under the GenAI conventions. A span has its operation's id, and no payload. */
 import {
-  type Attributes,
+  type AttributeValue,
   ROOT_CONTEXT,
   SpanKind,
   SpanStatusCode,
@@ -21,20 +21,28 @@ import {
   type LedgerRecord,
   MODEL_CALL,
   type Provider,
+  resultOf,
   type Run,
   sha256,
 } from "../../runtime/mod.ts";
 import type { Env } from "../kit/places.ts";
+import { describeOperation } from "./attributes.ts";
 
 /** A collector that is down holds a run's end up for no longer than this. */
 const FLUSH_MS = 2000;
+const TOTALLED = [
+  "gen_ai.usage.input_tokens",
+  "gen_ai.usage.output_tokens",
+  "gen_ai.usage.cache_read.input_tokens",
+  "gen_ai.usage.cache_creation.input_tokens",
+  "libos.cost",
+];
+const FAILURES = ["failed", "needs_attention"];
 
 export async function exportSpans(run: Run, env: Env): Promise<Provider> {
-  const [traceId, rootId, began] = [
-    sha256(run.id).slice(0, 32),
-    run.platform.randomHex(8),
-    run.now(),
-  ];
+  const traceId = sha256(run.id).slice(0, 32);
+  const rootId = run.platform.randomHex(8);
+  const began = run.now();
   let nextId = "";
   const provider = new TracerProvider({
     resource: defaultResource().merge(
@@ -48,8 +56,17 @@ export async function exportSpans(run: Run, env: Env): Promise<Provider> {
   const open = new Map<string, LedgerRecord[]>();
   let exporting: Promise<unknown> | undefined;
 
+  /** What was used since libos took the run up: a resumed run gets another root span. */
+  const totals: Record<string, number> = {};
+  let providerName: AttributeValue | undefined;
+
   function emit(operation: Explained): void {
-    const [name, attributes] = describe(operation);
+    const { name, attributes } = describeOperation(operation);
+    for (const key of TOTALLED) {
+      const amount = attributes[key];
+      if (typeof amount === "number") totals[key] = (totals[key] ?? 0) + amount;
+    }
+    providerName ??= attributes["gen_ai.provider.name"];
     const parent = trace.setSpanContext(ROOT_CONTEXT, {
       traceId,
       spanId: operation.parent?.slice(3) ?? rootId,
@@ -76,14 +93,11 @@ export async function exportSpans(run: Run, env: Env): Promise<Provider> {
       exporting = (exporting ?? Promise.resolve()).then(async () => {
         // One that began before a restart is read from the ledger.
         const known = records[0].type === "decision";
-        emit(
-          (known ? explainRecords(records) : await explainOperation(
-            run.platform.store,
-            (await run.platform.store.findNames(id, 1))[0],
-          ))[
-            0
-          ],
-        );
+        const { store } = run.platform;
+        const [operation] = known
+          ? explainRecords(records)
+          : await explainOperation(store, (await store.findNames(id, 1))[0]);
+        emit(operation);
       }).catch(() => {});
     }
   });
@@ -93,17 +107,22 @@ export async function exportSpans(run: Run, env: Env): Promise<Provider> {
       if (exporting) {
         await exporting;
         nextId = rootId;
+        const failed = FAILURES.includes(run.info.status);
+        const result = failed ? await resultOf(run).catch(() => undefined) : undefined;
+        const cause = result && !result.ok ? result.error.code : run.info.status;
         const attributes = {
           ...common,
+          ...totals,
           "gen_ai.operation.name": "invoke_agent",
           "gen_ai.agent.name": "libos",
+          "gen_ai.provider.name": providerName,
           "libos.status": run.info.status,
+          "error.type": failed ? cause : undefined,
         };
-        tracer.startSpan(
-          "invoke_agent libos",
-          { startTime: new Date(began), attributes },
-          ROOT_CONTEXT,
-        ).end();
+        const options = { startTime: new Date(began), attributes };
+        const span = tracer.startSpan("invoke_agent libos", options, ROOT_CONTEXT);
+        if (failed) span.setStatus({ code: SpanStatusCode.ERROR });
+        span.end();
       }
       const late = Promise.withResolvers<void>();
       const timer = setTimeout(late.resolve, FLUSH_MS);
@@ -120,40 +139,4 @@ async function exporterOf(env: Env): Promise<SpanExporter> {
     ? await import("@opentelemetry/exporter-trace-otlp-http")
     : await import("@opentelemetry/exporter-trace-otlp-proto");
   return new OTLPTraceExporter();
-}
-
-function describe(
-  { id, tool, process, decision, outcome, code, notes, sinks }: Explained,
-): [string, Attributes] {
-  const own = {
-    "libos.operation.id": id,
-    "libos.process": process,
-    "libos.decision": decision,
-    "libos.outcome": outcome ?? undefined,
-    "error.type": code,
-  };
-  if (tool !== MODEL_CALL) {
-    return [`execute_tool ${tool}`, {
-      ...own,
-      "gen_ai.operation.name": "execute_tool",
-      "gen_ai.tool.name": tool,
-      "gen_ai.tool.call.id": id,
-    }];
-  }
-  const { usage, id: response, model = sinks?.[0] } = Object(
-    notes.findLast(({ topic }) => topic === "attempt")?.detail,
-  );
-  return [`chat ${model}`, {
-    ...{
-      ...own,
-      "gen_ai.operation.name": "chat",
-      "gen_ai.provider.name": "openai",
-      "gen_ai.request.model": model,
-    },
-    ...{
-      "gen_ai.response.id": response,
-      "gen_ai.usage.input_tokens": usage?.input,
-      "gen_ai.usage.output_tokens": usage?.output,
-    },
-  }];
 }

@@ -32,13 +32,15 @@ export function describeRights(run: Run, process: string): string {
   const held = holders.flatMap(({ capabilities, otherwise }, owner) => {
     const live = capabilities.filter((rule) => !lapse(subject, rule));
     const given: Held[] = otherwise === "default" ? [WORKSPACE, ...live] : live;
-    return given.filter(({ kind, effect }) => VERBS[kind] && effect !== "deny").map((rule) => {
-      // A pattern need not match its own text, so its owner's word counts only where a rule gave it.
-      const effects = judge(subject, needFor(rule), new Map())
-        .map((finding, i) => i === owner && !finding.rule ? rule.effect : finding.effect);
-      const effect = (["deny", "ask"] as const).find((one) => effects.includes(one)) ?? "allow";
-      return { ...rule, effect };
-    });
+    return given.filter(({ kind, effect }) => VERBS[kind] && effect !== "deny").map(
+      (rule): Held => {
+        // A pattern need not match its own text, so its owner's word counts only where a rule gave it.
+        const effects = judge(subject, needFor(rule), new Map())
+          .map((finding, i) => i === owner && !finding.rule ? rule.effect : finding.effect);
+        const effect = (["deny", "ask"] as const).find((one) => effects.includes(one)) ?? "allow";
+        return { ...rule, effect };
+      },
+    );
   });
   const asks = run.info.prompt;
   const restAsks = asks &&

@@ -8,7 +8,7 @@ export { defineSyscall } from "./runtime/operation/syscall.ts";
 export { CallError, HostError } from "./runtime/errors.ts";
 export { z } from "zod";
 
-export type { Explanation, RunHandle, Runtime } from "./host/library.ts";
+export type { Explanation, RunHandle, Runtime, Session, SessionOptions } from "./host/library.ts";
 export type { HostOptions } from "./host/host.ts";
 export type { RunOptions } from "./host/start.ts";
 export type { Config } from "./syscalls/kit/config.ts";

@@ -13,7 +13,7 @@ export interface CommandSpec {
   readonly runFlags?: boolean;
   readonly flags?: FlagTable;
   /** Where the Deno fence takes its scope from. Commands that run no agent have none. */
-  readonly fence?: "flags" | "store" | "root";
+  readonly fence?: "flags" | "store" | "root" | "editor";
   /** Its code is loaded only when it is used. */
   load(): Promise<Handler>;
 }

@@ -27,6 +27,8 @@ export interface HostOptions {
   readonly config?: Config | string;
   /** Syscalls of your own, callable under `tool` rules. */
   readonly syscalls?: readonly Syscall[];
+  /** Hears of trouble that stops nothing, such as a notice that failed. @default `console.warn` */
+  readonly onWarning?: (message: string) => void;
 }
 
 /** What the CLI's commands and tests may set besides. */
@@ -40,8 +42,6 @@ export interface InnerHostOptions extends HostOptions {
   readonly settings?: (stored: RunSettings) => RunSettings;
   /** More MCP servers, such as an editor's. They may carry credentials, so no run stores them. */
   readonly mcpServers?: Config["mcpServers"];
-  /** Hears of trouble that stops nothing. @default `console.warn` */
-  readonly onWarning?: (message: string) => void;
   /** Says that no run is driven here, so one can be opened though a file that it names is gone. */
   readonly idle?: boolean;
 }
@@ -56,6 +56,7 @@ export class Host extends Supervisor {
   /** The store's folder or URL. */
   readonly state: string;
   readonly stateFolder: string;
+  readonly #unfinished = new Set<Promise<void>>();
   readonly #contexts = new WeakMap<Run, ProviderContext>();
 
   private constructor(store: Store, state: string, env: Env, options: InnerHostOptions) {
@@ -130,12 +131,15 @@ export class Host extends Supervisor {
     { config, file }: { config: Config; file?: string },
   ): Promise<Bindings> {
     const { options, env, stateFolder } = this;
+    const hooks = config.notify ?? [];
+    const notify = hooks.length > 0 ? await import("./notify.ts") : undefined;
     const inUse = [
       file,
       defaultConfigFile(env),
       env("LIBOS_KEY_FILE"),
       ...[settings.policyFiles, settings.mcpConfigs, settings.plugins].flat(),
       ...(config.modules ?? []).map((module) => module.path),
+      ...notify?.hookFiles(hooks, notify.hookFolder(file)) ?? [],
     ].filter((path) => typeof path === "string").map((path) => resolve(path));
     const frozen = [...new Set([...inUse, ...inUse.map(realPathOf)])];
     const context: ProviderContext = {
@@ -161,6 +165,7 @@ export class Host extends Supervisor {
         `Two Tools are called ${twice}. Rename the one that a plug-in, a module or your program adds.`,
       );
     }
+    notify?.notifyOf(run, hooks, notify.hookFolder(file), this);
     return {
       providers: [...providers, { syscalls: options.syscalls }],
       sinks: config.sinks ?? [],
@@ -171,8 +176,15 @@ export class Host extends Supervisor {
     };
   }
 
-  close(): Promise<void> {
-    return this.store.close();
+  /** `work` must not reject. */
+  finishBeforeClosing(work: Promise<void>): void {
+    this.#unfinished.add(work);
+    work.then(() => this.#unfinished.delete(work));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#unfinished);
+    await this.store.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -1,15 +1,20 @@
 /** libos as a library. */
-import { explainRun } from "../runtime/ledger/explain.ts";
-import { failure, type Reply } from "../runtime/operation/syscall.ts";
+import type { ToolSchema } from "../runtime/agent/model.ts";
 import { HostError, type Outcome } from "../runtime/errors.ts";
-import type { Command } from "../runtime/run/commands.ts";
-import { drive, resultOf } from "../runtime/run/drive.ts";
-import type { RunEvent } from "../runtime/run/events.ts";
+import { HUMAN } from "../runtime/flow/sink.ts";
 import { findId } from "../runtime/ledger/lookup.ts";
+import type { Reply } from "../runtime/operation/syscall.ts";
 import type { Run } from "../runtime/run/run.ts";
 import type { RunSummary } from "../runtime/state/summary.ts";
+import { decide, settle, tell } from "./control.ts";
 import { Host, type HostOptions } from "./host.ts";
-import { resumeRun, type RunOptions, startRun } from "./start.ts";
+import { drive, replyOf } from "./live.ts";
+import { explain, showRun } from "./runs.ts";
+import { serveRun } from "./session.ts";
+import { commitOrClose, resumeRun, type RunOptions, startRun } from "./start.ts";
+import { type RunHandle, watch } from "./watch.ts";
+
+export type { RunHandle };
 
 /** One operation of a causal tree. */
 export interface Explanation {
@@ -22,14 +27,28 @@ export interface Explanation {
   readonly complete: boolean;
 }
 
-/**
- * A run under way. Iterate it for its events, from the first. While you do, it waits for your answers;
- * if you do not, a run that needs a person parks, and `result` says what it waits for.
- */
-export interface RunHandle extends AsyncIterable<RunEvent> {
+export interface SessionOptions extends RunOptions {
+  /** What `libos runs` calls it. @default {"session"} */
+  readonly title?: string;
+  /**
+   * The Sink that you pass results on to, such as `llm:mine`. What it is not cleared for is withheld.
+   * @default {"human:owner"}, who may see everything
+   */
+  readonly sink?: string;
+  /** True makes a call that asks wait for `approve` or `deny`, from anywhere. @default {false} */
+  readonly prompt?: boolean;
+}
+
+/** One run, driven by your own model loop. Uses, budgets and labels last from call to call. */
+export interface Session extends AsyncDisposable {
+  /** The run's id, for `show`, `explain` and `undo`. */
   readonly id: string;
-  /** How it stood when it ended, parked or paused. */
-  readonly result: Promise<RunSummary>;
+  /** The Tools that its rules could admit now. `parameters` is a JSON Schema. */
+  tools(): Promise<ToolSchema[]>;
+  /** Answers as {@link Runtime.call} does. `signal` gives up a call that waits. */
+  call(tool: string, args?: unknown, options?: { readonly signal?: AbortSignal }): Promise<Reply>;
+  /** Ends the run. */
+  close(): Promise<RunSummary>;
 }
 
 /** An open store, and the runs that this process drives in it. An id may be a unique prefix. */
@@ -39,120 +58,96 @@ export interface Runtime extends AsyncDisposable {
   resume(run: string, options?: RunOptions & { readonly message?: string }): Promise<RunHandle>;
   /** One Tool, with no model. What would ask is denied. */
   call(tool: string, args?: unknown, options?: RunOptions): Promise<Reply>;
-  approve(request: string, options?: { readonly always?: boolean }): Promise<void>;
-  deny(request: string, options?: { readonly always?: boolean }): Promise<void>;
+  session(options?: SessionOptions): Promise<Session>;
+  /** `always` holds for the rest of that run, and `remember` for later runs in its workspace too. */
+  approve(
+    request: string,
+    options?: { readonly always?: boolean; readonly remember?: boolean },
+  ): Promise<void>;
+  /** The model reads the `reason`. */
+  deny(request: string, options?: { readonly always?: boolean; readonly reason?: string }): Promise<void>;
   answer(request: string, text: string): Promise<void>;
   settle(operation: string, as: "committed" | "failed"): Promise<void>;
   pause(run: string): Promise<void>;
   cancel(run: string): Promise<void>;
   show(run: string): Promise<RunSummary>;
   explain(run: string): Promise<Explanation[]>;
-  /** Pauses the runs that are under way, and closes the store. */
+  /** Pauses the runs that are under way, ends the sessions, and closes the store. */
   close(): Promise<void>;
 }
 
 /** Opens a store, and makes it if need be. */
 export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
-  const { state, config, syscalls } = options;
-  const host = await Host.open({ state, config, syscalls });
-  const live = new Map<Run, Promise<unknown>>();
-  const find = (prefix: string, type: string) => findId(host.store, prefix, [type]);
+  const { state, config, syscalls, onWarning } = options;
+  const host = await Host.open({ state, config, syscalls, onWarning });
+  /** The ways to stop what is under way. Each settles when its run has been let go. */
+  const stoppers = new Set<() => Promise<unknown>>();
+  const idOf = async (prefix: string): Promise<string> => (await findId(host.store, prefix, ["run"])).id;
 
-  async function tell(
-    prefix: string,
-    type: string,
-    command: (id: string) => Command,
-  ): Promise<void> {
-    const { id, run } = await find(prefix, type);
-    const result = await host.command(run, command(id));
-    if (!result.ok) throw new HostError("usage", result.message);
+  function track(done: Promise<unknown>, stop: () => void): void {
+    const stopper = (): Promise<unknown> => {
+      stop();
+      return over;
+    };
+    const over = done.catch(() => {}).finally(() => stoppers.delete(stopper));
+    stoppers.add(stopper);
   }
 
   async function launch(run: Run): Promise<RunHandle> {
-    await run.state.commit().catch((error) => run.close().then(() => Promise.reject(error)));
-    const handle = watch(run);
-    live.set(run, handle.result.catch(() => {}).finally(() => live.delete(run)));
+    const handle = watch(await commitOrClose(run));
+    track(handle.result, () => run.pause());
     return handle;
   }
 
+  async function session(given: SessionOptions = {}): Promise<Session> {
+    const { title = "session", sink = HUMAN.name, prompt = false } = given;
+    if (!/^[a-z]+:\S/.test(sink)) {
+      throw new HostError("usage", `A Sink's name is like "llm:mine", not "${sink}".`);
+    }
+    const run = await startRun(host, { title, viewer: { name: sink } }, { ...given, prompt });
+    const served = serveRun(await commitOrClose(run));
+    const ended = served.ended.finally(() => run.close());
+    track(ended, served.end);
+    const close = (): Promise<RunSummary> => {
+      served.end();
+      return ended;
+    };
+    return {
+      id: run.id,
+      tools: async () => (await served.tools()).map(({ readOnly: _, ...schema }) => schema),
+      call: (tool, args = {}, { signal } = {}) => served.call({ tool, args, signal, origin: "direct" }),
+      close,
+      [Symbol.asyncDispose]: async () => void await close(),
+    };
+  }
+
   async function close(): Promise<void> {
-    for (const run of live.keys()) run.pause();
-    await Promise.all(live.values());
+    await Promise.all([...stoppers].map((stop) => stop()));
     await host.close();
   }
 
   return {
     run: async (goal, given = {}) => launch(await startRun(host, { goal }, given)),
-    resume: async (run, given) => launch(await resumeRun(host, (await find(run, "run")).id, given)),
+    resume: async (run, given) => launch(await resumeRun(host, await idOf(run), given)),
     async call(tool, args, given) {
       await using run = await startRun(host, { tool, args }, { ...given, prompt: false });
-      const { unknown: [open] } = await drive(run);
-      return await resultOf(run) ??
-        (open
-          ? failure("unknown_outcome", `a person must settle ${open.operation}`)
-          : failure("failed", "it was paused"));
+      await drive(run);
+      return await replyOf(run);
     },
-    approve: (id, { always } = {}) =>
-      tell(
-        id,
-        "req",
-        (request) => ({ type: "answer", request, answer: { verdict: "approve", always } }),
-      ),
-    deny: (id, { always } = {}) =>
-      tell(
-        id,
-        "req",
-        (request) => ({ type: "answer", request, answer: { verdict: "deny", always } }),
-      ),
-    answer: (id, text) =>
-      tell(
-        id,
-        "req",
-        (request) => ({ type: "answer", request, answer: { verdict: "answer", text } }),
-      ),
-    settle: (id, as) => tell(id, "op", (operation) => ({ type: "settle", operation, as })),
-    pause: (id) => tell(id, "run", () => ({ type: "pause" })),
-    cancel: (id) => tell(id, "run", () => ({ type: "cancel" })),
-    show: async (id) => (await host.store.getRun((await find(id, "run")).id))!.summary,
-    explain: async (id) => explainRun(host.store, (await find(id, "run")).id),
+    session,
+    async approve(id, { always, remember } = {}) {
+      await decide(host, id, { verdict: "approve", always, remember });
+    },
+    async deny(id, { always, reason } = {}) {
+      await decide(host, id, { verdict: "deny", always, reason });
+    },
+    answer: async (id, text) => void await decide(host, id, { verdict: "answer", text }),
+    settle: async (id, as) => void await settle(host, id, as),
+    pause: async (id) => void await tell(host, await idOf(id), { type: "pause" }),
+    cancel: async (id) => void await tell(host, await idOf(id), { type: "cancel" }),
+    show: async (id) => showRun(host, await idOf(id)),
+    explain: async (id) => (await explain(host, await idOf(id))).operations,
     close,
     [Symbol.asyncDispose]: close,
-  };
-}
-
-/** Events that wait for a reader who has not come yet. The oldest go first. */
-const BACKLOG = 10_000;
-
-function watch(run: Run): RunHandle {
-  const options = { hold: false };
-  const events: RunEvent[] = [];
-  let arrived = Promise.withResolvers<void>();
-  let over = false;
-  run.listen((event) => {
-    if (event.type !== "records" && events.push(event) > BACKLOG && !options.hold) events.shift();
-    arrived.resolve();
-  });
-  // The caller gets its handle, and can begin to iterate, before the run can park.
-  const result = new Promise((resolve) => setTimeout(resolve)).then(() => drive(run, options))
-    .finally(async () => {
-      await run.close();
-      over = true;
-      arrived.resolve();
-    });
-  return {
-    id: run.id,
-    result,
-    async *[Symbol.asyncIterator]() {
-      options.hold = true;
-      try {
-        while (events.length > 0 || !over) {
-          if (events.length === 0) await (arrived = Promise.withResolvers()).promise;
-          yield* events.splice(0);
-        }
-        await result;
-      } finally {
-        options.hold = false;
-      }
-    },
   };
 }

@@ -169,6 +169,11 @@ function settingsOf(host: Host, options: RunOptions, earlier: RunSettings): RunS
   };
 }
 
+/** Stores a run before anything drives it, so that its id can be used at once. */
+export function commitOrClose(run: Run): Promise<Run> {
+  return orClose(run, () => run.state.commit({ sync: true }));
+}
+
 async function orClose(run: Run, work: () => unknown): Promise<Run> {
   try {
     await work();

@@ -1,4 +1,4 @@
-import type { SinkRule } from "../../runtime/mod.ts";
+import type { SinkRule, Status } from "../../runtime/mod.ts";
 import type { McpServerConfig } from "../mcp/config.ts";
 import type { ModelProfile } from "../model/config.ts";
 import type { ModuleConfig } from "../modules/config.ts";
@@ -18,4 +18,20 @@ export interface Config {
   readonly semantic?: SemanticConfig;
   /** The most that all runs of the store may spend on models in a day (UTC), in US dollars. */
   readonly dailyCost?: number;
+  readonly notify?: readonly NotifyHook[];
+}
+
+/** Who is told of a run. It has a `command` or a `url`. */
+export interface NotifyHook {
+  /** A program and its arguments. It gets the notice on stdin. */
+  readonly command?: readonly string[];
+  /** More variables for the command. Their values may hold `${VAR}`. */
+  readonly env?: Readonly<Record<string, string>>;
+  /** Gets the notice by POST. This and the `headers` may hold `${VAR}`. */
+  readonly url?: string;
+  readonly headers?: Readonly<Record<string, string>>;
+  /** @default when it waits, needs attention or ends */
+  readonly on?: readonly Status[];
+  /** @default {5000} */
+  readonly timeoutMs?: number;
 }

@@ -1,7 +1,7 @@
 // A fleet of real worker processes on a real PostgreSQL cluster, with a scripted model.
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { listWorkers } from "../cli/worker/roster.ts";
+import { listWorkers } from "../host/fleet/roster.ts";
 import { runPages } from "../runtime/ledger/lookup.ts";
 import { collect } from "../runtime/store/shared.ts";
 import { startRun } from "../host/start.ts";

@@ -9,6 +9,8 @@ import { rpcEndpointSchema } from "../syscalls/rpc/config.ts";
 import { semanticSchema } from "../syscalls/semantic/config.ts";
 import { sandboxSchema } from "../syscalls/shell/config.ts";
 
+export { policySchema } from "../runtime/authority/policy.ts";
+
 /** Rules name these as `NAME/…`, so a name has no slash and no wildcard. */
 const name = z.string().regex(/^[^/*]+$/, "a name cannot be empty, or have / or * in it");
 

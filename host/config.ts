@@ -2,6 +2,8 @@ import { dirname, resolve } from "node:path";
 import type { Config } from "../syscalls/kit/config.ts";
 import { checkDocument, readDocument } from "../syscalls/kit/documents.ts";
 
+export { checkDocument };
+
 const schema = async () => (await import("./config-schema.ts")).configSchema;
 
 export async function checkConfig(config: unknown): Promise<Config> {

@@ -139,6 +139,7 @@ export class Host extends Supervisor {
       env("LIBOS_KEY_FILE"),
       ...[settings.policyFiles, settings.mcpConfigs, settings.plugins].flat(),
       ...(config.modules ?? []).map((module) => module.path),
+      ...await this.#serverFiles(config, settings, run.workspace),
       ...notify?.hookFiles(hooks, notify.hookFolder(file)) ?? [],
     ].filter((path) => typeof path === "string").map((path) => resolve(path));
     const frozen = [...new Set([...inUse, ...inUse.map(realPathOf)])];
@@ -174,6 +175,12 @@ export class Host extends Supervisor {
       allTools: settings.allTools,
       model: modelsOf(context),
     };
+  }
+
+  async #serverFiles(config: Config, settings: RunSettings, workspace: string): Promise<string[]> {
+    if (!config.mcpServers && !settings.mcpConfigs?.length) return [];
+    const { serverFiles } = await import("../syscalls/mcp/files.ts");
+    return await serverFiles(config, settings.mcpConfigs, this.env, workspace);
   }
 
   /** `work` must not reject. */

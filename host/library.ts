@@ -65,7 +65,10 @@ export interface Runtime extends AsyncDisposable {
     options?: { readonly always?: boolean; readonly remember?: boolean },
   ): Promise<void>;
   /** The model reads the `reason`. */
-  deny(request: string, options?: { readonly always?: boolean; readonly reason?: string }): Promise<void>;
+  deny(
+    request: string,
+    options?: { readonly always?: boolean; readonly reason?: string },
+  ): Promise<void>;
   answer(request: string, text: string): Promise<void>;
   settle(operation: string, as: "committed" | "failed"): Promise<void>;
   pause(run: string): Promise<void>;
@@ -82,7 +85,8 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
   const host = await Host.open({ state, config, syscalls, onWarning });
   /** The ways to stop what is under way. Each settles when its run has been let go. */
   const stoppers = new Set<() => Promise<unknown>>();
-  const idOf = async (prefix: string): Promise<string> => (await findId(host.store, prefix, ["run"])).id;
+  const idOf = async (prefix: string): Promise<string> =>
+    (await findId(host.store, prefix, ["run"])).id;
 
   function track(done: Promise<unknown>, stop: () => void): void {
     const stopper = (): Promise<unknown> => {
@@ -115,7 +119,8 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
     return {
       id: run.id,
       tools: async () => (await served.tools()).map(({ readOnly: _, ...schema }) => schema),
-      call: (tool, args = {}, { signal } = {}) => served.call({ tool, args, signal, origin: "direct" }),
+      call: (tool, args = {}, { signal } = {}) =>
+        served.call({ tool, args, signal, origin: "direct" }),
       close,
       [Symbol.asyncDispose]: async () => void await close(),
     };

@@ -13,7 +13,12 @@ const TIMEOUT_MS = 5000;
 const COMPLAINT_CHARS = 300;
 
 /** Throws with the reason. That never holds an address's path, which is often its credential. */
-export function deliver(hook: NotifyHook, notice: RunSummary, folder: string, env: Env): Promise<void> {
+export function deliver(
+  hook: NotifyHook,
+  notice: RunSummary,
+  folder: string,
+  env: Env,
+): Promise<void> {
   return hook.command ? start(hook, notice, folder, env) : post(hook, notice, env);
 }
 

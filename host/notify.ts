@@ -9,7 +9,13 @@ import type { NotifyHook } from "../syscalls/kit/config.ts";
 import { type Env, exists } from "../syscalls/kit/places.ts";
 import { deliver } from "./notify-delivery.ts";
 
-const USUAL: readonly Status[] = ["waiting_human", "needs_attention", "succeeded", "failed", "cancelled"];
+const USUAL: readonly Status[] = [
+  "waiting_human",
+  "needs_attention",
+  "succeeded",
+  "failed",
+  "cancelled",
+];
 const WITHHELD = "[withheld: labelled data]";
 
 /** What hooks need of a Host. */
@@ -42,7 +48,12 @@ function isFolder(path: string): boolean {
 }
 
 /** Sends notices for as long as the run is held here. Each hook gets its own in order. */
-export function notifyOf(run: Run, hooks: readonly NotifyHook[], folder: string, host: Sender): void {
+export function notifyOf(
+  run: Run,
+  hooks: readonly NotifyHook[],
+  folder: string,
+  host: Sender,
+): void {
   const queues = new Map<NotifyHook, Promise<void>>();
   // What waited when the run was taken over has been told already.
   const known = new Set(run.info.status === "waiting_human" ? requestIds(run.summarize()) : []);
@@ -77,13 +88,16 @@ function noticeOf(run: Run): RunSummary {
     run.operations.values().filter((row) => isGuarded(row.label) || hasSeen(row.process))
       .map(({ id }) => id),
   );
-  const hide = (text: string | null): string | null => text !== null && hasSeen(ROOT) ? WITHHELD : text;
+  const hide = (text: string | null): string | null =>
+    text !== null && hasSeen(ROOT) ? WITHHELD : text;
   return {
     ...summary,
     output: hide(summary.output),
     error: hide(summary.error),
     requests: summary.requests.map((request) =>
-      labelled.has(request.operation) ? { ...request, resource: WITHHELD, reason: WITHHELD } : request
+      labelled.has(request.operation)
+        ? { ...request, resource: WITHHELD, reason: WITHHELD }
+        : request
     ),
     unknown: summary.unknown.map((effect) =>
       labelled.has(effect.operation) ? { ...effect, resource: WITHHELD } : effect

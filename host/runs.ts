@@ -4,13 +4,15 @@ import type { Label } from "../runtime/flow/label.ts";
 import { readRegistry } from "../runtime/flow/registry.ts";
 import { clearance, HUMAN } from "../runtime/flow/sink.ts";
 import { type Explained, explainOperation, explainRun } from "../runtime/ledger/explain.ts";
-import { allRequests, findId, findRun, runPages } from "../runtime/ledger/lookup.ts";
+import { allRequests, findId, findRun } from "../runtime/ledger/lookup.ts";
 import { type ProcessReport, reportProcesses } from "../runtime/ledger/processes.ts";
+import { LIMITS } from "../runtime/limits.ts";
 import type { PendingRequest } from "../runtime/state/request.ts";
 import { peekTable } from "../runtime/state/run-state.ts";
 import type { RunSummary, Status } from "../runtime/state/summary.ts";
 import type { RunInfo } from "../runtime/state/tables.ts";
 import type { RunRow, Store } from "../runtime/store/port.ts";
+import { pages } from "../runtime/store/shared.ts";
 import type { RunSettings } from "../syscalls/kit/context.ts";
 import { workspaceOf } from "../syscalls/kit/places.ts";
 import { type Host, LOST_CONFIG } from "./host.ts";
@@ -27,15 +29,23 @@ export interface RunFilter {
   readonly status?: Status;
   /** A real, absolute path. */
   readonly workspace?: string;
+  /** The id of the last run of the page before. */
+  readonly after?: string;
   /** @default all */
   readonly limit?: number;
 }
 
 /** Newest first. */
 export async function listRuns(host: Host, filter: RunFilter = {}): Promise<RunSummary[]> {
-  const { limit = Infinity, ...query } = filter;
+  const { limit = Infinity, after, ...query } = filter;
   const found: RunSummary[] = [];
-  for await (const page of runPages(host.store, query)) {
+  const next = (last?: RunRow): Promise<RunRow[]> =>
+    host.store.listRuns({
+      ...query,
+      after: last?.id ?? after,
+      limit: Math.min(limit, LIMITS.pageRows),
+    });
+  for await (const page of pages(next)) {
     if (found.push(...page.map((row) => row.summary)) >= limit) break;
   }
   return found.slice(0, limit);
@@ -65,9 +75,15 @@ export async function explain(host: Host, name: string, workspace?: string): Pro
     : { run, operations: await explainRun(store, run) };
 }
 
+/** A request, with the goal and the workspace of its run. */
+export type ListedRequest = PendingRequest & Pick<RunSummary, "title" | "workspace">;
+
 /** All that waits for a person. */
-export function listRequests(host: Host): Promise<PendingRequest[]> {
-  return allRequests(host.store);
+export async function listRequests({ store }: Host): Promise<ListedRequest[]> {
+  return await Promise.all((await allRequests(store)).map(async (request) => {
+    const { title, workspace } = (await store.getRun(request.run))!.summary;
+    return { ...request, title, workspace };
+  }));
 }
 
 /** A run's processes, with their Capabilities and their books. */

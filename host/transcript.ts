@@ -89,7 +89,7 @@ export async function readTranscript(
 /** A message without what is only for its provider, such as signatures and pictures. */
 function shownOf(message: Message, isError: boolean): Partial<TranscriptMessage> {
   const { text } = message;
-  if (message.role === "tool") return { text, failed: isError || hasFailedCommand(text) };
+  if (message.role === "tool") return { text, failed: isError || hasFailedCommand(message) };
   if (message.role !== "assistant") return { text };
   const { calls, reasoning } = message;
   return {
@@ -101,6 +101,7 @@ function shownOf(message: Message, isError: boolean): Partial<TranscriptMessage>
   };
 }
 
-function hasFailedCommand(text: string): boolean {
-  return /^\[exit code [1-9]\d*\]$/m.test(text);
+/** Whether a command's result, as a value or as a model read it, says that it ended badly. */
+export function hasFailedCommand(result?: { text?: string; exitCode?: number }): boolean {
+  return Boolean(result?.exitCode) || /^\[exit code [1-9]\d*\]$/m.test(result?.text ?? "");
 }

@@ -1,12 +1,13 @@
-import { HostError } from "../../runtime/errors.ts";
-import { LIMITS } from "../../runtime/limits.ts";
-import { isDatabaseUrl, processEnv, stateOf } from "../../syscalls/kit/places.ts";
-import { startRun } from "../../host/start.ts";
+import { ceilingOf, isBounded, settingsOn } from "../../host/fleet/ceiling.ts";
+import { commitOrClose, startRun } from "../../host/start.ts";
+import { HostError, LIMITS } from "../../runtime/mod.ts";
+import { isDatabaseUrl, processEnv, stateOf, workspaceOf } from "../../syscalls/kit/places.ts";
+import { onStop } from "../fence/stop.ts";
 import { countOf, type Flags, type Invocation } from "../flags.ts";
 import { openHost, runOptionsOf } from "../options.ts";
+import { plural } from "../terminal/describe.ts";
 import { readStdin } from "../terminal/input.ts";
-import { print, show } from "../terminal/print.ts";
-import { work } from "../worker/worker.ts";
+import { oneLine, print, printJson, printNote, show } from "../terminal/print.ts";
 
 function queuesOf(flags: Flags & { queue?: unknown }): string[] {
   if (!isDatabaseUrl(stateOf(flags.state, processEnv))) {
@@ -27,11 +28,37 @@ export async function submit({ args: [given], flags }: Invocation): Promise<void
   const options = runOptionsOf(flags);
   const goal = given === "-" ? await readStdin("goal", LIMITS.messageChars) : given!;
   await using host = await openHost(flags);
-  await using run = await startRun(host, { goal }, options, { name, priority });
-  await run.state.commit({ sync: true });
+  await using run = await commitOrClose(
+    await startRun(host, { goal }, options, { name, priority }),
+  );
   show(flags, run.summarize(), () => print(run.id));
 }
 
-export function worker({ flags }: Invocation): Promise<void> {
-  return work(flags, queuesOf(flags), countOf(flags.concurrency, "--concurrency", 1, 1000) ?? 8);
+export async function worker({ flags }: Invocation): Promise<void> {
+  const queues = queuesOf(flags);
+  const concurrency = countOf(flags.concurrency, "--concurrency", 1, 1000) ?? 8;
+  const options = runOptionsOf(flags);
+  const root = workspaceOf(flags.root as string ?? flags.workspace);
+  // What is wrong with the ceiling is said before any run is taken.
+  await ceilingOf(options, root, processEnv);
+  await using host = await openHost(flags, {
+    ceiling: (workspace) => ceilingOf(options, workspace, processEnv),
+    settings: (stored) => settingsOn(options, stored),
+  });
+  const { FleetWorker } = await import("../../host/fleet/worker.ts");
+  const stopped = new Promise<void>((resolve) => onStop(resolve));
+  const worker = await FleetWorker.start(host, { root, queues, concurrency, log });
+  if (flags.json) printJson({ worker: worker.id, root, queues, concurrency }, 0);
+  const what = `${queues.join(", ")}, ${concurrency} at once`;
+  printNote(oneLine(`Working on ${what}, for workspaces under ${root}.`, 4096));
+  if (!isBounded(options)) {
+    printNote("It has no policy or allow rule, so each run may do all that it was submitted with.");
+  }
+  await stopped;
+  printNote(`Draining ${plural(worker.running, "run")}.`);
+  await worker.drain();
+}
+
+function log(run: string, text: string): void {
+  printNote(`${new Date().toISOString()} ${run} ${oneLine(text, 600)}`);
 }

@@ -89,7 +89,8 @@ export async function approvals({ flags }: Invocation): Promise<void> {
   output(flags, requests, () => {
     if (requests.length === 0) printNote("Nothing waits for you.");
     for (const request of requests) {
-      print(`${request.id} of ${short(request.run)}`);
+      const about = `${oneLine(request.title, 60)}, in ${oneLine(request.workspace, 4096)}`;
+      print(`${request.id} of ${short(request.run)}: ${about}`);
       print(requestLines(request, styleOf("stdout")).join("\n"));
       print(waysToDecide(request).map((way) => `  ${way}\n`).join(""));
     }

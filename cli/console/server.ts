@@ -1,17 +1,14 @@
 import { timingSafeEqual } from "node:crypto";
-import { type Context, Hono } from "hono";
+import { type Context, Hono, type MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { streamSSE } from "hono/streaming";
-import { digestOf, sha256 } from "../../runtime/digest.ts";
-import { HostError, messageOf } from "../../runtime/errors.ts";
-import { LIMITS } from "../../runtime/limits.ts";
-import { findId } from "../../runtime/ledger/lookup.ts";
-import type { NameRow, Store } from "../../runtime/store/port.ts";
-import { updateShared } from "../../runtime/store/shared.ts";
-import { checkDocument } from "../../syscalls/kit/documents.ts";
+import { checkDocument } from "../../host/config.ts";
+import type { Host } from "../../host/host.ts";
+import type { Hosting } from "../../host/hosting.ts";
+import { findId, newestRuns } from "../../host/pages.ts";
+import { HostError, LIMITS, messageOf, sha256 } from "../../runtime/mod.ts";
 import { ASSETS } from "./assets.ts";
-import type { Hosting } from "./hosting.ts";
-import { ROUTES } from "./routes.ts";
+import { type Route, ROUTES } from "./routes.ts";
 
 const BODY_BYTES = 8 * 1024 * 1024;
 const POLL_MS = 250;
@@ -26,31 +23,45 @@ const HEADERS = {
   "cache-control": "no-store",
 };
 
-function refuse(
-  context: Context,
-  status: 400 | 401 | 403 | 404 | 409 | 413 | 500,
-  message: string,
-): Response {
-  const code = {
-    400: "invalid_arguments",
-    401: "denied",
-    403: "denied",
-    404: "not_found",
-    409: "conflict",
-    413: "invalid_arguments",
-    500: "failed",
-  }[status];
-  return context.json({ ok: false, error: { code, message } }, status);
-}
+const CODES = {
+  400: "invalid_arguments",
+  401: "denied",
+  403: "denied",
+  404: "not_found",
+  409: "conflict",
+  413: "invalid_arguments",
+  500: "failed",
+};
 
 /** `port` is asked at each request, since it may be known only once the server listens. */
 export function consoleApp(hosting: Hosting, token: string, port: () => number): Hono {
-  const { store } = hosting.host;
   const app = new Hono();
+  app.use(gate(token, port));
+  app.use(bodyLimit({
+    maxSize: BODY_BYTES,
+    onError: (context) => refuse(context, 413, `A body may have ${BODY_BYTES} bytes.`),
+  }));
+  app.notFound((context) => refuse(context, 404, "There is no such route."));
+  app.onError((error, context) => refuse(context, statusOf(error), messageOf(error)));
+  for (const [path, { type, text }] of ASSETS) {
+    app.get(
+      path,
+      (context) => context.body(text, 200, { "content-type": `${type}; charset=utf-8` }),
+    );
+  }
+  for (const route of ROUTES) {
+    app.on(route.method, route.path, (context) => answer(hosting, route, context));
+  }
+  app.get("/api/runs/:run/events", (context) => streamRecords(hosting.host, context));
+  app.get("/api/events", (context) => streamRuns(hosting.host, context));
+  return app;
+}
+
+function gate(token: string, port: () => number): MiddlewareHandler {
   const hashOf = (text: string): Uint8Array => new TextEncoder().encode(sha256(text));
-  app.use(async (context, next) => {
+  return async (context, next) => {
     for (const [name, value] of Object.entries(HEADERS)) context.header(name, value);
-    const [host = "", origin] = [context.req.header("host"), context.req.header("origin")];
+    const { host = "", origin, authorization = "" } = context.req.header();
     // A page elsewhere can reach loopback too, under its own origin or a name that it has pointed here.
     if (![`127.0.0.1:${port()}`, `localhost:${port()}`].includes(host)) {
       return refuse(context, 403, "That is not this server's host.");
@@ -58,108 +69,47 @@ export function consoleApp(hosting: Hosting, token: string, port: () => number):
     if (origin !== undefined && origin !== `http://${host}`) {
       return refuse(context, 403, "That is not this server's origin.");
     }
-    const given = context.req.header("authorization") ?? "";
-    const open = context.req.method === "GET" && ASSETS.has(context.req.path);
-    if (!open && !timingSafeEqual(hashOf(given), hashOf(`Bearer ${token}`))) {
+    const isOpen = context.req.method === "GET" && ASSETS.has(context.req.path);
+    if (!isOpen && !timingSafeEqual(hashOf(authorization), hashOf(`Bearer ${token}`))) {
       return refuse(context, 401, "Send the token that `libos serve` printed, as a bearer token.");
     }
     await next();
-  });
-  app.use(
-    bodyLimit({
-      maxSize: BODY_BYTES,
-      onError: (context) => refuse(context, 413, `A body may have ${BODY_BYTES} bytes.`),
-    }),
-  );
-  app.notFound((context) => refuse(context, 404, "There is no such route."));
-  app.onError((error, context) => {
-    const status = !(error instanceof HostError) || error.kind === "store"
-      ? 500
-      : error.kind === "owned"
-      ? 409
-      : error.message.startsWith("There is no ")
-      ? 404
-      : 400;
-    return refuse(context, status, messageOf(error));
-  });
-  for (const [path, { type, text }] of ASSETS) {
-    app.get(
-      path,
-      (context) => context.body(text, 200, { "content-type": `${type}; charset=utf-8` }),
-    );
-  }
-
-  const namedIn = async (context: Context): Promise<NameRow | undefined> => {
-    const [[type, prefix] = []] = Object.entries<string>(context.req.param());
-    return type
-      ? await findId(store, prefix!.slice(0, KEY_CHARS).replaceAll("\0", ""), [type])
-      : undefined;
   };
-  const once = idempotent(store);
-  for (const { method, path, input: schema, handle } of ROUTES) {
-    app.on(method, path, async (context) => {
-      const given = method === "GET" ? context.req.query() : parseBody(await context.req.text());
-      const key = context.req.header("idempotency-key");
-      if (key && key.length > KEY_CHARS) {
-        throw new HostError("usage", `An Idempotency-Key may have ${KEY_CHARS} characters.`);
-      }
-      const request = {
-        hosting,
-        store,
-        key,
-        named: (await namedIn(context))!,
-        input: checkDocument(given, schema, "request") as never,
-      };
-      const result = method === "POST" && key
-        ? await once(key, digestOf([context.req.path, given]), () => handle(request))
-        : await handle(request);
-      return context.json(result as object);
-    });
-  }
+}
 
-  // A write waits for its reader, so a slow client holds up only its own stream.
-  app.get("/api/runs/:run/events", async (context) => {
-    const { run } = (await namedIn(context))!;
-    let after = Math.min(
-      2 ** 30,
-      Math.max(
-        0,
-        Math.trunc(Number(context.req.header("last-event-id") ?? context.req.query("after")) || 0),
-      ),
-    );
-    return streamSSE(context, async (stream) => {
-      while (!stream.aborted) {
-        const rows = await store.readLedger(run, { after, limit: LIMITS.pageRows });
-        for (const { seq, body } of rows) {
-          await stream.writeSSE({ id: String(after = seq), event: "record", data: body });
-        }
-        if (rows.length === 0) await stream.sleep(POLL_MS);
-      }
-    }, () => Promise.resolve());
-  });
-  app.get("/api/events", (context) =>
-    streamSSE(context, async (stream) => {
-      for (
-        let last = context.req.header("last-event-id");
-        !stream.aborted;
-        await stream.sleep(POLL_MS)
-      ) {
-        const pages = await Promise.all(
-          [{}, { asking: true }, { status: "running" as const }].map((filter) =>
-            store.listRuns({ ...filter, limit: 50 })
-          ),
-        );
-        const id = digestOf(pages.flat().map(({ head }) => head.hash)).slice(0, 16);
-        if (id !== last) {
-          await stream.writeSSE({
-            id: last = id,
-            event: "runs",
-            data: JSON.stringify(pages[0].map(({ summary }) => summary)),
-          });
-        }
-      }
-    }, () => Promise.resolve()));
-  return app;
+function refuse(context: Context, status: keyof typeof CODES, message: string): Response {
+  return context.json({ ok: false, error: { code: CODES[status], message } }, status);
+}
+
+function statusOf(error: unknown): keyof typeof CODES {
+  if (!(error instanceof HostError) || error.kind === "store") return 500;
+  if (error.kind === "owned") return 409;
+  return error.message.startsWith("There is no ") ? 404 : 400;
+}
+
+async function answer(hosting: Hosting, route: Route, context: Context): Promise<Response> {
+  const { host } = hosting;
+  const given = route.method === "GET" ? context.req.query() : parseBody(await context.req.text());
+  const key = context.req.header("idempotency-key");
+  if (key && key.length > KEY_CHARS) {
+    throw new HostError("usage", `An Idempotency-Key may have ${KEY_CHARS} characters.`);
+  }
+  const named = await namedIn(host, context);
+  const input = checkDocument(given, route.input, "request") as never;
+  const work = (): Promise<unknown> =>
+    route.handle({ ...named, host, hosting, input, key: key && `api:${key}` });
+  const isKeyed = route.method === "POST" && key;
+  return context.json(
+    await (isKeyed ? hosting.once(key, [context.req.path, given], work) : work()),
+  );
+}
+
+/** What the path's one parameter names, if it has one. The parameter is called as the id's type. */
+async function namedIn(host: Host, context: Context): Promise<{ id: string; run: string }> {
+  for (const [type, prefix] of Object.entries<string>(context.req.param())) {
+    return await findId(host.store, prefix.slice(0, KEY_CHARS).replaceAll("\0", ""), [type]);
+  }
+  return { id: "", run: "" };
 }
 
 function parseBody(text: string): unknown {
@@ -170,22 +120,33 @@ function parseBody(text: string): unknown {
   }
 }
 
-/** A request that comes again with its key gets the first answer, also after a restart. */
-function idempotent(
-  store: Store,
-): (key: string, request: string, work: () => Promise<unknown>) => Promise<unknown> {
-  type Answered = { request: string; result: unknown };
-  const underWay = new Map<string, Promise<Answered>>();
-  return async (key, request, work) => {
-    const answering = underWay.get(key) ?? (async () => {
-      const known = (await store.getShared("api_request", [key]))[0]?.value as Answered | undefined;
-      const answered = known ?? { request, result: await work() };
-      if (!known) await updateShared(store, "api_request", key, () => answered);
-      return answered;
-    })().finally(() => underWay.delete(key));
-    underWay.set(key, answering);
-    const answered = await answering;
-    if (answered.request === request) return answered.result;
-    throw new HostError("usage", "That Idempotency-Key was used for another request.");
-  };
+/** A write waits for its reader, so a slow client holds up only its own stream. */
+async function streamRecords(host: Host, context: Context): Promise<Response> {
+  const { run } = await namedIn(host, context);
+  const asked = Number(context.req.header("last-event-id") ?? context.req.query("after")) || 0;
+  let after = Math.min(2 ** 30, Math.max(0, Math.trunc(asked)));
+  return streamSSE(context, async (stream) => {
+    while (!stream.aborted) {
+      const rows = await host.store.readLedger(run, { after, limit: LIMITS.pageRows });
+      for (const { seq, body } of rows) {
+        await stream.writeSSE({ id: String(seq), event: "record", data: body });
+        after = seq;
+      }
+      if (rows.length === 0) await stream.sleep(POLL_MS);
+    }
+  }, () => Promise.resolve());
+}
+
+function streamRuns(host: Host, context: Context): Response {
+  let sent = context.req.header("last-event-id");
+  return streamSSE(context, async (stream) => {
+    while (!stream.aborted) {
+      const { version, runs } = await newestRuns(host);
+      if (version !== sent) {
+        await stream.writeSSE({ id: version, event: "runs", data: JSON.stringify(runs) });
+      }
+      sent = version;
+      await stream.sleep(POLL_MS);
+    }
+  }, () => Promise.resolve());
 }

@@ -1,10 +1,10 @@
 /** What a worker brings of its own, whatever a run was submitted with. */
 import { resolve } from "node:path";
 import { compileManifest, type Manifest } from "../../runtime/authority/manifest.ts";
-import { readGrant } from "../../host/grant.ts";
+import { readGrant } from "../grant.ts";
 import type { Env } from "../../syscalls/kit/places.ts";
 import type { RunSettings } from "../../syscalls/kit/context.ts";
-import type { RunOptions } from "../../host/start.ts";
+import type { RunOptions } from "../start.ts";
 
 /** A policy or an allow rule bounds everything. Asks, denials and budgets alone bound only what they name. */
 export async function ceilingOf(
@@ -30,19 +30,15 @@ export function settingsOn(
   const absolute = (paths?: readonly string[]): string[] | undefined =>
     paths?.map((path) => resolve(path));
   return {
-    ...{
-      model: model ?? options.model,
-      system,
-      image,
-      allTools,
-      stream: options.stream ?? stream,
-      sandbox: options.sandbox,
-    },
-    ...{
-      mcpConfigs: absolute(options.mcpConfigs),
-      skills: absolute(options.skills),
-      plugins: absolute(options.plugins),
-    },
+    model: model ?? options.model,
+    system,
+    image,
+    allTools,
+    stream: options.stream ?? stream,
+    sandbox: options.sandbox,
+    mcpConfigs: absolute(options.mcpConfigs),
+    skills: absolute(options.skills),
+    plugins: absolute(options.plugins),
     policyFiles: absolute(typeof options.policy === "string" ? [options.policy] : []),
   };
 }

@@ -1,0 +1,99 @@
+/** What the console reads of a run. Each is a page, so its cost does not grow with the run. */
+import { digestOf } from "../runtime/digest.ts";
+import { type Explained, explainRecords } from "../runtime/ledger/explain.ts";
+import { peekText } from "../runtime/ledger/lookup.ts";
+import { EXTENSIONS, type Extensions, type OwnTool } from "../runtime/process/extensions.ts";
+import { peekTable } from "../runtime/state/run-state.ts";
+import type { RunSummary } from "../runtime/state/summary.ts";
+import type { Host } from "./host.ts";
+import {
+  hasFailedCommand,
+  readTranscript,
+  type Transcript,
+  type TranscriptMessage,
+} from "./transcript.ts";
+
+export { flowsOf } from "../runtime/ledger/flows.ts";
+export { findId, peekText } from "../runtime/ledger/lookup.ts";
+
+const RECORDS = 400;
+/** An operation that begins in one page of records usually ends within this many more. */
+const OVERLAP = 100;
+const MESSAGES = 60;
+const RUNS = 50;
+const COMMAND_TOOLS = ["run_command", "command_output"];
+
+export interface ShownOperation extends Explained {
+  /** The call went through, and its command ended badly. */
+  readonly commandFailed?: boolean;
+}
+
+/** The newest operations before a position in the ledger. */
+export async function operationsPage(
+  host: Host,
+  run: string,
+  before?: number,
+): Promise<{ operations: ShownOperation[]; before: number | null }> {
+  const query = { before: before && before + OVERLAP, fromEnd: true, limit: RECORDS + OVERLAP };
+  const rows = await host.store.readLedger(run, query);
+  const operations = explainRecords(rows.map(({ body }) => JSON.parse(body)))
+    .filter(({ tool, seq }) => tool && seq < (before ?? Infinity));
+  return {
+    operations: await markFailedCommands(host, run, operations),
+    before: rows[0]?.seq > 1 ? rows[0].seq : null,
+  };
+}
+
+export function markFailedCommands(
+  { store }: Host,
+  run: string,
+  operations: readonly Explained[],
+): Promise<ShownOperation[]> {
+  return Promise.all(operations.map(async (operation) => {
+    if (!COMMAND_TOOLS.includes(operation.tool) || !operation.reply) return operation;
+    const { result } = JSON.parse(await peekText(store, run, operation.reply) ?? "{}");
+    return hasFailedCommand(result) ? { ...operation, commandFailed: true } : operation;
+  }));
+}
+
+/**
+ * The newest messages before an index. The system prompt, results that did not fail, and all of a
+ * process with labelled data come only as hashes, for a person to open.
+ */
+export async function transcriptPage(
+  host: Host,
+  run: string,
+  process: string,
+  before?: number,
+): Promise<Transcript> {
+  const transcript = await readTranscript(host, run, { process, before, limit: MESSAGES });
+  const messages = transcript.messages.map((message): TranscriptMessage => {
+    const { text: _text, calls: _calls, reasoning: _reasoning, ...closed } = message;
+    const isOpen = message.role === "user" || message.role === "assistant" || message.failed;
+    return isOpen && !transcript.guarded ? message : closed;
+  });
+  return { ...transcript, messages };
+}
+
+export async function ownTools(
+  { store }: Host,
+  run: string,
+): Promise<(OwnTool & { process: string })[]> {
+  const rows = await peekTable<Extensions>(store, run, EXTENSIONS);
+  return rows.flatMap(([process, { tools }]) => tools.map((tool) => ({ process, ...tool })));
+}
+
+/** The newest runs, and a version that changes with any run that is new, running or asking. */
+export async function newestRuns(
+  { store }: Host,
+): Promise<{ version: string; runs: RunSummary[] }> {
+  const [newest, ...others] = await Promise.all([
+    store.listRuns({ limit: RUNS }),
+    store.listRuns({ limit: RUNS, asking: true }),
+    store.listRuns({ limit: RUNS, status: "running" }),
+  ]);
+  return {
+    version: digestOf([newest, ...others].flat().map(({ head }) => head.hash)).slice(0, 16),
+    runs: newest.map(({ summary }) => summary),
+  };
+}

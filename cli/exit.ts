@@ -1,4 +1,4 @@
-import type { Status } from "../runtime/state/summary.ts";
+import type { Status } from "../runtime/mod.ts";
 
 export const EXIT = {
   done: 0,

@@ -46,7 +46,7 @@ export const COMMON_FLAGS: FlagTable = {
 
 export const RUN_FLAGS: FlagTable = {
   "--model <name>":
-    "PROVIDER:NAME, a profile of the config, or an id at OPENAI_BASE_URL (LIBOS_MODEL)",
+    "anthropic:NAME, openai:NAME, gemini:NAME, openrouter:NAME, ollama:NAME, a profile of the config, or a model id at OPENAI_BASE_URL (LIBOS_MODEL)",
   "--no-stream": "ask for whole replies",
   "--system <file>": "more system prompt",
   "--image <name>": "the image to boot",

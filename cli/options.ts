@@ -2,16 +2,16 @@
 import { Host, type InnerHostOptions } from "../host/host.ts";
 import * as runs from "../host/runs.ts";
 import { draftRun, readSystemPrompt, type RunOptions } from "../host/start.ts";
-import { parseDuration } from "../runtime/authority/policy.ts";
 import {
   HostError,
   joinWords,
   messageOf,
+  parseDuration,
   patternProblem,
   type RuleKind,
   type Run,
+  type RunRow,
 } from "../runtime/mod.ts";
-import type { RunRow } from "../runtime/store/port.ts";
 import { EFFECTS, type Invocation, rulesOf } from "./flags.ts";
 import { oneLine, printNote, safe } from "./terminal/print.ts";
 

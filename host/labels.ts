@@ -1,8 +1,9 @@
 /** The labels of files. Each is kept under the file's real path, for all runs of the store. */
 import { resolve } from "node:path";
 import { HostError } from "../runtime/errors.ts";
-import { FILE_LABEL, readFileLabels } from "../runtime/flow/file-labels.ts";
+import { FILE_LABEL } from "../runtime/flow/file-labels.ts";
 import { join, type Label, LOCAL, type Sensitivity } from "../runtime/flow/label.ts";
+import { fileLabelsOf } from "../runtime/operation/file-access.ts";
 import { allShared, updateShared } from "../runtime/store/shared.ts";
 import { realPathOf, workspaceOf } from "../syscalls/kit/places.ts";
 import type { Host } from "./host.ts";
@@ -27,7 +28,7 @@ export async function listLabels({ store }: Host): Promise<FileLabel[]> {
 /** The label that a run with these options would find on a path. */
 export async function labelOf(host: Host, path: string, options: RunOptions): Promise<FileLabel> {
   await using run = await draftRun(host, options);
-  return { path, ...(await readFileLabels(host.store, run.manifests, path))(path) };
+  return { path, ...(await fileLabelsOf(run, path))(path) };
 }
 
 export async function raiseLabel(

@@ -5,6 +5,7 @@ import { HUMAN } from "../runtime/flow/sink.ts";
 import { findId } from "../runtime/ledger/lookup.ts";
 import type { Reply } from "../runtime/operation/syscall.ts";
 import type { Run } from "../runtime/run/run.ts";
+import type { Task } from "../runtime/run/supervisor.ts";
 import type { RunSummary } from "../runtime/state/summary.ts";
 import { decide, settle, tell } from "./control.ts";
 import { Host, type HostOptions } from "./host.ts";
@@ -97,6 +98,10 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
     stoppers.add(stopper);
   }
 
+  function start(task: Task, given: RunOptions): Promise<Run> {
+    return startRun(host, task, { ...given, id: undefined });
+  }
+
   async function launch(run: Run): Promise<RunHandle> {
     const handle = watch(await commitOrClose(run));
     track(handle.result, () => run.pause());
@@ -108,7 +113,7 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
     if (!/^[a-z]+:\S/.test(sink)) {
       throw new HostError("usage", `A Sink's name is like "llm:mine", not "${sink}".`);
     }
-    const run = await startRun(host, { title, viewer: { name: sink } }, { ...given, prompt });
+    const run = await start({ title, viewer: { name: sink } }, { ...given, prompt });
     const served = serveRun(await commitOrClose(run));
     const ended = served.ended.finally(() => run.close());
     track(ended, served.end);
@@ -132,10 +137,10 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
   }
 
   return {
-    run: async (goal, given = {}) => launch(await startRun(host, { goal }, given)),
+    run: async (goal, given = {}) => launch(await start({ goal }, given)),
     resume: async (run, given) => launch(await resumeRun(host, await idOf(run), given)),
     async call(tool, args, given) {
-      await using run = await startRun(host, { tool, args }, { ...given, prompt: false });
+      await using run = await start({ tool, args }, { ...given, prompt: false });
       await drive(run);
       return await replyOf(run);
     },

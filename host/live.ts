@@ -1,4 +1,5 @@
 /** Operations on a run that this process holds, as `startRun` and `resumeRun` return it. */
+import { requirePrice } from "../runtime/agent/meter.ts";
 import { HostError } from "../runtime/errors.ts";
 import { forModel } from "../runtime/operation/deliver.ts";
 import { failure, type Rendered, type Reply } from "../runtime/operation/syscall.ts";
@@ -8,7 +9,6 @@ import { resultOf } from "../runtime/run/drive.ts";
 import type { Run } from "../runtime/run/run.ts";
 import type { RunSettings } from "../syscalls/kit/context.ts";
 import type { Host } from "./host.ts";
-import { checkModel } from "./start.ts";
 
 export { drive, type DriveOptions } from "../runtime/run/drive.ts";
 
@@ -28,10 +28,12 @@ export async function steer(run: Run, command: Command): Promise<string> {
 /** Gives the run another model from its next step on. If that one cannot serve, the old one stays. */
 export async function switchModel(host: Host, run: Run, model: string): Promise<void> {
   const settings = { ...run.settings as RunSettings, model };
-  const bindings = { ...run.bindings, model: await host.modelsFor(settings) };
-  await checkModel(run, bindings);
+  const models = await host.modelsFor(settings);
+  await requirePrice(run, models());
   run.settings = settings;
-  run.bindings = bindings;
+  run.bindings = { ...run.bindings, model: models };
+  // The profile that its image chose gives way.
+  if (run.root.model) run.processes.set(run.root.id, { ...run.root, model: undefined });
   await run.state.commit();
 }
 

@@ -1,10 +1,10 @@
 /** Starting and resuming runs from what a user gave: the same for the library and every command. */
 import { resolve } from "node:path";
+import { requirePrice } from "../runtime/agent/meter.ts";
 import { HostError } from "../runtime/errors.ts";
 import { HUMAN } from "../runtime/flow/sink.ts";
 import { apply, checkMessage, type Command } from "../runtime/run/commands.ts";
 import { grant } from "../runtime/process/grants.ts";
-import type { Bindings } from "../runtime/run/platform.ts";
 import type { Run } from "../runtime/run/run.ts";
 import { ROOT } from "../runtime/state/process.ts";
 import type { RunSummary } from "../runtime/state/summary.ts";
@@ -12,6 +12,7 @@ import type { Task } from "../runtime/run/supervisor.ts";
 import { type GrantOptions, readGrant } from "./grant.ts";
 import type { Host } from "./host.ts";
 import { REMEMBERED, rememberedRules } from "./remembered.ts";
+import { addressesToKeep } from "../syscalls/model/address.ts";
 import { readHostFile } from "../syscalls/kit/documents.ts";
 import { withFiles, workspaceOf } from "../syscalls/kit/places.ts";
 import type { RunSettings } from "../syscalls/kit/context.ts";
@@ -38,11 +39,14 @@ export interface RunOptions extends GrantOptions {
   readonly plugins?: readonly string[];
 }
 
-/** Makes a run and holds it. Nothing is stored before it is driven or committed. */
+/**
+ * Makes a run and holds it. Nothing is stored before it is driven or committed. `id` is for a face
+ * that had to name the run before it had a task.
+ */
 export async function startRun(
   host: Host,
   task: Task,
-  options: RunOptions,
+  options: RunOptions & { readonly id?: string },
   queue?: RunSummary["queue"],
 ): Promise<Run> {
   if ("goal" in task && task.goal.trim() === "") {
@@ -52,6 +56,7 @@ export async function startRun(
   const workspace = workspaceOf(options.workspace);
   const run = await host.create({
     ...await readGrant(options, workspace, env),
+    id: options.id,
     task,
     workspace,
     queue,
@@ -111,16 +116,8 @@ export async function resumeRun(
 }
 
 /** Throws unless the run has a model that it can use, with a known price wherever money is capped. */
-export async function checkModel(run: Run, bindings: Bindings = run.bindings): Promise<void> {
-  const model = bindings.model(run.root.model);
-  const hasBudget = run.manifests.some(({ budget }) => budget.cost !== undefined);
-  if ((!hasBudget && bindings.dailyCost === undefined) || await model.price(0)) return;
-  throw new HostError(
-    "usage",
-    `${hasBudget ? "A cost budget" : "The config's dailyCost"} needs the price of ${model.name}, ` +
-      "and none is known. Give its profile in the config one, in US dollars a million tokens: " +
-      "price: { input: 3, output: 15 }",
-  );
+export async function checkModel(run: Run): Promise<void> {
+  await requirePrice(run, run.bindings.model(run.root.model));
 }
 
 /** Gives a run the rules that are remembered for its workspace now. Under a policy there are none. */
@@ -153,6 +150,7 @@ function settingsOf(host: Host, options: RunOptions, earlier: RunSettings): RunS
     model: options.model ?? earlier.model,
     // An address with a credential in it is not stored.
     baseUrl: url && !/[@?]/.test(url) ? url : earlier.baseUrl,
+    addresses: addressesToKeep(host.env, earlier.addresses),
     stream: options.stream ?? earlier.stream,
     system: options.system ?? earlier.system,
     image: earlier.image ?? (options.image?.includes("/") ? resolve(options.image) : options.image),

@@ -1,8 +1,6 @@
 /** Commands that only look at runs. */
 import * as hostRuns from "../../host/runs.ts";
-import { describeLabel } from "../../runtime/mod.ts";
-import type { PendingRequest } from "../../runtime/state/request.ts";
-import type { RunSummary } from "../../runtime/state/summary.ts";
+import { describeLabel, type PendingRequest, type RunSummary } from "../../runtime/mod.ts";
 import { countOf, type Invocation, oneOf } from "../flags.ts";
 import { openIdle, runNamed } from "../options.ts";
 import { ago, nextSteps, offerLine, requestLines, short, usageLine } from "../terminal/describe.ts";

@@ -2,8 +2,7 @@
 import type { Host } from "../../host/host.ts";
 import { listProcesses } from "../../host/runs.ts";
 import { readTranscript, type Transcript, type TranscriptMessage } from "../../host/transcript.ts";
-import { HostError, ROOT } from "../../runtime/mod.ts";
-import type { RunSummary } from "../../runtime/state/summary.ts";
+import { HostError, ROOT, type RunSummary } from "../../runtime/mod.ts";
 import type { Invocation } from "../flags.ts";
 import { oneLine, print, printNote, safe, show, styleOf } from "../terminal/print.ts";
 
@@ -30,7 +29,8 @@ function printTranscript({ messages, label }: Transcript): void {
   const quoted = (text: string): string =>
     safe(text).replace(/\n$/, "").split("\n").map((line) => `${dim("│")} ${line}`).join("\n");
   const tools = new Map(messages.flatMap(({ calls = [] }) => calls.map((c) => [c.id, c.name])));
-  const headingOf = ({ role, call, failed }: TranscriptMessage): string => {
+  const headingOf = ({ role, call, failed, hint }: TranscriptMessage): string => {
+    if (hint) return bold("libos");
     if (role !== "tool") return bold(role);
     const tool = oneLine(tools.get(call!) ?? "result");
     return failed ? red(`✗ ${tool} failed`) : bold(`← ${tool}`);

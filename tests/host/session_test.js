@@ -1,0 +1,83 @@
+import assert from "node:assert/strict";
+import { defineSyscall, openRuntime, z } from "../../mod.ts";
+import { until, world } from "../support/world.js";
+
+function refunds(perform = () => "paid") {
+  const input = z.object({ cents: z.number().optional() });
+  return [defineSyscall({ name: "refund", description: "Pays back.", input, perform })];
+}
+
+const open = (w, syscalls = refunds()) => openRuntime({ state: w.state, config: {}, syscalls });
+
+Deno.test("a session is one run: a use is spent once, also by calls that race", async () => {
+  await using w = world();
+  await using runtime = await open(w);
+  const policy = { allow: { tool: [{ match: "refund", uses: 1 }] } };
+  await using session = await runtime.session({ workspace: w.workspace, policy });
+  const tools = await session.tools();
+  assert.equal(
+    tools.find(({ name }) => name === "refund").parameters.properties.cents.type,
+    "number",
+  );
+  assert.equal(tools.some(({ name }) => name === "write_file"), false);
+  assert.equal((await session.call("refund", { cents: "many" })).error.code, "invalid_arguments");
+  const replies = await Promise.all([1, 2, 3].map(() => session.call("refund")));
+  assert.deepEqual(replies.map((reply) => reply.result ?? reply.error.code).sort(), [
+    "denied",
+    "denied",
+    "paid",
+  ]);
+  const { status, denied } = await session.close();
+  assert.deepEqual([status, denied], ["succeeded", 2]);
+  assert.match((await session.call("refund")).error.message, /has ended/);
+  assert.equal((await runtime.explain(session.id)).length, 4);
+});
+
+Deno.test("a session's budget and label last, and a Sink that is not cleared gets no secret", async () => {
+  await using w = world({ ".env": "hunter2" });
+  await using runtime = await open(w);
+  const { workspace } = w;
+  const rules = { allow: { tool: ["refund"] }, budget: { toolCalls: 2 } };
+  const own = await runtime.session({ workspace, rules });
+  assert.equal((await own.call("read_file", { path: ".env" })).result.content, "hunter2");
+  assert.equal((await own.call("refund")).error.code, "flow_denied");
+  const model = await runtime.session({ workspace, rules, sink: "llm:mine" });
+  assert.match((await model.call("read_file", { path: ".env" })).result.message, /withheld/);
+  assert.equal((await model.call("refund")).result, "paid");
+  assert.equal((await model.call("refund")).error.code, "budget_exhausted");
+});
+
+Deno.test("what asks is denied in a session, unless it is told to wait for a person", async () => {
+  await using w = world();
+  await using runtime = await open(w);
+  const { workspace } = w;
+  const unattended = await runtime.session({ workspace });
+  assert.equal((await unattended.call("refund")).error.code, "denied");
+  const session = await runtime.session({ workspace, prompt: true });
+  const reply = session.call("refund");
+  const { id } = await until(async () => (await runtime.show(session.id)).requests[0]);
+  await runtime.deny(id, { reason: "too much" });
+  assert.match((await reply).error.message, /too much/);
+  const left = session.call("refund", { cents: 1 });
+  await until(async () => (await runtime.show(session.id)).requests[0]);
+  assert.deepEqual([(await session.close()).status, (await left).ok], ["succeeded", false]);
+});
+
+Deno.test("after an unknown outcome a session makes no call until a person has settled it", async () => {
+  await using w = world();
+  let tries = 0;
+  await using runtime = await open(
+    w,
+    refunds(() => {
+      if (++tries === 1) throw new Error("the line dropped");
+      return "paid";
+    }),
+  );
+  const rules = { allow: { tool: ["refund"] } };
+  await using session = await runtime.session({ workspace: w.workspace, rules });
+  assert.equal((await session.call("refund")).error.code, "unknown_outcome");
+  assert.deepEqual([(await session.call("refund")).ok, tries], [false, 1]);
+  const { operation } = await until(async () => (await runtime.show(session.id)).unknown[0]);
+  await runtime.settle(operation, "failed");
+  assert.equal((await session.call("refund")).result, "paid");
+});

@@ -81,7 +81,13 @@ export {
 } from "./flow/label.ts";
 export { isSecretName } from "./flow/secret-names.ts";
 export { clearance, HUMAN, type Sink, type SinkRule } from "./flow/sink.ts";
-export { type Explained, explainOperation, explainRecords, explainRun } from "./ledger/explain.ts";
+export {
+  type Explained,
+  explainOperation,
+  explainRecords,
+  explainRun,
+  readRecords,
+} from "./ledger/explain.ts";
 export type { LedgerRecord } from "./ledger/record.ts";
 export { LIMITS } from "./limits.ts";
 export {

@@ -8,7 +8,6 @@ import {
   type Receipt,
   type Run,
   sha256,
-  type Table,
 } from "../../runtime/mod.ts";
 import {
   fileError,
@@ -17,12 +16,13 @@ import {
   requireUnmoved,
   statOrNothing,
 } from "../files/locate.ts";
+import * as disk from "./disk.ts";
+import { addStep, type PathChange, withLabel } from "./history.ts";
+import { ABSENT, keepContent, sketch, type Snapshot, versionOf } from "./snapshot.ts";
 import { sizeOf } from "../files/read.ts";
 
-/** What a path holds. The hash of a file's bytes, or of a link's text, names its payload too. */
-export type Snapshot =
-  | { readonly type: "absent" }
-  | { readonly type: "file" | "link" | "folder"; readonly hash: string; readonly mode: number };
+export { ABSENT, type Snapshot, versionOf };
+export { firstReleaseChanges as changesOf } from "./history.ts";
 
 export interface Found {
   readonly snapshot: Snapshot;
@@ -35,19 +35,6 @@ export interface Change extends Located {
   readonly after: Snapshot;
   /** The folders that it makes, outermost first. */
   readonly folders: readonly string[];
-}
-
-/** All that a run did to one path. `mixed` says that something else changed it in between. */
-export interface Changed extends Change {
-  readonly mixed?: boolean;
-  readonly order: number;
-}
-
-export const ABSENT: Snapshot = { type: "absent" };
-export const CHANGES = "file_change";
-
-export function changesOf(run: Run): Table<Changed> {
-  return run.state.table(CHANGES);
 }
 
 export function look(file: Located): Found {
@@ -67,11 +54,6 @@ export function look(file: Located): Found {
   });
 }
 
-/** Names a snapshot's content. */
-export function versionOf(snapshot: Snapshot): string {
-  return snapshot.type === "absent" ? "absent" : `${snapshot.type}:${snapshot.hash}`;
-}
-
 /** Describes a change for its intent, and keeps the bytes that it replaces. */
 export function prepareChange(
   operation: KernelOperation,
@@ -79,13 +61,19 @@ export function prepareChange(
   found: Found,
   after: Snapshot,
 ): Change {
-  if (found.bytes) operation.run.state.keep(found.bytes);
+  const { snapshot, bytes } = found;
+  const before = bytes && (snapshot.type === "file" || snapshot.type === "link")
+    ? {
+      ...keepContent(operation.run, snapshot.type, snapshot.mode, bytes),
+      mark: sketch(disk.stat(file.real)!).mark,
+    }
+    : snapshot;
   const folders: string[] = [];
   guarded(file.shown, () => {
     if (found.snapshot.type !== "absent") return;
     for (let up = dirname(file.real); !statOrNothing(up); up = dirname(up)) folders.unshift(up);
   });
-  return { real: file.real, shown: file.shown, before: found.snapshot, after, folders };
+  return { real: file.real, shown: file.shown, before, after, folders };
 }
 
 /** Makes the path hold `after`, provided that it still holds `before`. */
@@ -109,60 +97,26 @@ export function applyChange(
     else if (after.type === "folder") Deno.mkdirSync(real, { mode: after.mode });
     else {
       const draft = draftOf(real, operation);
-      if (after.type === "link") Deno.symlinkSync(new TextDecoder().decode(bytes), draft);
-      else writeDraft(draft, bytes!, after.mode, statOrNothing(real));
+      const old = disk.stat(real);
+      if (Deno.uid() !== 0 && !(disk.stat(dirname(real))!.mode & 0o222)) {
+        throw new Error("its folder is read-only");
+      }
+      if (after.type === "link") disk.makeLink(bytes!, draft);
+      else disk.writeNew(draft, bytes!, after.mode);
+      if (old) disk.setOwners(draft, old);
       Deno.renameSync(draft, real);
     }
   } catch (error) {
     throw fileError(error, shown);
   }
-  syncFolder(dirname(real));
+  disk.sync([dirname(real)]);
 }
 
 /** The mode of a file that is new: the umask decides. */
 export const NEW_MODE = -1;
 
-function writeDraft(draft: string, bytes: Uint8Array, mode: number, old?: Deno.FileInfo): void {
-  using file = Deno.openSync(draft, {
-    createNew: true,
-    write: true,
-    mode: mode === NEW_MODE ? 0o666 : 0o600,
-  });
-  for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
-  const own = file.statSync();
-  if (old && (old.uid !== own.uid || old.gid !== own.gid)) {
-    try {
-      Deno.chownSync(draft, old.uid, old.gid);
-    } catch {
-      // Only root can give a file away. Anyone else becomes its owner, as with most editors.
-    }
-  }
-  if (mode !== NEW_MODE) Deno.chmodSync(draft, mode);
-  file.syncSync();
-}
-
-function syncFolder(path: string): void {
-  try {
-    using folder = Deno.openSync(path);
-    folder.syncSync();
-  } catch {
-    // Some file systems cannot sync a folder. The change itself is made.
-  }
-}
-
-function draftOf(real: string, operation: string): string {
+export function draftOf(real: string, operation: string): string {
   return join(dirname(real), `.libos-${operation}.tmp`);
-}
-
-/** A change is atomic, so the path holds its start or its end unless something else has been at it. */
-export function reconcileChange({ note }: KernelIntent<Change>): Promise<Receipt<never>> {
-  const now = versionOf(look(note).snapshot);
-  const outcome = now === versionOf(note.after)
-    ? "committed"
-    : now === versionOf(note.before)
-    ? "not_started"
-    : "unknown";
-  return Promise.resolve({ outcome });
 }
 
 export function removeDraft({ note, operation }: KernelIntent<Change>): void {
@@ -173,14 +127,38 @@ export function removeDraft({ note, operation }: KernelIntent<Change>): void {
   }
 }
 
+/** A change is atomic, so the path holds its start or its end unless something else has been at it. */
+export function reconcileChange({ note }: KernelIntent<Change>): Promise<Receipt<never>> {
+  const now = versionOf(look(note).snapshot);
+  if (now === versionOf(note.after)) return Promise.resolve({ outcome: "committed" });
+  return Promise.resolve({ outcome: now === versionOf(note.before) ? "not_started" : "unknown" });
+}
+
 export function rememberChange(intent: KernelIntent<Change>, outcome: Outcome): void {
   if (outcome !== "committed") return removeDraft(intent);
-  const { note, run } = intent;
-  const changes = changesOf(run);
-  const first = changes.get(note.real);
-  const mixed = first && (first.mixed || versionOf(first.after) !== versionOf(note.before));
-  changes.set(
-    note.real,
-    first ? { ...first, after: note.after, mixed } : { ...note, order: changes.size },
-  );
+  const { note: { real, before, after, folders }, run } = intent;
+  const changes: PathChange[] = [
+    ...folders.map((real) => ({
+      real,
+      before: ABSENT,
+      after: { type: "folder", hash: "", mode: NEW_MODE } as const,
+    })),
+    withLabel(run, { real, before, after: written(run, real, after) }),
+  ];
+  addStep(run, run.state.keep(JSON.stringify(changes)));
+}
+
+/** Keeps the new bytes too, for `diff`, if the file still has them. */
+function written(run: Run, real: string, after: Snapshot): Snapshot {
+  if (after.type !== "file") return after;
+  try {
+    const found = disk.stat(real)!;
+    const bytes = disk.read(real);
+    if (sha256(bytes) === after.hash) {
+      return { ...keepContent(run, "file", found.mode, bytes), mark: sketch(found).mark };
+    }
+  } catch {
+    // It has been changed again already.
+  }
+  return { ...after, unkept: true };
 }

@@ -1,26 +1,58 @@
-/** Puts back what a run's file tools changed, as recorded operations of the Host. */
+/** Puts back what a run's Tools and commands changed, as one recorded operation of the Host. */
+import { dirname } from "node:path";
 import { z } from "zod";
+import { followLinks } from "../files/locate.ts";
+import { keepingInode } from "../files/inode.ts";
+import * as disk from "./disk.ts";
+import { draftOf } from "./file.ts";
+import {
+  dropGitLocks,
+  gitFolderOf,
+  gitLocksFor,
+  indexMeaning,
+  isGitObject,
+  takeGitLocks,
+} from "./git-files.ts";
+import {
+  changesIn,
+  fileChangeOf,
+  firstReleaseChanges,
+  type History,
+  historyOf,
+  isInGitFolder,
+  isSame,
+  type NetChange,
+  type Scope,
+  stepsOf,
+} from "./history.ts";
+import { RESTORE, type Restoring } from "./restore.ts";
+import {
+  contentOf,
+  holds,
+  keepContent,
+  LARGEST_BYTES,
+  type Present,
+  type Snapshot,
+} from "./snapshot.ts";
 import {
   callAsHost,
+  CallError,
   defineKernelSyscall,
+  type Explained,
   explainRun,
+  FILE_LABEL,
   HOST,
+  isWithin,
+  type Label,
+  messageOf,
+  readRecords,
   type Run,
   type Syscall,
+  updateShared,
   workspacePath,
 } from "../../runtime/mod.ts";
-import {
-  ABSENT,
-  applyChange,
-  type Change,
-  type Changed,
-  changesOf,
-  look,
-  prepareChange,
-} from "./file.ts";
-import { reconcileChange, removeDraft, type Snapshot, versionOf } from "./file.ts";
-import { followLinks } from "../files/locate.ts";
-import { dirname } from "node:path";
+
+export { restoreFile } from "./restore.ts";
 
 export interface Undone {
   readonly run: string;
@@ -29,103 +61,321 @@ export interface Undone {
   readonly removed: string[];
   /** Why nothing was changed, or why it stopped. */
   readonly conflicts: { path: string; reason: string }[];
-  /** Changes that were not made by file tools. */
+  /** Files whose old bytes were too large to keep. They stay as they are. */
+  readonly notKept: string[];
+  /** Effects that lie outside the files. */
   readonly notUndone: { operation: string; tool: string; resource?: string }[];
 }
 
-/** Gives a path what it held before the run, or removes an empty folder that the run made. */
-export const restoreFile: Syscall = defineKernelSyscall<{ path: string }, null, Change, Change>({
-  name: "restore_file",
-  description: "Put a file back as it was before the run.",
-  input: z.strictObject({ path: z.string() }),
-  ...{ hidden: true, flow: "none", rollback: "rollbackable" },
-  plan: ({ path }, { workspace }) => ({
-    needs: [{ resource: `file:${workspacePath(workspace, path)}`, right: "write" }],
-  }),
-  prepare({ path }, operation) {
-    const file = { real: path, shown: workspacePath(operation.caller.workspace, path) };
-    return prepareChange(
-      operation,
-      file,
-      look(file),
-      changesOf(operation.run).get(path)?.before ?? ABSENT,
-    );
-  },
-  async perform({ path }, { id, run }) {
-    const file = { real: path, shown: workspacePath(run.workspace, path) };
-    const before = changesOf(run).get(path)?.before ?? ABSENT;
-    const [bytes] = await run.state.payloads(payloadOf(before));
-    applyChange(id, file, look(file).snapshot, before, bytes);
-    return null;
-  },
-  reconcile: reconcileChange,
-  settled(intent, outcome) {
-    if (outcome === "committed") changesOf(intent.run).delete(intent.note.real);
-    else removeDraft(intent);
-  },
-});
+export interface UndoOptions extends Scope {
+  /** Also puts back what has changed since. Those bytes are then kept in the store. @default {false} */
+  readonly force?: boolean;
+  /** The Git program, by which an index that was only refreshed is known as unchanged. */
+  readonly git?: string;
+}
+
+/** A path that is not as it was before, and what it holds now. */
+interface Item extends NetChange {
+  readonly now?: disk.Stat;
+  /** Whether that is someone else's work. */
+  readonly foreign: boolean;
+}
 
 /** Changes nothing if any file is not as the run left it, unless `force` is set. */
-export async function undoRun(run: Run, force = false): Promise<Undone> {
-  const changes = changesOf(run).values().toArray().sort((a, b) => b.order - a.order);
-  const notUndone = (await explainRun(run.platform.store, run.id))
-    .filter(({ rollback, outcome, process }) =>
-      rollback && rollback !== "rollbackable" && process !== HOST && outcome !== "not_started"
-    ).map(({ id, tool, resource }) => ({ operation: id, tool, resource }));
-  const conflicts = changes.flatMap((change) => {
-    const reason = conflictOf(change, force);
-    return reason ? [{ path: change.shown, reason }] : [];
-  });
+export async function undoRun(run: Run, options: UndoOptions | boolean = {}): Promise<Undone> {
+  const { force = false, git = systemGit(), ...scope } = typeof options === "boolean"
+    ? { force: options }
+    : options;
+  const history = await historyOf(run, scope);
+  const shown = (path: string): string => workspacePath(run.workspace, path);
+  const lost = ({ before }: NetChange): boolean => "unkept" in before && before.unkept === true;
+  const { items, problems } = survey(history.changes.filter((change) => !lost(change)), force, git);
   const result = {
     run: run.id,
-    restored: [] as string[],
-    removed: [] as string[],
-    conflicts,
-    notUndone,
+    restored: [],
+    removed: [],
+    conflicts: problems.map(({ real, reason }) => ({ path: shown(real), reason })),
+    notKept: history.changes.filter(lost).map(({ real }) => shown(real)),
+    notUndone: await otherEffects(run, history),
   };
-  if (conflicts.length > 0) return { ...result, ok: false };
+  if (problems.length > 0) return { ...result, ok: false };
   // Fails before the first change if something that is needed was pruned.
-  await run.state.payloads(changes.flatMap(({ before }) => payloadOf(before)));
+  const contents = new Map<string, Uint8Array>();
+  for (const { real, before } of items) {
+    if (before.type === "file" || before.type === "link") {
+      contents.set(real, await contentOf((hashes) => run.state.payloads(hashes), before));
+    }
+  }
+  if (items.length > 0) {
+    const reply = await callAsHost(run, restoring(items, contents), { files: items.length });
+    if (!reply.ok) {
+      return { ...result, ok: false, conflicts: [{ path: ".", reason: reply.error.message }] };
+    }
+  }
+  await lowerLabels(run, history.changes.filter((change) => !lost(change)));
+  await forget(run, history);
+  await run.state.commit({ sync: true });
+  const files = items.flatMap((item) => fileChangeOf(run.workspace, item) ?? []);
+  const named = (added: boolean): string[] =>
+    files.filter(({ change }) => added === (change === "added")).map(({ path }) => path);
+  return { ...result, ok: true, restored: named(false), removed: named(true) };
+}
+
+function systemGit(): string | undefined {
+  return ["/usr/bin/git", "/usr/local/bin/git"].find((path) => {
+    try {
+      return disk.stat(path);
+    } catch {
+      return false;
+    }
+  });
+}
+
+function survey(
+  changes: readonly NetChange[],
+  force: boolean,
+  git?: string,
+): { items: Item[]; problems: { real: string; reason: string }[] } {
+  const byPath = new Map(changes.map((change) => [change.real, change]));
+  const items: Item[] = [];
+  const problems: { real: string; reason: string }[] = [];
+  const isAs = (path: string, now: disk.Stat | undefined, snapshot: Snapshot): boolean =>
+    holds(path, now, snapshot) ||
+    ("meaning" in snapshot && now?.type === "file" &&
+      snapshot.meaning === indexMeaning(git, dirname(path)));
+  const strangersIn = (folder: string): boolean =>
+    disk.list(folder).some(({ name, type }) =>
+      !byPath.has(`${folder}/${name}`) || (type === "folder" && strangersIn(`${folder}/${name}`))
+    );
+  // A repository goes only as a whole, and only if the run made it and nobody has used it.
+  const unused = new Map<string, boolean>();
+  const goesWhole = (folder: string): boolean => {
+    if (!unused.has(folder)) {
+      unused.set(folder, byPath.get(folder)?.before.type === "absent" && !strangersIn(folder));
+    }
+    return unused.get(folder)!;
+  };
+  const reach = reacher(byPath);
   for (const change of changes) {
-    if (versionOf(look(change).snapshot) === versionOf(change.before)) {
-      changesOf(run).delete(change.real);
+    const { real, before, after, mixed } = change;
+    if (before.type === "absent" && isGitObject(real) && !goesWhole(gitFolderOf(real)!)) continue;
+    const way = reach(dirname(real));
+    if (way === "diverted") {
+      problems.push({ real, reason: "its folder has become a link or a file" });
       continue;
     }
-    const reply = await callAsHost(run, restoreFile, { path: change.real });
-    if (!reply.ok) {
-      return {
-        ...result,
-        ok: false,
-        conflicts: [{ path: change.shown, reason: reply.error.message }],
-      };
+    const now = way === "open" ? disk.stat(real) : undefined;
+    if (isAs(real, now, before)) {
+      const modeChanged = "mode" in before && "mode" in after && before.mode !== after.mode &&
+        now!.mode === after.mode;
+      if (modeChanged) items.push({ ...change, now, foreign: false });
+      continue;
     }
-    (change.before.type === "absent" ? result.removed : result.restored).push(change.shown);
+    const foreign = !isAs(real, now, after);
+    if (now?.type === "folder" && strangersIn(real)) {
+      if (before.type !== "absent") {
+        problems.push({ real, reason: "it has become a folder, with files of yours in it" });
+      } else if (real.endsWith("/.git") && !force) problems.push({ real, reason: MOVED_ON });
+    } else if ((foreign || mixed) && !force) {
+      problems.push({ real, reason: reasonFor(real, foreign) });
+    } else items.push({ ...change, now, foreign });
   }
-  for (const path of changes.flatMap(({ folders }) => folders).sort().reverse()) {
-    if (isEmptyFolder(path)) await callAsHost(run, restoreFile, { path });
-  }
-  await run.state.commit({ sync: true });
-  return { ...result, ok: true };
+  return { items, problems };
 }
 
-function conflictOf(change: Changed, force: boolean): string | undefined {
-  if (followLinks(dirname(change.real)) !== dirname(change.real)) {
-    return "its folder has become a link";
-  }
-  const now = versionOf(look(change).snapshot);
-  if (force || now === versionOf(change.before)) return undefined;
-  if (now !== versionOf(change.after)) return "it has changed since the run";
-  return change.mixed ? "something else changed it between two of the run's changes" : undefined;
+const MOVED_ON = "the repository has moved on since the run";
+
+function reasonFor(real: string, foreign: boolean): string {
+  if (isInGitFolder(real)) return MOVED_ON;
+  return foreign
+    ? "it has changed since the run"
+    : "something else changed it between two of the run's changes";
 }
 
-function payloadOf(snapshot: Snapshot): string[] {
-  return snapshot.type === "file" || snapshot.type === "link" ? [snapshot.hash] : [];
+/** Whether a folder is there, is yet to be made, or has someone else's link or file in its way. */
+type Way = "open" | "missing" | "diverted";
+
+function reacher(
+  changes: ReadonlyMap<string, NetChange>,
+): (folder: string) => Way {
+  const known = new Map<string, Way>();
+  return function reach(folder: string): Way {
+    if (known.has(folder)) return known.get(folder)!;
+    let way: Way = changes.has(dirname(folder)) ? reach(dirname(folder)) : "open";
+    if (way === "open" && followLinks(dirname(folder)) !== dirname(folder)) way = "diverted";
+    if (way === "open") {
+      const type = disk.stat(folder)?.type;
+      if (type !== "folder") {
+        way = type === undefined || changes.has(folder) ? "missing" : "diverted";
+      }
+    }
+    known.set(folder, way);
+    return way;
+  };
 }
 
-function isEmptyFolder(path: string): boolean {
-  try {
-    return Deno.lstatSync(path).isDirectory && [...Deno.readDirSync(path)].length === 0;
-  } catch {
-    return false;
+/** Each path ends up as it was or as it is, so after a crash another `undo` does the rest. */
+function restoring(items: readonly Item[], contents: ReadonlyMap<string, Uint8Array>): Syscall {
+  const deepestFirst = items.toSorted((a, b) => b.real.length - a.real.length);
+  // A repository that goes as a whole needs no lock.
+  const going = new Set(
+    items.filter(({ before }) => before.type === "absent").map(({ real }) => real),
+  );
+  const locks = gitLocksFor(
+    items.filter(({ real, now }) =>
+      now?.type !== "folder" && isInGitFolder(real) && !going.has(gitFolderOf(real)!)
+    ).map(({ real }) => real),
+  );
+  return defineKernelSyscall<unknown, null, undefined, Restoring>({
+    name: RESTORE,
+    description: "Put files back as they were before the run.",
+    input: z.unknown(),
+    flow: "none",
+    rollback: "rollbackable",
+    plan: (_, { workspace }) => ({
+      needs: items.slice(0, 100).map(({ real }) => ({
+        resource: `file:${workspacePath(workspace, real)}`,
+        right: "write",
+      })),
+    }),
+    prepare(_, operation) {
+      for (const { real, now, foreign } of items) {
+        if (!foreign || (now?.type !== "file" && now?.type !== "link")) continue;
+        if (now.size > LARGEST_BYTES) {
+          throw new CallError("failed", `${real} is too large to keep; move it away first`);
+        }
+        const { hash, pieces } = keepContent(
+          operation.run,
+          now.type,
+          now.mode,
+          disk.read(real, now.type),
+        );
+        operation.note("replaced", { path: real, payload: pieces ?? hash });
+      }
+      return { locks, folders: [...new Set(contents.keys().map(dirname))] };
+    },
+    async perform(_, { id }) {
+      const held = await takeGitLocks(locks, id);
+      if (held) {
+        throw new CallError("conflict", `Git is at work there: ${held} exists`, "not_started");
+      }
+      try {
+        const moved = items.find(({ real, now }) =>
+          now && disk.stampOf(disk.stat(real)) !== disk.stampOf(now)
+        );
+        if (moved) {
+          throw new CallError("conflict", `${moved.real} changed meanwhile`, "not_started");
+        }
+        for (const item of deepestFirst) clear(item, locks, id);
+        for (const item of deepestFirst.toReversed()) put(item, contents.get(item.real), id);
+        for (const { real, before, after, now } of deepestFirst) {
+          if (before.type === "folder") disk.setMode(real, modeFor(before, after, now));
+        }
+      } catch (error) {
+        if (error instanceof CallError) throw error;
+        throw new CallError("failed", `${messageOf(error)}. Mend that, and undo again`);
+      } finally {
+        dropGitLocks(locks, id);
+      }
+      disk.sync(
+        [...new Set(items.map(({ real }) => dirname(real)))].filter((path) => disk.stat(path))
+          .sort(),
+      );
+      return null;
+    },
+  });
+}
+
+/** Removes what a rename cannot replace. */
+function clear({ real, before, now }: Item, locks: readonly string[], id: string): void {
+  if (
+    !now || (before.type !== "absent" && (before.type === "folder") === (now.type === "folder"))
+  ) return;
+  if (now.type === "folder") {
+    dropGitLocks(locks.filter((lock) => dirname(lock) === real), id);
+    if (before.type === "absent" && disk.list(real).length > 0) return;
   }
+  disk.remove(real);
+}
+
+function put({ real, before, after, now }: Item, bytes: Uint8Array | undefined, id: string): void {
+  if (before.type === "absent") return;
+  if (before.type === "folder") return disk.makeFolder(real);
+  if (!disk.stat(dirname(real))) disk.makeFolder(dirname(real));
+  const replace = (): void => {
+    const draft = draftOf(real, id);
+    if (before.type === "link") disk.makeLink(bytes!, draft);
+    else disk.writeNew(draft, bytes!, modeFor(before, after, now), false);
+    disk.setOwners(draft, now ?? disk.stat(Deno.uid() === 0 ? dirname(real) : draft)!);
+    if (before.type === "file") disk.sync([draft]);
+    disk.rename(draft, real);
+  };
+  const sameInode = before.type === "file" && now?.type === "file" &&
+    now.mode === modeFor(before, after, now) &&
+    disk.isSpellable(real) && Deno.lstatSync(real).nlink === 1;
+  if (sameInode) keepingInode(real, id, bytes!, replace);
+  else replace();
+}
+
+/** The old mode, unless the user has set another since. */
+function modeFor(before: Present, after: Snapshot, now?: disk.Stat): number {
+  const theirs = now?.type === before.type && after.type === before.type && after.mode >= 0 &&
+    now.mode !== after.mode;
+  return theirs ? now.mode : before.mode;
+}
+
+/** Old bytes get their old label, unless something else has raised it since. */
+async function lowerLabels(run: Run, changes: readonly NetChange[]): Promise<void> {
+  for (const { real, label, before } of changes) {
+    if (!label || (before.type === "absent" && disk.stat(real))) continue;
+    await updateShared<Label>(
+      run.platform.store,
+      FILE_LABEL,
+      real,
+      (now) => now && isWithin(now, label.after) ? label.before : now,
+    );
+  }
+}
+
+/** Drops the steps that are undone. Earlier ones learn by which bytes their files are known now. */
+async function forget(run: Run, { steps, whole, changes }: History): Promise<void> {
+  for (const { index } of steps) stepsOf(run).delete(String(index));
+  if (whole) {
+    for (const { real } of firstReleaseChanges(run).values().toArray()) {
+      firstReleaseChanges(run).delete(real);
+    }
+  }
+  const restored = new Map(changes.map(({ real, before }) => [real, before]));
+  for (const step of stepsOf(run).values().toArray()) {
+    const [payload] = await run.state.payloads([step.payload]);
+    const known = changesIn(payload).map((change) => {
+      const now = restored.get(change.real);
+      return now && isSame(change.after, now) ? { ...change, after: now } : change;
+    });
+    stepsOf(run).set(String(step.index), {
+      ...step,
+      payload: run.state.keep(JSON.stringify(known)),
+    });
+  }
+}
+
+async function otherEffects(run: Run, { whole }: History): Promise<Undone["notUndone"]> {
+  const operations = await explainRun(run.platform.store, run.id);
+  const connected = new Set(
+    operations.filter(({ tool, outcome }) => tool === "connect" && outcome === "committed").map((
+      { parent },
+    ) => parent),
+  );
+  const layered = ({ id, notes }: Explained): boolean =>
+    notes.some(({ topic }) => topic === "layer") && !connected.has(id);
+  const since = whole ? 0 : run.info.requirements.length;
+  let start = 0;
+  for await (const page of since > 0 ? readRecords(run.platform.store, run.id) : []) {
+    start = page.findLast(({ type }) => type === "requirement")?.seq ?? start;
+  }
+  return operations.filter(({ rollback, outcome, process, seq }) =>
+    rollback && rollback !== "rollbackable" && process !== HOST && outcome !== "not_started" &&
+    seq > start
+  ).filter((operation) => !layered(operation))
+    .map(({ id, tool, resource }) => ({ operation: id, tool, resource }));
 }

@@ -1,0 +1,169 @@
+/** All that a run did to files: one step for each write of a Tool and each landing of a command. */
+import { Buffer } from "node:buffer";
+import { ABSENT, type PayloadReader, type Snapshot, versionOf } from "./snapshot.ts";
+import {
+  type FileChange,
+  HostError,
+  LIMITS,
+  peekTable,
+  RAISED,
+  type Raised,
+  type Run,
+  type Store,
+  type Table,
+  workspacePath,
+} from "../../runtime/mod.ts";
+
+/** One path in one step. Where the two are alike, the path only has to be as it was for `undo`. */
+export interface PathChange {
+  /** Absolute, with no link in it. */
+  readonly real: string;
+  readonly before: Snapshot;
+  readonly after: Snapshot;
+  readonly label?: Raised;
+}
+
+/** One path over several steps. `mixed` says that something else changed it in between. */
+export interface NetChange extends PathChange {
+  readonly mixed?: boolean;
+}
+
+export interface Step {
+  readonly index: number;
+  /** How many messages the user had sent. */
+  readonly turn: number;
+  /** The payload of its {@link PathChange}s. */
+  readonly payload: string;
+}
+
+/** A row of the first release, which had one for each path. `folders` are those that it made. */
+export interface FirstReleaseChange extends NetChange {
+  readonly shown: string;
+  readonly folders: readonly string[];
+}
+
+export const STEPS = "change_step";
+const FIRST_RELEASE = "file_change";
+
+export function stepsOf(run: Run): Table<Step> {
+  return run.state.table(STEPS);
+}
+
+export function firstReleaseChanges(run: Run): Table<FirstReleaseChange> {
+  return run.state.table(FIRST_RELEASE);
+}
+
+/** Adds a step, whose changes are in a payload already. It takes the labels that were raised for it. */
+export function addStep(run: Run, payload: string): void {
+  const index = stepsOf(run).values().reduce((next, step) => Math.max(next, step.index + 1), 0);
+  stepsOf(run).set(String(index), { index, turn: run.info.requirements.length, payload });
+}
+
+/** The change, with what its path's label was before the run raised it. */
+export function withLabel(run: Run, change: PathChange): PathChange {
+  const raised = run.state.table<Raised>(RAISED);
+  const label = raised.get(change.real);
+  raised.delete(change.real);
+  return label ? { ...change, label } : change;
+}
+
+export interface Scope {
+  /** Only the latest turn that changed anything. @default {false} */
+  readonly lastTurn?: boolean;
+}
+
+export interface History {
+  /** The steps in scope, and whether the first release's rows are. */
+  readonly steps: readonly Step[];
+  readonly whole: boolean;
+  readonly changes: readonly NetChange[];
+}
+
+export function historyOf(run: Run, scope: Scope): Promise<History> {
+  const old = firstReleaseChanges(run).values().toArray();
+  return fold(stepsOf(run).values().toArray(), old, (hashes) => run.state.payloads(hashes), scope);
+}
+
+/** The same, for a reader that does not hold the run. */
+export async function peekHistory(store: Store, run: string, scope: Scope): Promise<History> {
+  const rows = async <T>(kind: string): Promise<T[]> =>
+    (await peekTable<T>(store, run, kind)).map(([, row]) => row);
+  return fold(await rows(STEPS), await rows(FIRST_RELEASE), payloadsIn(store, run), scope);
+}
+
+export function payloadsIn(store: Store, run: string): PayloadReader {
+  return async (hashes) => {
+    const found = new Map<string, Uint8Array>();
+    for (let start = 0; start < hashes.length; start += LIMITS.pageRows) {
+      for (
+        const row of await store.readPayloads(run, hashes.slice(start, start + LIMITS.pageRows))
+      ) {
+        if (row.form === "full") found.set(row.hash, row.body);
+      }
+    }
+    if (hashes.every((hash) => found.has(hash))) return hashes.map((hash) => found.get(hash)!);
+    throw new HostError("usage", `${run} was pruned, so what it changed is no longer kept.`);
+  };
+}
+
+export function changesIn(payload: Uint8Array): PathChange[] {
+  return JSON.parse(Buffer.from(payload).toString());
+}
+
+async function fold(
+  all: Step[],
+  old: FirstReleaseChange[],
+  payloads: PayloadReader,
+  { lastTurn }: Scope,
+): Promise<History> {
+  all.sort((a, b) => a.index - b.index);
+  const steps = lastTurn ? all.filter(({ turn }) => turn === all.at(-1)!.turn) : all;
+  const whole = !lastTurn || all.length === 0;
+  const made = (real: string): PathChange => ({
+    real,
+    before: ABSENT,
+    after: { type: "folder", hash: "", mode: 0o755 },
+  });
+  const first = whole ? [...old.flatMap(({ folders }) => folders.map(made)), ...old] : [];
+  const later = (await payloads(steps.map(({ payload }) => payload))).flatMap(changesIn);
+  const net = new Map<string, NetChange>();
+  for (const change of [...first, ...later]) {
+    const earlier = net.get(change.real);
+    net.set(change.real, earlier ? combine(earlier, change) : change);
+  }
+  return { steps, whole, changes: [...net.values()] };
+}
+
+function combine(earlier: NetChange, later: PathChange): NetChange {
+  const label = earlier.label && later.label
+    ? { ...earlier.label, after: later.label.after }
+    : earlier.label ?? later.label;
+  const mixed = earlier.mixed || !isSame(earlier.after, later.before);
+  return { real: earlier.real, before: earlier.before, after: later.after, label, mixed };
+}
+
+/** Whether two snapshots are of the same content, as far as both can tell. */
+export function isSame(a: Snapshot, b: Snapshot): boolean {
+  if (a.type === "absent" || b.type === "absent") return a.type === b.type;
+  if (a.meaning && b.meaning) return a.meaning === b.meaning;
+  return a.hash && b.hash ? versionOf(a) === versionOf(b) : a.type === b.type && a.mark === b.mark;
+}
+
+/** Whether a path lies in a repository's own folder. */
+export function isInGitFolder(path: string): boolean {
+  return /\/\.git(\/|$)/i.test(path);
+}
+
+/** How a change shows in a list of files. Folders and a repository's own files do not. */
+export function fileChangeOf(
+  workspace: string,
+  { real, before, after }: PathChange,
+): FileChange | undefined {
+  const [was, is] = [before, after].map(({ type }) => type === "file" || type === "link");
+  if (isInGitFolder(real) || !(was || is)) return undefined;
+  const path = workspacePath(workspace, real);
+  if (!was || !is) return { path, change: is ? "added" : "deleted" };
+  const sameMode = "mode" in before && "mode" in after &&
+    (before.mode === after.mode || after.mode < 0);
+  return isSame(before, after) && sameMode ? undefined : { path, change: "modified" };
+}

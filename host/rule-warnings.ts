@@ -1,67 +1,227 @@
-import { describeRule } from "../runtime/authority/capability.ts";
-import { covers } from "../runtime/authority/pattern.ts";
-import { matchesWildcard } from "../runtime/authority/pattern.ts";
-import type { Capability } from "../runtime/authority/capability.ts";
-import type { Manifest } from "../runtime/authority/manifest.ts";
-import { isFileKind } from "../runtime/authority/resource.ts";
-import type { Config } from "../syscalls/kit/config.ts";
+/** Rules that do less than they read. Each keeps its meaning; the user is told what to write. */
+import { describeRule, type Rule } from "../runtime/authority/capability.ts";
+import { covers, matchesWildcard } from "../runtime/authority/pattern.ts";
+import { isFileKind, splitWords } from "../runtime/authority/resource.ts";
+import type { Syscall } from "../runtime/operation/syscall.ts";
+import type { Run } from "../runtime/run/run.ts";
+import { BUILT_IN } from "../skills/builtin.ts";
 import { isGitPath } from "../syscalls/files/locate.ts";
-import { parseLine } from "../syscalls/shell/line.ts";
+import type { RunSettings } from "../syscalls/kit/context.ts";
+import { nearest } from "../syscalls/kit/nearest.ts";
+import type { Host } from "./host.ts";
+import { type Miss, pathMiss } from "./near-paths.ts";
 
-/** Says which rules of a manifest can never decide a call, and why. */
-export function deadRules(
-  manifest: Manifest,
-  config: Config,
-  servers: readonly string[],
-  now: number,
-): string[] {
-  const { capabilities, workspace, effects } = manifest;
-  const limits = capabilities.filter(({ effect, expires }) =>
-    effect !== "allow" && expires === undefined
-  );
+/** Past this many, a policy was written by a program, and looking at each would hold the run up. */
+const CHECKED = 200;
 
-  function why(rule: Capability): string | undefined {
-    const { kind, pattern, effect } = rule;
-    const stronger = limits.find((other) =>
-      other.effect !== effect && effect !== "deny" && covers(other, rule, workspace)
-    );
-    if (stronger) return `"${describeRule(stronger)}" beats it everywhere`;
-    if (rule.uses === 0) return "it has no uses";
-    if (rule.expires !== undefined && rule.expires <= now) return "it has expired";
-    if (effect !== "deny" && effects?.length === 0) return "the policy's effects are empty";
-    if (isFileKind(kind) && effect !== "deny" && isGitPath(pattern)) {
-      return "file tools never reach .git";
-    }
-    if (isFileKind(kind) && /\\[^*?[{]/.test(pattern)) return "folders are parted by /, not \\";
-    if (kind === "run") return commandProblem(pattern);
-    const known = kind === "mcp"
-      ? servers
-      : kind === "rpc"
-      ? Object.keys(config.rpc ?? {})
-      : undefined;
-    const [server] = pattern.split("/");
-    return known && !known.some((name) => matchesWildcard(server, name))
-      ? `no ${kind === "mcp" ? "server" : "endpoint"} is called ${server}`
-      : undefined;
-  }
+/** What rules are held against. */
+interface Setting {
+  readonly run: Run;
+  readonly rules: readonly Rule[];
+  /** The names that exist, for the kinds that some rule has. */
+  readonly known: { readonly [Kind in Rule["kind"]]?: readonly string[] };
+}
 
-  return capabilities.flatMap((rule) => {
-    const reason = why(rule);
-    return reason ? `The rule "${describeRule(rule)}" can never match: ${reason}.` : [];
+/** A sentence for each ask, deny or label rule that probably misses what its author meant. */
+export function ruleWarnings(host: Host, run: Run): Promise<string[]> {
+  return warningsOf(host, run, run.manifest.capabilities.filter(isRestriction));
+}
+
+/** The same, and one for each allow that can never match. */
+export function allRuleWarnings(host: Host, run: Run): Promise<string[]> {
+  return warningsOf(host, run, run.manifest.capabilities);
+}
+
+async function warningsOf(host: Host, run: Run, judged: readonly Rule[]): Promise<string[]> {
+  const { capabilities: rules, labels, workspace } = run.manifest;
+  const setting = { run, rules, known: await namesFor(host, run, judged) };
+  const checked = new Set(judged.filter(isRestriction).slice(0, CHECKED));
+  const warnings = judged.flatMap((rule) => {
+    if (isRestriction(rule) && !checked.has(rule)) return [];
+    const subject = `The rule "${describeRule(rule)}"`;
+    const miss = isRestriction(rule) ? missOf(setting, rule) : undefined;
+    const isMended = miss && miss.meant.length > 0 &&
+      miss.meant.every((pattern) => isRestricted(setting, { ...rule, pattern }));
+    if (miss) return isMended ? [] : sentenceOf(subject, miss);
+    const reason = whyDead(setting, rule);
+    if (reason) return `${subject} can never match: ${reason}.`;
+    const gap = isRestriction(rule) && gapOf(setting, rule);
+    return gap ? `${subject} ${gap}.` : [];
   });
+  for (const { path, sensitivity = "normal" } of labels.slice(0, CHECKED)) {
+    const miss = pathMiss(path, workspace);
+    const isMended = miss && miss.meant.length > 0 &&
+      miss.meant.every((meant) => labels.some((other) => other.path === meant));
+    if (miss && !isMended) warnings.push(sentenceOf(`The label "${sensitivity} ${path}"`, miss));
+  }
+  return warnings;
+}
+
+function sentenceOf(subject: string, { problem, meant }: Miss): string {
+  const rules = meant.map((pattern) => `"${pattern}"`).join(" and ");
+  return `${subject} ${problem}.${rules && ` Did you mean ${rules}?`}`;
+}
+
+async function namesFor(host: Host, run: Run, rules: readonly Rule[]): Promise<Setting["known"]> {
+  const kinds = new Set(rules.map(({ kind }) => kind));
+  const known: { [Kind in Rule["kind"]]?: string[] } = {};
+  if (kinds.has("tool")) {
+    await run.loadDeferred();
+    known.tool = syscallsOf(run).map(({ name }) => name);
+  }
+  if (!kinds.has("mcp") && !kinds.has("rpc") && !kinds.has("model")) return known;
+  const settings = run.settings as RunSettings;
+  const { config } = await host.readConfig(settings);
+  if (kinds.has("mcp")) {
+    const { readServers } = await import("../syscalls/mcp/servers.ts");
+    known.mcp = [...(await readServers(config, settings.mcpConfigs, run.workspace)).keys()];
+  }
+  return {
+    ...known,
+    rpc: Object.keys(config.rpc ?? {}),
+    model: ["default", ...Object.keys(config.models ?? {})],
+  };
+}
+
+/** Where a restriction's pattern is not the one that was meant. */
+function missOf({ run, rules, known }: Setting, rule: Rule): Miss | undefined {
+  const { kind, pattern, literal } = rule;
+  if (literal) return undefined;
+  if (isFileKind(kind)) return pathMiss(pattern, run.workspace);
+  if (kind === "run") return commandMiss(pattern);
+  if (kind === "net" && /^(\*\.)?[a-z]/i.test(pattern) && pattern.includes(".")) {
+    const isWild = pattern.startsWith("*.");
+    const other = { ...rule, pattern: isWild ? pattern.slice(2) : `*.${pattern}` };
+    const isOpen = rules.some((held) => !isRestriction(held) && covers(held, other, run.workspace));
+    const problem = `does not match ${isWild ? `${other.pattern} itself` : "its subdomains"}`;
+    return isOpen ? { problem, meant: [pattern, other.pattern] } : undefined;
+  }
+  const [server] = pattern.split("/");
+  const names = known[kind] ?? [];
+  if (kind === "tool" && pattern.includes("*")) return builtInMiss(run, pattern);
+  if (names.length === 0 || names.some((name) => matchesWildcard(server, name))) return undefined;
+  const [, prefix, item] = /^(?:mcp__)?(.+?)__(.+)$/.exec(pattern) ?? [];
+  const { word, slip } = nearest(server, names);
+  if (kind === "mcp" || kind === "rpc") {
+    const problem = `can never match: no ${
+      kind === "mcp" ? "server" : "endpoint"
+    } is called ${server}`;
+    if (names.includes(prefix)) return { problem, meant: [`${prefix}/${item}`] };
+    if (slip) return { problem, meant: [word + pattern.slice(server.length)] };
+    return { problem, meant: pattern === server ? [`*/${pattern}`] : [] };
+  }
+  // A Tool may come later, and a model need not have a profile.
+  const problem = `names no ${kind === "tool" ? "Tool" : "profile"} that exists now`;
+  if (slip) return { problem, meant: [word] };
+  return kind === "tool" && !item ? { problem, meant: [] } : undefined;
+}
+
+/** A pattern binds only the Tools that need a `tool` rule. A bare star is taken to mean just those. */
+function builtInMiss(run: Run, pattern: string): Miss | undefined {
+  const meant = syscallsOf(run).filter(({ name, shownFor }) =>
+    matchesWildcard(pattern, name) && Object(shownFor).resource !== `tool:${name}`
+  ).map(({ name }) => name);
+  if (pattern === "*" || meant.length === 0) return undefined;
+  return { problem: "binds no built-in Tool, since those must be named whole", meant };
+}
+
+function syscallsOf(run: Run): Syscall[] {
+  return run.bindings.providers.flatMap(({ syscalls = [] }) => syscalls).filter(({ hidden }) =>
+    !hidden
+  );
+}
+
+function commandMiss(pattern: string): Miss | undefined {
+  if (pattern === "*") return undefined;
+  const words = splitWords(pattern);
+  const starred = words.slice(0, words.at(-1) === "*" ? -1 : undefined)
+    .findIndex((word) => word.includes("*"));
+  if (starred >= 0) {
+    const start = pattern.slice(0, pattern.indexOf("*")).replace(/[:\s]+$|\s+\S*\W$/, "");
+    const problem = "takes a star as a wildcard only as the last word, after a space";
+    return { problem, meant: start ? [`${start} *`] : [] };
+  }
+  if (words.at(-1) === "*" || commandProblem(pattern)) return undefined;
+  return {
+    problem: "matches only that very line, with no more arguments",
+    meant: [`${pattern} *`],
+  };
+}
+
+/** Another way to the same effect, which the restriction leaves open. */
+function gapOf(setting: Setting, rule: Rule): string | undefined {
+  const { run, rules } = setting;
+  const { effect, kind, pattern } = rule;
+  const allows = (kind: Rule["kind"], pattern?: string): boolean =>
+    rules.some((held) =>
+      held.effect === "allow" && held.kind === kind &&
+      (pattern === undefined || covers(held, { kind, pattern }, run.workspace))
+    );
+  if (kind === "write" && allows("delete", pattern)) {
+    if (!isRestricted(setting, { ...rule, kind: "delete" })) {
+      return `does not hold for deleting. Add "${effect} delete ${pattern}"`;
+    }
+  }
+  const isUnconfined = (run.settings as RunSettings).sandbox === false && allows("run");
+  if (isUnconfined && (isFileKind(kind) || kind === "net")) {
+    return "does not bind what commands do, because they run without a sandbox";
+  }
+  const command = /^(push|fetch)\b/.exec(pattern)?.[1] ?? (pattern === "write" && "commit");
+  if (kind === "git" && command && allows("run", `git ${command} x`)) {
+    const meant: Rule = { effect, kind: "run", pattern: `git ${command} *` };
+    if (!isRestricted(setting, meant)) {
+      return `binds the Git Tools, not commands. Add "${describeRule(meant)}"`;
+    }
+  }
+  if (kind === "skill" && BUILT_IN.has(pattern)) {
+    return "hides that Skill, but its Tools can be called by name. Restrict them, or what they use";
+  }
+  return undefined;
+}
+
+function whyDead({ run, rules, known }: Setting, rule: Rule): string | undefined {
+  const { kind, pattern, effect } = rule;
+  const stronger = effect !== "deny" &&
+    rules.find((other) =>
+      isRestriction(other) && other.expires === undefined && other.effect !== effect &&
+      covers(other, rule, run.workspace)
+    );
+  if (stronger) return `"${describeRule(stronger)}" beats it everywhere`;
+  if (rule.uses === 0) return "it has no uses";
+  if (rule.expires !== undefined && rule.expires <= run.now()) return "it has expired";
+  if (effect !== "deny" && run.manifest.effects?.length === 0) {
+    return "the policy's effects are empty";
+  }
+  if (kind === "read" && effect !== "deny" && isGitPath(pattern)) {
+    return "file tools never reach .git";
+  }
+  if (isFileKind(kind) && /\\[^*?[{]/.test(pattern)) return "folders are parted by /, not \\";
+  if (kind === "run") return commandProblem(pattern);
+  const [server] = pattern.split("/");
+  const isRemote = kind === "mcp" || kind === "rpc";
+  if (isRemote && !known[kind]?.some((name) => matchesWildcard(server, name))) {
+    return `no ${kind === "mcp" ? "server" : "endpoint"} is called ${server}`;
+  }
+  return undefined;
 }
 
 function commandProblem(pattern: string): string | undefined {
   if (/^\S+\*|\S:\*$/.test(pattern)) {
     return "a star is a wildcard only as the last word, after a space";
   }
-  try {
-    const { commands, files, opaque } = parseLine(pattern.replace(/(^|\s)\*$/, " x"), "/");
-    if (opaque) return "a variable or a substitution matches no rule";
-    return commands.length > 1 || files.length > 0
-      ? "each part of a line is judged alone, so each needs its own rule"
-      : undefined;
-  } catch {
-    return undefined;
-  }
+  const expanded = pattern.replace(/\\.|'[^']*'/gs, "");
+  if (/\$[\w({]|`/.test(expanded)) return "a variable or a substitution matches no rule";
+  const isCompound = /[|&;<>]/.test(expanded.replace(/"[^"]*"/g, ""));
+  return isCompound ? "each part of a line is judged alone, so each needs its own rule" : undefined;
+}
+
+/** Whether some rule at least as strict covers this one. */
+function isRestricted({ run, rules }: Setting, rule: Rule): boolean {
+  return rules.some((held) =>
+    (held.effect === "deny" || held.effect === rule.effect) && covers(held, rule, run.workspace)
+  );
+}
+
+function isRestriction({ effect }: Rule): boolean {
+  return effect !== "allow";
 }

@@ -1,133 +1,138 @@
-/** The least policy under which a run's allowed and approved work would pass. It grants nothing. */
-import { type Capability, matching, type Rule } from "../runtime/authority/capability.ts";
+/** The least policy under which a run's work would pass again. It never grants more than the run had. */
+import { resolve } from "node:path";
+import type { Capability, Rule } from "../runtime/authority/capability.ts";
 import type { Manifest } from "../runtime/authority/manifest.ts";
-import { compilePattern, covers, segmentsOf } from "../runtime/authority/pattern.ts";
-import type { Policy, PolicyRule } from "../runtime/authority/policy.ts";
 import {
-  isFileKind,
-  kindOf,
-  nameOf,
-  type Need,
-  needOf,
-  RULE_KINDS,
-  type RuleKind,
-} from "../runtime/authority/resource.ts";
-import { type Explained, explainRun } from "../runtime/ledger/explain.ts";
-import { HOST } from "../runtime/state/process.ts";
-import { peekTable } from "../runtime/state/run-state.ts";
+  patternProblem,
+  type Policy,
+  type PolicyRule,
+  type PolicyRules,
+} from "../runtime/authority/policy.ts";
+import { isFileKind, RULE_KINDS } from "../runtime/authority/resource.ts";
+import { explainRecords, readRecords } from "../runtime/ledger/explain.ts";
+import type { LedgerRecord } from "../runtime/ledger/record.ts";
+import { LIMITS } from "../runtime/limits.ts";
+import { HOST, ROOT } from "../runtime/state/process.ts";
+import { decodeText, peekTable } from "../runtime/state/run-state.ts";
 import type { Store } from "../runtime/store/port.ts";
+import { narrowRules } from "./narrow.ts";
 
 export interface Suggestion {
   readonly policy: Policy;
-  /** What no rule can allow, so that a rerun will differ there. */
+  /** Where a rerun will differ. */
   readonly caveats: readonly string[];
 }
 
 export async function suggestPolicy(store: Store, run: string): Promise<Suggestion> {
   const { manifest } = Object.fromEntries(await peekTable<Manifest>(store, run, "run"));
-  const granted = new Map(await peekTable<Capability[]>(store, run, "grant")).get("p1") ?? [];
-  const held = [...manifest.capabilities, ...granted];
-  const operations = (await explainRun(store, run)).filter(({ process }) => process !== HOST);
-  const rules = new Map<string, Rule>();
-  const caveats = new Set<string>();
-  const add = (rule: Rule): void => {
-    const key = `${rule.kind} ${rule.pattern}`;
-    rules.set(key, { ...rule, sandbox: rule.sandbox ?? rules.get(key)?.sandbox });
-  };
-  for (const operation of operations.filter(({ decision }) => decision === "allowed")) {
-    if (operation.requests.some(({ kind }) => kind === "release")) {
-      caveats.add(`${operation.tool} needed a release, which only a person gives`);
-    }
-    // What a provider reached under the rules without naming it as a need: a sandbox's view, a child's rights.
-    const reached = operation.notes.filter(({ topic }) => topic === "reached").flatMap((
-      { detail },
-    ) => detail as Rule[]);
-    reached.forEach(add);
-    for (const need of (operation.needs ?? []).map(needOf)) {
-      if (need.mode === "opaque") {
-        caveats.add(`only a person can approve: ${nameOf(need.resource)}`);
-      }
-      if (need.mode === undefined && kindOf(need)) add(ruleFor(need));
-    }
-  }
-  const allow = [...rules.values()].filter((rule, _, all) =>
-    !isFileKind(rule.kind) ||
-    !all.some((other) =>
-      other !== rule && other.kind === rule.kind && covers(other, rule, manifest.workspace)
-    )
-  );
-  const deny = [
-    ...held.filter((rule) =>
-      rule.effect === "deny" && allow.some((wide) => overlaps(wide, rule, manifest.workspace))
-    ),
-    ...refusedUnder(allow, operations, held, manifest.workspace),
-  ];
-  const { labels, receive } = manifest;
-  return {
-    policy: {
-      version: 1,
-      allow: listed(allow),
-      ...deny.length > 0 && { deny: listed(deny) },
-      ...labels.length > 0 && { labels },
-      ...receive && { receive },
-    },
-    caveats: [...caveats],
-  };
-}
-
-function ruleFor(need: Need): Rule {
-  const pattern = nameOf(need.resource);
-  const kind = kindOf(need)!;
-  return {
-    effect: "allow",
-    kind,
-    pattern,
-    literal: (kind === "run" ? / \*$/ : /[*?[{]/).test(pattern) || undefined,
-  };
-}
-
-function overlaps(allow: Rule, deny: Rule, workspace: string): boolean {
-  if (allow.kind !== deny.kind || !isFileKind(allow.kind)) return false;
-  return covers(allow, deny, workspace) || covers(deny, allow, workspace) ||
-    compilePattern(deny, workspace).wild;
-}
-
-/** A folder that had to be allowed must not bring back what a person refused inside it. */
-function refusedUnder(
-  allow: readonly Rule[],
-  operations: readonly Explained[],
-  held: readonly Capability[],
-  workspace: string,
-): Rule[] {
-  const passed = new Set(
-    operations.filter(({ decision }) => decision === "allowed").flatMap(({ needs = [] }) =>
-      needs.map(String)
-    ),
-  );
-  return operations.filter(({ decision, requests }) =>
-    decision === "denied" && requests.some(({ verdict }) => verdict === "denied")
-  )
-    .flatMap(({ needs = [] }) => needs).filter((need) => !passed.has(String(need))).map(needOf)
-    .filter(({ resource }) => resource.startsWith("file:")).map(ruleFor)
-    .filter(({ kind, pattern }) =>
-      matching(held, kind, pattern, workspace).some(({ effect }) => effect === "ask") &&
-      allow.some((rule) =>
-        rule.kind === kind &&
-        compilePattern(rule, workspace).test(segmentsOf(kind, pattern, workspace))
-      )
+  const granted = new Map(await peekTable<Capability[]>(store, run, "grant")).get(ROOT) ?? [];
+  const revoked = new Set((await peekTable(store, run, "revoked")).map(([id]) => id));
+  const records: LedgerRecord[] = [];
+  for await (const page of readRecords(store, run)) records.push(...page);
+  const { workspace, labels, receive, effects, expires } = manifest;
+  const { rules, caveats } = narrowRules({
+    workspace,
+    held: [...manifest.capabilities, ...granted],
+    revoked,
+    hasDefaults: manifest.otherwise === "default",
+    operations: explainRecords(records).filter(({ process }) => process !== HOST),
+    isFolder: (path) => isFolder(resolve(workspace, path)),
+  });
+  const ends = [expires, ...rules.map((rule) => rule.expires)].filter((end) => end !== undefined);
+  if (ends.length > 0) {
+    const first = dateOf(Math.min(...ends));
+    caveats.push(
+      `rights expire when the run's did, the first at ${first}; edit "expires" to renew`,
     );
+  }
+  const writable = rules.filter(({ kind, pattern }) => {
+    const problem = patternProblem(kind, pattern);
+    if (problem) caveats.push(`no rule can name ${pattern}: ${problem}`);
+    return !problem;
+  });
+  const parts: Policy = {
+    ask: listed(writable, "ask"),
+    deny: listed(writable, "deny"),
+    labels: labels.map((label) => ({ ...label, path: spelled(label.path) })),
+    budget: await budgetOf(store, run, manifest, records),
+  };
+  const ceilings = {
+    receive,
+    effects,
+    expires: expires === undefined ? undefined : dateOf(expires),
+  };
+  const policy = Object.fromEntries([
+    ...Object.entries(parts).filter(([, part]) => Object.keys(part).length > 0),
+    ...Object.entries(ceilings).filter(([, ceiling]) => ceiling !== undefined),
+  ]);
+  return { policy: { version: 1, allow: listed(writable, "allow"), ...policy }, caveats };
 }
 
-function listed(rules: readonly Rule[]): { [K in RuleKind]?: PolicyRule[] } {
-  const written = ({ pattern, literal, sandbox }: Rule): PolicyRule =>
-    literal || sandbox ? { match: pattern, ...literal && { literal }, ...sandbox } : pattern;
-  return Object.fromEntries(RULE_KINDS.flatMap((kind) => {
-    const own = [
-      ...new Map(rules.filter((rule) => rule.kind === kind).map((rule) => [rule.pattern, rule]))
-        .values(),
-    ];
-    return own.length
-      ? [[kind, own.sort((a, b) => a.pattern < b.pattern ? -1 : 1).map(written)]]
-      : [];
-  }));
+/** The run's budgets, less those that every run has. */
+async function budgetOf(
+  store: Store,
+  run: string,
+  { budget, deadline }: Manifest,
+  records: readonly LedgerRecord[],
+): Promise<NonNullable<Policy["budget"]>> {
+  const usual: Record<string, number> = {
+    llmCalls: LIMITS.defaultLlmCalls,
+    processes: LIMITS.defaultProcesses,
+  };
+  const own = Object.fromEntries(
+    Object.entries(budget).filter(([dimension, amount]) => amount !== usual[dimension]),
+  );
+  if (deadline === undefined) return own;
+  // A manifest has only the deadline. The time was given when that first appeared.
+  const versions = records.filter((record) => record.type === "manifest");
+  let given = versions.at(-1)!.at;
+  for (const { payload, at } of versions.toReversed()) {
+    const [row] = await store.readPayloads(run, [payload]);
+    if (row?.form !== "full" || JSON.parse(decodeText(row.body)).deadline !== deadline) break;
+    given = at;
+  }
+  // The record is made a moment after the deadline is set.
+  const seconds = Math.floor((Math.max(0, deadline - given) + 250) / 1000);
+  const time = seconds > 0 && seconds % 60 === 0 ? `${seconds / 60}m` : `${seconds}s`;
+  return { ...own, time };
+}
+
+function listed(rules: readonly Rule[], effect: Rule["effect"]): PolicyRules {
+  const lists = RULE_KINDS.map((kind) => {
+    const own = rules.filter((rule) => rule.effect === effect && rule.kind === kind)
+      .sort((a, b) => a.pattern < b.pattern ? -1 : 1).map(written);
+    return [kind, [...new Map(own.map((rule) => [JSON.stringify(rule), rule])).values()]] as const;
+  });
+  return Object.fromEntries(lists.filter(([, list]) => list.length > 0));
+}
+
+function written(
+  { kind, pattern, literal, uses, expires, minIntegrity, sandbox }: Rule,
+): PolicyRule {
+  const match = isFileKind(kind) ? spelled(pattern) : pattern;
+  const terms = Object.entries({
+    literal: literal || undefined,
+    uses,
+    expires: expires === undefined ? undefined : dateOf(expires),
+    minIntegrity,
+    ...sandbox,
+  }).filter(([, value]) => value !== undefined);
+  return terms.length > 0 ? { match, ...Object.fromEntries(terms) } : match;
+}
+
+/** A folder called `~` in the workspace must not come back as the home folder. */
+function spelled(path: string): string {
+  return path.replace(/^~(?=\/|$)/, "./~");
+}
+
+function dateOf(moment: number): string {
+  return new Date(moment).toISOString();
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return Deno.statSync(path).isDirectory;
+  } catch {
+    return false;
+  }
 }

@@ -10,7 +10,10 @@ import {
   isGuarded,
   type KernelOperation,
   type Label,
+  lineage,
   messageOf,
+  type Need,
+  optionalNeed,
   type Process,
   ROOT,
   type Run,
@@ -35,9 +38,20 @@ export interface Loaded extends Package {
   readonly labelOf: (file: string) => Label;
 }
 
+/** A Skill that only shows Tools needs no allow rule: each of them is admitted by itself. */
+export function needsOfSkill(run: Run, process: string, name: string, onlyShows: boolean): Need[] {
+  if (onlyShows) return optionalNeed(run, process, `skill:${name}`, "screened");
+  return [
+    { resource: "evolve:skills", right: "use" },
+    ...optionalNeed(run, process, `skill:${name}`),
+  ];
+}
+
 /** The Skills that stand for Tools which this process could use: built-in ones, and large MCP servers. */
 export function toolSkills(run: Run, process: Process): Map<string, string> {
-  const announced = Object.entries(SHOWN_FOR).flatMap(([name, needs]) =>
+  // Under an image all the code is loaded, and its table may lack what would be announced.
+  const hasTable = lineage(run, process.id).some(({ tools }) => tools);
+  const announced = Object.entries(hasTable ? {} : SHOWN_FOR).flatMap(([name, needs]) =>
     needs.map((shownFor) => ({ name, skill: name, shownFor }))
   );
   const groups = Map.groupBy(
@@ -88,10 +102,10 @@ export function activateSkill(run: Run, catalog: () => Promise<Catalog>): Syscal
     description: "Load a Skill: its instructions, and its Tools.",
     input: z.strictObject({ name: z.string() }),
     output: z.object({ name: z.string(), instructions: z.string() }),
-    plan: ({ name }, caller) =>
-      isOwn(name, caller.id)
-        ? { sinks: [] }
-        : { sinks: [], needs: [{ resource: "evolve:skills", right: "use" }] },
+    plan: ({ name }, caller) => ({
+      sinks: [],
+      needs: needsOfSkill(run, caller.id, name, isOwn(name, caller.id)),
+    }),
     async resolve({ name }, { caller }) {
       const found = isOwn(name, caller.id) ? undefined : (await catalog()).packages.get(name);
       if (found?.origin !== "workspace") return {};

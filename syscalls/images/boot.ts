@@ -1,31 +1,35 @@
 import { Buffer } from "node:buffer";
 import {
+  callableTools,
   CallError,
   changeExtensions,
   createObject,
   delegate,
   describeRule,
+  findTool,
   FROM_OWNER,
   join,
   namedObject,
   outsiderFor,
+  type Process,
   readRules,
   type Run,
 } from "../../runtime/mod.ts";
+import { configured } from "./configure.ts";
 import type { Image } from "./image.ts";
 
-/** Gives a process an image's prompt, Skills, Tools and Objects, and its label. Its rights stay as they are. */
+/** Gives a process an image's settings, Skills, Tools, Objects and label. Its rights stay as they are. */
 export function boot(run: Run, id: string, image: Image, more = ""): void {
   const { label = FROM_OWNER, skills = [] } = image;
   const stranger = outsiderFor(run, id, label);
   if (stranger) {
     throw new CallError("flow_denied", `the image ${image.name} holds data of ${stranger}`);
   }
-  const process = run.process(id);
+  const process = run.processes.set(id, configured(run.process(id), image));
   run.processes.set(id, {
     ...process,
     image: image.name,
-    skills,
+    skills: [...new Set([...skills, ...unreachableSkills(run, process)])],
     label: join(process.label, label),
   });
   const prompt = [image.prompt, more].filter(Boolean).join("\n\n");
@@ -59,4 +63,10 @@ export function boot(run: Run, id: string, image: Image, more = ""): void {
       }`,
     });
   }
+}
+
+/** A table without `activate_skill` would hold Tools that its model can never be shown. */
+function unreachableSkills(run: Run, process: Process): string[] {
+  if (findTool(run, process, "activate_skill")) return [];
+  return callableTools(run, process).flatMap(({ skill }) => skill ?? []);
 }

@@ -4,6 +4,7 @@ import { join as joinPath } from "node:path";
 import { z } from "zod";
 import {
   allowSchema,
+  type ContextPolicy,
   FROM_OWNER,
   HostError,
   join,
@@ -19,6 +20,8 @@ import { readDocument } from "../kit/documents.ts";
 
 const IMAGE_FILE = "image.yaml";
 const SEED = "workspace/";
+const TABLE_NAMES = 1000;
+const LEAST_CONTEXT_TOKENS = 1000;
 
 export interface Image {
   readonly name: string;
@@ -28,6 +31,13 @@ export interface Image {
   readonly skills?: readonly string[];
   /** The rights that it expects. A run that lacks one is told so. */
   readonly requires?: PolicyRules;
+  /** The Tool table, less its own Tools: names, with `*` for any characters. Absent for all. */
+  readonly callable?: readonly string[];
+  /** The model profile, unless the user names another. */
+  readonly model?: string;
+  readonly context?: ContextPolicy;
+  /** The Runtime Modules without which it does not boot, by name or by hash. */
+  readonly modules?: readonly string[];
   /** Each with its code in base64. */
   readonly tools?: readonly (OwnTool & { readonly bytes: string })[];
   readonly objects?: readonly { readonly name: string; readonly text: string }[];
@@ -56,6 +66,27 @@ export const BUILT_IN_IMAGES: readonly Image[] = [
   {
     name: "review",
     description: "reviews a change without making any",
+    callable: [
+      "read_file",
+      "list_directory",
+      "search_files",
+      "ask_human",
+      "tell_human",
+      "now",
+      "git_status",
+      "git_diff",
+      "git_log",
+      "git_show",
+      "git_blame",
+      "git_refs",
+      "git_list_prs",
+      "activate_skill",
+      "list_skills",
+      "read_skill_file",
+      "unload_skill",
+      "read_object",
+      "fetch_url",
+    ],
     skills: ["git"],
     prompt:
       "Review, and change nothing. Read the diff and the code that it touches. Report faults by weight, each with its file and line and an input that shows it.",
@@ -76,6 +107,15 @@ const manifestSchema = z.strictObject({
   prompt: z.string().optional(),
   skills: z.array(z.string()).optional(),
   requires: allowSchema.optional(),
+  tools: z.array(
+    z.string().regex(/^[\w*-]{1,64}$/, "expected the name of a Tool, with * for any characters"),
+  ).max(TABLE_NAMES).optional(),
+  model: z.string().min(1).optional(),
+  context: z.strictObject({
+    maxTokens: z.number().int().min(LEAST_CONTEXT_TOKENS).optional(),
+    compaction: z.enum(["summary", "cut"]).optional(),
+  }).optional(),
+  modules: z.array(z.string().min(1)).optional(),
   workspace: z.array(z.enum(["read", "write", "delete"])).default(["read", "write", "delete"]),
 });
 
@@ -87,7 +127,7 @@ export async function readImagePackage(folder: string): Promise<Image> {
   const bundle = await Promise.try(readBundle, folder).catch((error) =>
     refuse(error instanceof Deno.errors.NotFound ? "it does not exist" : messageOf(error))
   );
-  const { version: _, workspace: rights, ...about } = await readDocument(
+  const { version: _, workspace: rights, tools: callable, ...about } = await readDocument(
     joinPath(folder, IMAGE_FILE),
     manifestSchema,
     "image",
@@ -107,6 +147,7 @@ export async function readImagePackage(folder: string): Promise<Image> {
   };
   return {
     ...about,
+    callable,
     tools: tools.map(([tool, code]) => ({ ...tool, bytes: base64(code) })),
     seed: seeded.length ? seed : undefined,
   };
@@ -125,6 +166,9 @@ export async function imageOf(
     name,
     description,
     prompt: extensions.prompt && await run.state.text(extensions.prompt),
+    callable: process.tools,
+    model: process.model,
+    context: process.contextPolicy,
     skills: process.skills.filter((skill) =>
       !extensions.packages.some((active) => active.name === skill)
     ),

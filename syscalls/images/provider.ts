@@ -13,10 +13,12 @@ import { isOpenTo } from "../memory/objects.ts";
 import { privateWorkspace, type ProviderFactory } from "../kit/context.ts";
 import { boot } from "./boot.ts";
 import { CHECKPOINT_CALLS } from "./checkpoints.ts";
+import { bootProblem, configured } from "./configure.ts";
 import { BUILT_IN_IMAGES, type Image, readImagePackage } from "./image.ts";
 import { findImage, listEntries, publishSeed, reconcilePublications } from "./publication.ts";
 
-export const imagesProvider: ProviderFactory = ({ run, settings, images, stateFolder }) => {
+export const imagesProvider: ProviderFactory = (context) => {
+  const { run, settings, images, stateFolder, env } = context;
   const { store } = run.platform;
   const named = async (name: string): Promise<Image | undefined> =>
     images.find((image) => image.name === name) ?? await findImage(store, name);
@@ -32,6 +34,11 @@ export const imagesProvider: ProviderFactory = ({ run, settings, images, stateFo
     if (!first) {
       throw new HostError("usage", `There is no image "${settings.image}". See: libos images list`);
     }
+    // A model that the user named for this run comes before the image's.
+    if (settings.model !== env("LIBOS_MODEL")) first = { ...first, model: undefined };
+    const problem = bootProblem(context, first);
+    if (problem) throw new HostError("usage", `Cannot boot the image ${first.name}: ${problem}.`);
+    run.processes.set(ROOT, configured(run.root, first));
   }
 
   return {
@@ -42,13 +49,12 @@ export const imagesProvider: ProviderFactory = ({ run, settings, images, stateFo
         name: "list_images",
         description: "List the images.",
         input: z.strictObject({}),
-        perform: async (_, operation) =>
-          [...BUILT_IN_IMAGES, ...images, ...await listEntries(store)].filter(({ label }) =>
-            !label || isOpenTo(operation, label)
-          )
-            .map((
-              { name, description, label },
-            ) => (label && operation.taint(label), { name, description })),
+        async perform(_, operation) {
+          const listed = [...BUILT_IN_IMAGES, ...images, ...await listEntries(store)]
+            .filter(({ label }) => !label || isOpenTo(operation, label));
+          for (const { label } of listed) if (label) operation.taint(label);
+          return listed.map(({ name, description }) => ({ name, description }));
+        },
       }),
       defineStateSyscall({
         ...about,
@@ -63,6 +69,8 @@ export const imagesProvider: ProviderFactory = ({ run, settings, images, stateFo
           requireOutermost(operation);
           const image = await named(name);
           if (!image) throw new CallError("not_found", `there is no image ${name}`);
+          const problem = bootProblem(context, image);
+          if (problem) throw new CallError("failed", `the image ${name} cannot boot: ${problem}`);
           operation.once("booted", () => {
             boot(run, operation.caller.id, image);
             startConversation(run, operation.caller.id, [], goal);

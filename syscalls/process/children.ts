@@ -113,7 +113,8 @@ function start(args: ChildArgs, origin: Origin, operation: KernelOperation): str
     throw new CallError("failed", messageOf(error));
   }
   handObjects(run, caller.id, caller.id, args.objects ?? []);
-  const rules = args.allow ? rulesOf(args.allow, operation) : origin.inherits ? undefined : [];
+  const inherits = origin.inherits && !args.allow;
+  const rules = inherits ? undefined : rulesOf(args.allow ?? {}, operation);
   const { budget, model, receive } = args;
   const child = spawnProcess(run, caller.id, {
     program: { type: "agent" },
@@ -132,12 +133,16 @@ function start(args: ChildArgs, origin: Origin, operation: KernelOperation): str
     : "";
   startConversation(run, child.id, origin.entries, args.goal + handed);
   origin.finish?.(child.id);
-  // A rerun under a suggested policy must be able to hand the same rights on.
+  noteHandedOn(operation, rules ?? []);
+  return child.id;
+}
+
+/** A rerun under a suggested policy must be able to hand the same rights on. */
+export function noteHandedOn(operation: KernelOperation, rules: readonly Rule[]): void {
   operation.note(
     "reached",
-    (rules ?? []).map(({ effect, kind, pattern, literal }) => ({ effect, kind, pattern, literal })),
+    rules.map(({ effect, kind, pattern, literal }) => ({ effect, kind, pattern, literal })),
   );
-  return child.id;
 }
 
 export function descendant({ run, caller }: KernelOperation, id: string): Process {

@@ -53,10 +53,10 @@ export function controlCalls(context: ProviderContext): Syscall[] {
           if (hasExited(target)) throw new CallError("conflict", `${process} has ended`);
           if (signal === "terminate") {
             exitProcess(run, process, failure("failed", `${caller.id} terminated it`));
-          } else {run.processes.set(process, {
-              ...target,
-              state: { status: signal === "pause" ? "paused" : "runnable" },
-            });}
+          } else {
+            const status = signal === "pause" ? "paused" : "runnable";
+            run.processes.set(process, { ...target, state: { status } });
+          }
           if (signal === "resume") {
             for (const { id } of subtree(run, process)) {
               run.wake(id);

@@ -1,16 +1,22 @@
-/** A process may see its rights, give them up, and ask a person for more. It can never take them. */
+/** A process may see its rights, give them up, hand them to a child, and ask a person for more. It can never take them. */
 import { isAbsolute } from "node:path";
 import { z } from "zod";
 import {
   CallError,
   capabilitiesOf,
   covers,
+  delegate,
   describeRule,
   DIMENSIONS,
   grant,
+  hasExited,
   HUMAN,
   isFileKind,
+  join,
   lapse,
+  mergeSources,
+  outsiderFor,
+  queueMessage,
   remaining,
   revoke,
   ROOT,
@@ -19,7 +25,7 @@ import {
   type Syscall,
 } from "../../runtime/mod.ts";
 import { defineStateSyscall } from "../kit/state-syscall.ts";
-import { allow, descendant, rulesOf } from "./children.ts";
+import { allow, descendant, noteHandedOn, rulesOf } from "./children.ts";
 
 const FALLBACKS = {
   default: "reading the workspace is allowed, and the rest asks the user",
@@ -99,6 +105,48 @@ export const RIGHTS_CALLS: readonly Syscall[] = [
           ),
         }),
       ),
+  }),
+  defineStateSyscall({
+    name: "delegate_rights",
+    description: "Give a running child more of the rights that you hold. It is told.",
+    input: z.strictObject({ process: z.string(), allow }),
+    skill: "processes",
+    evolves: "processes",
+    // The child takes the caller's label, so its own model call is where the flow is judged.
+    plan: () => ({ sinks: [] }),
+    perform: ({ process, allow }, operation) =>
+      operation.once("delegated", () => {
+        const { run, caller, label, sources } = operation;
+        const child = descendant(operation, process);
+        if (child.parent !== caller.id) {
+          throw new CallError("denied", `${process} can be given rights only by ${child.parent}`);
+        }
+        if (hasExited(child)) throw new CallError("conflict", `${process} has ended`);
+        if (child.otherwise === "inherit") {
+          throw new CallError("conflict", `${process} has all your rights already`);
+        }
+        const stranger = outsiderFor(run, process, label);
+        if (stranger) {
+          throw new CallError("flow_denied", `${process} may not receive data of ${stranger}`);
+        }
+        const rules = rulesOf(allow, operation);
+        const given = grant(run, process, delegate(run, caller.id, rules), caller.id);
+        run.processes.set(process, {
+          ...child,
+          label: join(child.label, label),
+          sources: mergeSources(child.sources, sources),
+        });
+        noteHandedOn(operation, rules);
+        // The same rule again is the same Capability, so what was revoked or used up stays so.
+        const subject = subjectOf(run, process);
+        const delegated = given.filter((rule) => !lapse(subject, rule)).map(describeRule);
+        const lapsed = given.filter((rule) => lapse(subject, rule)).map(describeRule);
+        if (delegated.length > 0) {
+          queueMessage(run, process, `[Your parent has given you: ${delegated.join("; ")}.]`);
+        }
+        run.wake(process);
+        return lapsed.length > 0 ? { delegated, lapsed } : { delegated };
+      }),
   }),
   defineStateSyscall({
     name: "revoke_right",

@@ -10,7 +10,12 @@ import {
   type Rule,
 } from "../runtime/authority/capability.ts";
 import { isAllowedByDefault } from "../runtime/authority/check.ts";
-import { compilePattern, covers, startsWith } from "../runtime/authority/pattern.ts";
+import {
+  compilePattern,
+  covers,
+  matchesWildcard,
+  startsWith,
+} from "../runtime/authority/pattern.ts";
 import {
   isFileKind,
   isOpenKind,
@@ -159,7 +164,7 @@ function sourcesOf(draft: Draft, rule: Rule, matches?: readonly Capability[]): C
 function addPart(draft: Draft, source: Capability, narrow: Rule, calls = 1): void {
   const isCounted = source.uses !== undefined;
   // A floor lapses with its rule's last use, which must come no sooner than it did.
-  const needsWhole = !covers(source, narrow, draft.workspace) ||
+  const needsWhole = !isInside(narrow, source, draft.workspace) ||
     (isCounted && (calls === 0 || source.minIntegrity !== undefined));
   if (needsWhole) return void draft.whole.add(source);
   const parts = draft.parts.get(source) ?? new Map();
@@ -284,6 +289,13 @@ function exactRule(need: Need): Rule {
   const pattern = nameOf(need.resource);
   const literal = (kind === "run" ? /(^| )\*$/ : /[*?[{]/).test(pattern) || undefined;
   return { effect: "allow", kind, pattern, literal };
+}
+
+/** `covers` cannot know that nothing lies below the name of a Tool, a namespace or a Skill. */
+function isInside(inner: Rule, outer: Rule, workspace: string): boolean {
+  const isLeaf = ["tool", "memory", "skill"].includes(inner.kind) && !outer.literal;
+  return covers(outer, inner, workspace) ||
+    (isLeaf && matchesWildcard(outer.pattern, inner.pattern));
 }
 
 function mayOverlap(a: Rule, b: Rule, workspace: string): boolean {

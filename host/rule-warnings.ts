@@ -137,7 +137,10 @@ function commandMiss(pattern: string): Miss | undefined {
   const starred = words.slice(0, words.at(-1) === "*" ? -1 : undefined)
     .findIndex((word) => word.includes("*"));
   if (starred >= 0) {
-    const start = pattern.slice(0, pattern.indexOf("*")).replace(/[:\s]+$|\s+\S*\W$/, "");
+    const start = pattern.slice(0, pattern.indexOf("*")).replace(/[:\s]+$/, "").replace(
+      /\s+\S*\W$/,
+      "",
+    );
     const problem = "takes a star as a wildcard only as the last word, after a space";
     return { problem, meant: start ? [`${start} *`] : [] };
   }

@@ -82,8 +82,8 @@ function list(
 
 function timeOf(folder: string): number | undefined {
   try {
-    const { isDirectory, ctime } = Deno.lstatSync(folder);
-    return isDirectory ? ctime?.getTime() : undefined;
+    const { isDirectory, mtime } = Deno.lstatSync(folder);
+    return isDirectory ? mtime?.getTime() : undefined;
   } catch {
     return undefined;
   }

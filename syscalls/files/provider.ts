@@ -4,7 +4,7 @@ import { listDirectory } from "./list.ts";
 import { readFile } from "./read.ts";
 import { searchFiles } from "./search.ts";
 import { secretByContent, secretLinkTargets } from "./secrets.ts";
-import { restoreFile } from "../changes/undo.ts";
+import { restoreFile } from "../changes/restore.ts";
 import { deleteFile, editFile, writeFile } from "./write.ts";
 
 const SECRET: Label = { ...LOCAL, sensitivity: "secret" };

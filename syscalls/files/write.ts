@@ -14,17 +14,18 @@ import {
 import type { ProviderContext } from "../kit/context.ts";
 import { requireReadBudget } from "../kit/read-budget.ts";
 import { decodeFile, encodeLike } from "../kit/text.ts";
+import { announceWrite, diffPreview } from "../changes/diff.ts";
 import {
-  ABSENT,
   applyChange,
   type Change,
   type Found,
   look,
   NEW_MODE,
   prepareChange,
+  reconcileChange,
+  rememberChange,
 } from "../changes/file.ts";
-import { reconcileChange, rememberChange, type Snapshot, versionOf } from "../changes/file.ts";
-import { diffPreview } from "../changes/diff.ts";
+import { ABSENT, type Snapshot, versionOf } from "../changes/snapshot.ts";
 import { keepingInode, remarksOn, removeHeld } from "./inode.ts";
 import {
   type FileRight,
@@ -108,7 +109,7 @@ export function writer<Args extends { path: string }>(
     },
     prepare: (_, operation) =>
       prepareChange(operation, operation.target, operation.target.found, operation.target.after),
-    perform(_, operation) {
+    async perform(_, operation) {
       const { id, run, caller, target } = operation;
       const { real, shown, found, after, bytes } = target;
       const old = found.snapshot.type === "file" ? statOrNothing(real) : undefined;
@@ -121,6 +122,7 @@ export function writer<Args extends { path: string }>(
       } else noteSeen(run, caller.id, real, versionOf(after));
       const remarks = old ? remarksOn(old, statOrNothing(real)) : [];
       if (!isEdit && mayRead(operation, target)) remarks.push(...remarksOnText(found.bytes, bytes));
+      await announceWrite(operation, target, found.bytes, bytes);
       const result = { path: shown, bytes: bytes?.length ?? 0 };
       return remarks.length > 0 ? { ...result, remarks } : result;
     },

@@ -21,7 +21,7 @@ Deno.test("the review image cannot write, whatever the rules allow", async () =>
 });
 
 Deno.test("an image's Tool table binds its children and its Tools' calls, outlasts an exec, and grants nothing", async () => {
-  const tools = "[spawn_process, exec_process, delete_*]";
+  const tools = "[spawn_process, exec_process, delete_f*]";
   await using w = world({
     "../i/image.yaml": `{ name: i, tools: ${tools} }`,
     "../i/tools/save.ts":

@@ -1,111 +1,81 @@
 /** The two shapes of a Git Tool: a read, and a change under a state token and the repository's lock. */
+import { Buffer } from "node:buffer";
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
 import {
   CallError,
   defineKernelSyscall,
+  digestOf,
   HostError,
-  type KernelOperation,
+  type Inspection,
   type Lease,
   LOCAL,
+  messageOf,
+  type Need,
   type Plan,
   sha256,
   type Syscall,
 } from "../../runtime/mod.ts";
 import { isSealed, type ProviderContext } from "../kit/context.ts";
-import {
-  absoluteOf,
-  fields,
-  type GitPath,
-  needOn,
-  needToStage,
-  pathList,
-  shownPath,
-} from "./paths.ts";
-import {
-  type Changed,
-  openRepository,
-  type Repository,
-  type Status,
-  statusOf,
-} from "./repository.ts";
+import { type GitCall, openCall } from "./call.ts";
+import type { Checkout } from "./checkout.ts";
+import { noteHooks } from "./hooks.ts";
+import { overBudget } from "./meter.ts";
+import { absoluteOf, type GitPath, needOn, needToStage, shownPath } from "./paths.ts";
+import { openRepository, type Repository } from "./repository.ts";
+import { worktreeName } from "./schemas.ts";
+import { baseOf, isSameState, stampOf, statusOf, stillHolds } from "./status.ts";
 
 const LOCK_WAIT_MS = 30_000;
 const FILES_PREVIEWED = 200;
 
-export const revision: z.ZodType<string> = z.string().regex(
-  /^[^-:\s\0][^:\s\0]{0,254}$/,
-  "a revision cannot start with a dash, or have a colon or a space in it",
-);
-export const refName: z.ZodType<string> = z.string().regex(
-  /^[^-+:\s\0~^*?[\\][^:\s\0~^*?[\\]{0,254}$/,
-  "that is not a valid name in Git",
-)
-  .refine((name) => !/\.\.|@\{/.test(name), "that is not a valid name in Git");
-export const worktreeName: z.ZodType<string> = z.string().regex(
-  /^\w[\w-]{0,63}$/,
-  "a worktree's name has up to 64 of A-Z a-z 0-9 _ -",
-);
-export const paths: z.ZodType<string[]> = z.array(z.string().min(1).max(4096)).max(10_000);
-export const message: z.ZodType<string> = z.string().min(1).max(100_000).refine(
-  (text) => !text.includes("\0"),
-  "it cannot have a NUL",
-);
-
 type Shape = Record<string, z.ZodType>;
 type ArgsOf<S extends Shape> = z.infer<z.ZodObject<S>> & { worktree?: string; state?: string };
 
-export interface GitCall {
-  readonly repository: Repository;
-  readonly status: Status;
-  readonly operation: KernelOperation;
-  /** Where the caller's paths start. */
-  readonly cwd: string;
+export type GitTool = (context: ProviderContext) => Syscall;
+
+export interface ReadSpec<S extends Shape> {
+  readonly name: string;
+  readonly description: string;
+  readonly shape: S;
+  /** The `git` rule that it needs. @default {"read"} */
+  readonly right?: string;
+  /** What it returns is charged to `readBytes`. It charges for what it keeps as an Object. */
+  read(args: ArgsOf<S>, call: GitCall): object | Promise<object>;
 }
 
-async function gitCallOf(
-  context: ProviderContext,
-  operation: KernelOperation,
-  worktree?: string,
-): Promise<GitCall> {
-  const repository = await openRepository(context, worktree, operation.signal);
-  return {
-    repository,
-    operation,
-    status: await statusOf(repository),
-    cwd: worktree ? repository.top : operation.caller.cwd,
-  };
-}
-
-export function gitRead<S extends Shape>(
-  name: string,
-  description: string,
-  shape: S,
-  read: (args: ArgsOf<S>, call: GitCall) => object | Promise<object>,
-  right = "read",
-): (context: ProviderContext) => Syscall {
+export function gitRead<S extends Shape>(spec: ReadSpec<S>): GitTool {
+  const need: Need = { resource: `git:${spec.right ?? "read"}`, right: "use" };
   return (context) =>
     defineKernelSyscall<ArgsOf<S>, object>({
-      ...{
-        name,
-        description,
-        skill: "git",
-        flow: "ingress",
-        yields: LOCAL,
-        mutates: false,
-        shownFor: { resource: `git:${right}`, right: "use" },
-      },
-      input: z.strictObject({
-        ...shape,
-        worktree: worktreeName.optional(),
-      }) as z.ZodType as z.ZodType<ArgsOf<S>>,
-      plan: () => ({ needs: [{ resource: `git:${right}`, right: "use" }] }),
+      name: spec.name,
+      description: spec.description,
+      input: inputOf<S>(spec.shape),
+      skill: "git",
+      flow: "ingress",
+      yields: LOCAL,
+      mutates: false,
+      // Its size is known only afterwards, so two at once could both take the last of a budget.
+      independent: false,
+      shownFor: need,
+      plan: () => ({ needs: [need] }),
       async perform(args, operation) {
-        const call = await gitCallOf(context, operation, args.worktree);
-        return { ...await read(args, call), state: call.status.state };
+        const call = await openCall(context, operation, args.worktree);
+        const result = await spec.read(args, call);
+        call.meter.spend("readBytes", Buffer.byteLength(renderResult(result)));
+        return { ...result, ...skippedIn(call), state: call.status.state };
       },
       render: renderResult,
     });
+}
+
+function inputOf<S extends Shape>(shape: Shape): z.ZodType<ArgsOf<S>> {
+  const input: z.ZodType = z.strictObject({ ...shape, worktree: worktreeName.optional() });
+  return input as z.ZodType<ArgsOf<S>>;
+}
+
+function skippedIn({ skipped }: GitCall): { skipped?: string[] } {
+  return skipped.size > 0 ? { skipped: [...skipped] } : {};
 }
 
 /** Long text goes as it is, and the rest as JSON after it. */
@@ -115,13 +85,15 @@ function renderResult({ diff, content, ...rest }: { diff?: string; content?: str
 
 /** A change that has been looked at, and waits to be admitted. */
 export interface Prepared extends Plan {
-  /** What it changes in the work tree. Each needs the right that a file Tool would. */
-  readonly files?: readonly Changed[];
+  /** What it changes in the work tree. Each file needs the right that a file Tool would. */
+  readonly checkout?: Checkout;
   /** What it takes into the index. Each needs the right to read. */
   readonly reads?: readonly GitPath[];
   /** What it would destroy, if anything. That needs the rule `destroy`, and always a person. */
   readonly destroys?: string | false;
-  /** What a person is shown besides the files. */
+  /** The hooks that Git would run for it. */
+  readonly hooks?: readonly string[];
+  /** What a person is shown besides the files. An approval holds for this summary only. */
   readonly summary?: string;
   perform(): Promise<object | void>;
 }
@@ -138,100 +110,135 @@ export interface ChangeSpec<S extends Shape> {
   prepare(args: ArgsOf<S>, call: GitCall): Prepared | Promise<Prepared>;
 }
 
-export const LOCAL_CHANGE: Plan = {
-  needs: [{ resource: "git:write", right: "use" }],
-  sinks: ["git:workspace"],
-};
+export const NEED_TO_WRITE: Need = { resource: "git:write", right: "use" };
+const LOCAL_CHANGE: Plan = { needs: [NEED_TO_WRITE], sinks: ["git:workspace"] };
 
-export function gitChange<S extends Shape>(
-  { name, description, shape, plan, outside, tokenless, prepare }: ChangeSpec<S>,
-): (context: ProviderContext) => Syscall {
+interface Target {
+  readonly call: GitCall;
+  readonly prepared: Prepared;
+}
+
+export function gitChange<S extends Shape>(spec: ChangeSpec<S>): GitTool {
+  const { name, outside, tokenless } = spec;
   const state = z.string().describe("From your last Git call.");
-  type Target = GitCall & { prepared: Prepared };
   return (context) =>
     defineKernelSyscall<ArgsOf<S>, object, Target, { state: string; worktree?: string }>({
-      ...{
-        name,
-        description,
-        skill: "git",
-        yields: LOCAL,
-        shownFor: plan ? "git" : { resource: "git:write", right: "use" },
-        rollback: outside ? "irreversible" : "compensatable",
-      },
-      input: z.strictObject({
-        ...shape,
-        state: outside || tokenless ? state.optional() : state,
-        worktree: worktreeName.optional(),
-      }) as z.ZodType as z.ZodType<ArgsOf<S>>,
-      plan: (args) => plan?.(args) ?? LOCAL_CHANGE,
+      name,
+      description: spec.description,
+      input: inputOf<S>({ ...spec.shape, state: outside || tokenless ? state.optional() : state }),
+      skill: "git",
+      yields: LOCAL,
+      shownFor: spec.plan ? "git" : NEED_TO_WRITE,
+      rollback: outside ? "irreversible" : "compensatable",
+      plan: (args) => spec.plan?.(args) ?? LOCAL_CHANGE,
       async inspect(args, operation) {
-        const call = await gitCallOf(context, operation, args.worktree);
+        const call = await openCall(context, operation, args.worktree);
         const { repository, status } = call;
-        if ((args.state ?? status.state) !== status.state) throw stale();
-        const prepared = await prepare(args, call);
-        const { files = [], reads = [], destroys, summary, perform: _, ...more } = prepared;
-        const fixed = files.map(({ path }) => absoluteOf(repository, path)).find((path) =>
-          isSealed(context, path) || context.frozen.includes(path)
-        );
-        if (fixed) {
-          throw new CallError("denied", `it would change ${fixed}, which is in use by libos`);
-        }
-        await refuseFiltered(repository, [
-          ...files.map(({ path }) => path),
-          ...reads,
-        ]);
-        const needs = [
-          ...more.needs ?? [],
-          ...destroys ? [{ resource: "git:destroy", right: "use" } as const] : [],
-          ...files.map(({ path, deleted }) =>
-            needOn(repository, path, deleted ? "delete" : "write")
-          ),
-          ...reads.map((path) => needToStage(repository, path)),
-        ];
-        const named = [
-          ...files.map(({ path, deleted }) =>
-            `${deleted ? "delete" : "write"} ${shownPath(repository, path)}`
-          ),
-          ...reads.map((path) => `stage ${shownPath(repository, path)}`),
-        ];
-        const text = [
-          `${name} ${JSON.stringify({ ...args, state: undefined })}`,
-          summary,
-          ...named.slice(0, FILES_PREVIEWED),
-          named.length > FILES_PREVIEWED && `and ${named.length - FILES_PREVIEWED} more`,
-        ];
-        return {
-          ...{ ...more, needs, target: { ...call, prepared }, version: status.state },
-          confirm: destroys ? `it would destroy ${destroys}` : undefined,
-          preview: () => ({ format: "text", text: text.filter(Boolean).join("\n") }),
-        };
+        const seen = args.state ?? status.state;
+        if (!stillHolds(seen, repository, status, [])) throw stale();
+        const prepared = await spec.prepare(args, call);
+        if (!holdsFor(prepared, seen, call)) throw stale();
+        await noteHooks(call, prepared.hooks ?? []);
+        const title = `${name} ${JSON.stringify({ ...args, state: undefined })}`;
+        return { ...inspectionOf(title, call, prepared), target: { call, prepared } };
       },
-      prepare: ({ worktree }, { target }) => ({ state: target.status.state, worktree }),
-      async perform({ worktree }, operation) {
-        const { repository, status, prepared } = operation.target;
-        const lock = await lockOf(context, repository);
-        try {
-          const now = await gitCallOf(context, operation, worktree).catch(() => undefined);
-          if (now?.status.state !== status.state) throw stale();
-          const result = await prepared.perform();
-          return {
-            ...result,
-            state: await gitCallOf(context, operation, worktree).then(
-              (after) => after.status.state,
-              () => undefined,
-            ),
-          };
-        } finally {
-          await lock.release();
-        }
-      },
+      prepare: ({ worktree }, { target }) => ({ state: target.call.status.state, worktree }),
+      perform: (_, { target }) => carryOut(target),
       async reconcile({ note }) {
         const untouched = !outside &&
-          (await statusOf(await openRepository(context, note.worktree))).state === note.state;
+          isSameState(note.state, await statusOf(await openRepository({ context }, note.worktree)));
         return { outcome: untouched ? "not_started" : "unknown" };
       },
       render: renderResult,
     });
+}
+
+function pathsOf({ checkout, reads = [] }: Prepared): GitPath[] {
+  return [...checkout?.files.map(({ path }) => path) ?? [], ...reads];
+}
+
+/** What destroys work needs all to be as it was seen. Other changes need only what they touch. */
+function holdsFor(
+  prepared: Prepared,
+  seen: string,
+  { repository, status }: Pick<GitCall, "repository" | "status">,
+): boolean {
+  return prepared.destroys
+    ? isSameState(seen, status)
+    : stillHolds(seen, repository, status, pathsOf(prepared));
+}
+
+function inspectionOf(title: string, call: GitCall, prepared: Prepared): Inspection<Target> {
+  const { context, repository, status } = call;
+  const { checkout, reads = [], destroys, summary } = prepared;
+  const files = checkout?.files ?? [];
+  const fixed = files.map(({ path }) => absoluteOf(repository, path))
+    .find((path) => isSealed(context, path) || context.frozen.includes(path));
+  if (fixed) throw new CallError("denied", `it would change ${fixed}, which is in use by libos`);
+  const named = [
+    ...files.map(({ path, deleted }) =>
+      `${deleted ? "delete" : "write"} ${shownPath(repository, path)}`
+    ),
+    ...reads.map((path) => `stage ${shownPath(repository, path)}`),
+  ];
+  const text = [
+    title,
+    summary,
+    ...call.skipped,
+    ...named.slice(0, FILES_PREVIEWED),
+    named.length > FILES_PREVIEWED && `and ${named.length - FILES_PREVIEWED} more`,
+  ];
+  const stamps = pathsOf(prepared).map((path) => stampOf(repository, path));
+  return {
+    needs: [
+      ...prepared.needs ?? [],
+      ...destroys ? [{ resource: "git:destroy", right: "use" } as const] : [],
+      ...files.map(({ path, deleted }) => needOn(repository, path, deleted ? "delete" : "write")),
+      ...reads.map((path) => needToStage(repository, path)),
+      ...checkout?.needs ?? [],
+    ],
+    sinks: prepared.sinks,
+    carries: prepared.carries,
+    envelope: {
+      ...checkout?.writeBytes && { writeBytes: checkout.writeBytes },
+      ...checkout?.netBytes && { netBytes: checkout.netBytes },
+      ...prepared.envelope,
+    },
+    version: digestOf([baseOf(status.state), summary ?? "", named, stamps]),
+    confirm: destroys ? `it would destroy ${destroys}` : undefined,
+    preview: () => ({ format: "text", text: text.filter(Boolean).join("\n") }),
+  };
+}
+
+async function carryOut({ call, prepared }: Target): Promise<object> {
+  const { context, meter, status } = call;
+  const lock = await lockOf(context, call.repository);
+  try {
+    if (meter.left("cpuMs") <= 0) throw overBudget("cpuMs", 0);
+    await prepared.checkout?.download?.();
+    const now = await call.after().catch(() => undefined);
+    if (!now || !holdsFor(prepared, status.state, now)) throw stale();
+    const result = await prepared.perform();
+    const state = await call.after().then((after) => after.status.state, () => undefined);
+    tellUser(call);
+    return { ...result, ...skippedIn(call), state };
+  } catch (error) {
+    if (!(error instanceof CallError) || error.outcome === "not_started") throw error;
+    throw new CallError(error.code, [error.message, ...call.skipped].join("\n"), error.outcome);
+  } finally {
+    await lock.release();
+  }
+}
+
+const told = new WeakMap<ProviderContext, Set<string>>();
+
+/** The model may not pass on what was skipped, so the user hears of each thing once. */
+function tellUser({ context, skipped }: GitCall): void {
+  const earlier = told.get(context) ?? new Set();
+  for (const note of skipped.difference(earlier)) {
+    context.run.emit({ type: "notice", message: `Git: ${note}` });
+  }
+  told.set(context, earlier.union(skipped));
 }
 
 function stale(): CallError {
@@ -251,29 +258,9 @@ async function lockOf({ run }: ProviderContext, { commonDir }: Repository): Prom
       );
     } catch (error) {
       if (!(error instanceof HostError && error.kind === "owned")) {
-        throw new CallError("failed", (error as Error).message, "not_started");
+        throw new CallError("failed", messageOf(error), "not_started");
       }
     }
   }
   throw new CallError("conflict", "another run is changing the repository", "not_started");
-}
-
-/** Filters never run, and a file that needs one would be stored or checked out wrongly without it. */
-async function refuseFiltered(repository: Repository, paths: readonly GitPath[]): Promise<void> {
-  const drivers = repository.config.flatMap(({ key }) =>
-    /^filter\.(.+)\.\w+$/s.exec(key)?.[1] ?? []
-  );
-  if (drivers.length === 0 || paths.length === 0) return;
-  const parts = fields(
-    (await repository.git(["check-attr", "-z", "--stdin", "filter"], {
-      input: pathList(paths, ""),
-    })).stdout,
-  );
-  const at = parts.findIndex((value, i) => i % 3 === 2 && drivers.includes(value));
-  if (at >= 0) {
-    throw new CallError(
-      "denied",
-      `${shownPath(repository, parts[at - 2])} needs the filter ${parts[at]}, and libos runs none`,
-    );
-  }
 }

@@ -1,135 +1,61 @@
-/** Runs the system's Git so that nothing which a repository names is ever started. */
+/** Runs one program with bounds on its time and output. */
 import { Buffer } from "node:buffer";
-import { CallError } from "../../runtime/errors.ts";
-import { pickEnv, startGroup } from "../kit/process-group.ts";
-import type { Env } from "../kit/places.ts";
-import { GIT_VARIABLES } from "./variables.ts";
+import { CallError, messageOf } from "../../runtime/mod.ts";
+import { type Ending, SHELL, startGroup } from "../kit/process-group.ts";
 
-const OUTPUT_BYTES = 64 * 1024 * 1024;
+const OUTPUT_BYTES = 256 * 1024 * 1024;
+const ERROR_BYTES = 64 * 1024;
 const TIMEOUT_MS = 5 * 60_000;
 
-export type Settings = readonly (readonly [key: string, value: string])[];
-
-const INERT: Settings = Object.entries({
-  ...{
-    "core.hooksPath": "/dev/null",
-    "core.fsmonitor": "false",
-    "core.alternateRefsCommand": "true",
-    "core.quotePath": "false",
-  },
-  ...{
-    "commit.gpgSign": "false",
-    "tag.gpgSign": "false",
-    "tag.forceSignAnnotated": "false",
-    "push.gpgSign": "false",
-  },
-  ...{
-    "log.showSignature": "false",
-    "merge.verifySignatures": "false",
-    "gpg.program": "false",
-    "gpg.ssh.program": "false",
-    "gpg.x509.program": "false",
-  },
-  ...{
-    "gc.auto": "0",
-    "maintenance.auto": "false",
-    "safe.bareRepository": "explicit",
-    "color.ui": "false",
-  },
-  ...{
-    "submodule.recurse": "false",
-    "diff.ignoreSubmodules": "all",
-    "status.submoduleSummary": "false",
-    "diff.submodule": "short",
-  },
-  ...{
-    "fetch.recurseSubmodules": "no",
-    "push.recurseSubmodules": "no",
-    "push.followTags": "false",
-  },
-  ...{
-    "merge.autoStash": "false",
-    "rebase.autoStash": "false",
-    "rebase.autoSquash": "false",
-    "rebase.updateRefs": "false",
-    "rerere.enabled": "false",
-  },
-  ...{
-    "diff.noprefix": "false",
-    "diff.mnemonicPrefix": "false",
-    "diff.relative": "false",
-    "merge.directoryRenames": "false",
-  },
-});
-
-export interface Ran {
-  readonly code: number;
+export interface Ran extends Ending {
   readonly stdout: Buffer;
   readonly stderr: string;
   /** Whether the output was past the limit, and is cut. */
   readonly cut: boolean;
 }
 
+/** Limits that the kernel enforces. `Infinity` is none. */
+export interface Limits {
+  readonly cpuMs?: number;
+  readonly memoryBytes?: number;
+  /** The size of any one file that it writes. */
+  readonly fileBytes?: number;
+}
+
 export interface ExecOptions {
+  readonly cwd: string;
+  readonly env: Record<string, string>;
   readonly input?: Uint8Array;
-  readonly settings?: Settings;
-  /** Runs it under a keeper. A read needs none: it ends by itself, or when its pipe closes. */
-  readonly kept?: boolean;
-  /** Lets it reach a remote. Nothing else may, not even to fetch a missing object. */
-  readonly remote?: boolean;
+  /** Runs it in a process group that ends with libos, and measures its CPU time. */
+  readonly grouped?: boolean;
+  readonly limits?: Limits;
   readonly maxBytes?: number;
   readonly signal?: AbortSignal;
 }
 
-export async function execGit(
-  env: Env,
-  cwd: string,
-  args: readonly string[],
-  options: ExecOptions = {},
-): Promise<Ran> {
-  const { input, settings = [], kept, maxBytes = OUTPUT_BYTES, signal } = options;
-  const all = [...INERT, ...settings];
-  const variables = {
-    ...pickEnv(env, GIT_VARIABLES),
-    // A relative folder in PATH would be one of the workspace.
-    PATH: (env("PATH") ?? "/usr/bin:/bin").split(":").filter((folder) => folder.startsWith("/"))
-      .join(":"),
-    ...{
-      LC_ALL: "C",
-      GIT_TERMINAL_PROMPT: "0",
-      GIT_OPTIONAL_LOCKS: "0",
-      GIT_NO_REPLACE_OBJECTS: "1",
-      GIT_PAGER: "cat",
-    },
-    ...{
-      GIT_EDITOR: "true",
-      GIT_SEQUENCE_EDITOR: "true",
-      GIT_ALLOW_PROTOCOL: options.remote ? "file:ssh:https:http:git" : "none",
-    },
-    GIT_CONFIG_COUNT: String(all.length),
-    ...Object.fromEntries(
-      all.flatMap((
-        [key, value],
-        i,
-      ) => [[`GIT_CONFIG_KEY_${i}`, key], [`GIT_CONFIG_VALUE_${i}`, value]]),
-    ),
-  };
-  const child = kept || input
-    ? keptChild(args, cwd, variables, input)
-    : plainChild(args, cwd, variables);
+export async function exec(command: readonly string[], options: ExecOptions): Promise<Ran> {
+  const { input, grouped, limits = {}, maxBytes = OUTPUT_BYTES, signal } = options;
+  const ulimits = ulimitsOf(limits);
+  const child = grouped || input || ulimits
+    ? groupedChild(
+      ulimits ? [SHELL, "-c", `${ulimits}exec "$@"`, "sh", ...command] : command,
+      options,
+    )
+    : plainChild(command, options);
   const timer = setTimeout(child.stop, TIMEOUT_MS);
   signal?.addEventListener("abort", child.stop);
   try {
-    const [stdout, stderr, code] = await Promise.all([
+    const [stdout, stderr, { code, cpuMs }] = await Promise.all([
       gather(child.stdout, maxBytes, child.stop),
-      gather(child.stderr, 64 * 1024),
-      child.code,
+      gather(child.stderr, ERROR_BYTES),
+      child.ended,
     ]);
-    if (code === 127) throw new CallError("failed", "git is not installed", "not_started");
     const cut = stdout.length > maxBytes;
     return {
       code: cut ? 0 : code,
+      cpuMs,
       stdout: stdout.subarray(0, maxBytes),
+      // A URL may have a password in it.
       stderr: stderr.toString().replace(/\/\/[^/@\s]+@/g, "//").trim(),
       cut,
     };
@@ -139,28 +65,31 @@ export async function execGit(
   }
 }
 
+function ulimitsOf({ cpuMs, memoryBytes, fileBytes }: Limits): string {
+  const line = (flag: string, amount = Infinity, unit: number): string =>
+    Number.isFinite(amount) ? `ulimit -${flag} ${Math.max(1, Math.ceil(amount / unit))}; ` : "";
+  const lines = line("t", cpuMs, 1000) + line("d", memoryBytes, 1024) + line("f", fileBytes, 512);
+  return lines && `ulimit -c 0; ${lines}`;
+}
+
 interface Child {
   readonly stdout: AsyncIterable<Uint8Array>;
   readonly stderr: AsyncIterable<Uint8Array>;
-  readonly code: Promise<number>;
+  readonly ended: Promise<Ending>;
   stop(): void;
 }
 
-function keptChild(
-  args: readonly string[],
-  cwd: string,
-  env: Record<string, string>,
-  input?: Uint8Array,
-): Child {
-  const { stdin, stdout, stderr, ended, stop } = startGroup(["git", ...args], { cwd, env });
-  stdin.end(input);
-  return { stdout, stderr, stop, code: ended.then(({ code }) => code) };
+function groupedChild(command: readonly string[], { cwd, env, input }: ExecOptions): Child {
+  const group = startGroup(command, { cwd, env });
+  group.stdin.end(input);
+  return group;
 }
 
-function plainChild(args: readonly string[], cwd: string, env: Record<string, string>): Child {
+/** A read needs no group: it ends by itself, or when its pipe closes. */
+function plainChild([program, ...args]: readonly string[], { cwd, env }: ExecOptions): Child {
   try {
-    const child = new Deno.Command("git", {
-      args: [...args],
+    const child = new Deno.Command(program, {
+      args,
       cwd,
       env,
       clearEnv: true,
@@ -168,21 +97,14 @@ function plainChild(args: readonly string[], cwd: string, env: Record<string, st
       stdout: "piped",
       stderr: "piped",
     }).spawn();
-    const stop = (): void => void Promise.try(() => child.kill()).catch(() => {});
     return {
       stdout: child.stdout,
       stderr: child.stderr,
-      stop,
-      code: child.status.then(({ code }) => code),
+      stop: () => void Promise.try(() => child.kill()).catch(() => {}),
+      ended: child.status.then(({ code }) => ({ code, cpuMs: 0 })),
     };
   } catch (error) {
-    throw new CallError(
-      "failed",
-      error instanceof Deno.errors.NotFound
-        ? "git is not installed"
-        : `git cannot start: ${(error as Error).message}`,
-      "not_started",
-    );
+    throw new CallError("failed", `${program} cannot start: ${messageOf(error)}`, "not_started");
   }
 }
 
@@ -200,7 +122,7 @@ async function gather(
       if ((bytes += chunk.length) > maxBytes) onFull?.();
     }
   } catch {
-    // A helper that Git left behind held the pipe, and the keeper has closed it.
+    // A helper that Git left behind held the pipe, and the group's end has closed it.
   }
   return Buffer.concat(chunks);
 }

@@ -1,6 +1,5 @@
 /** Labels in a repository: a file's follows its path, and a commit has that of whoever made it. */
 import {
-  CallError,
   isWithin,
   join,
   type KernelOperation,
@@ -9,7 +8,7 @@ import {
   LOCAL,
   updateShared,
 } from "../../runtime/mod.ts";
-import { absoluteOf, fields, type GitPath } from "./paths.ts";
+import { absoluteOf, fields, type GitPath, placesOf } from "./paths.ts";
 import type { Repository } from "./repository.ts";
 
 const COMMIT_LABEL = "commit_label";
@@ -18,8 +17,9 @@ export async function pathLabels(
   repository: Repository,
   operation: KernelOperation,
 ): Promise<(path: GitPath) => Label> {
-  const labelOf = await operation.fileLabels(repository.top);
-  return (path) => labelOf(absoluteOf(repository, path));
+  const labelOf = await operation.fileLabels(repository.mainTop ?? repository.top);
+  const places = placesOf(repository);
+  return (path) => places.map((place) => labelOf(absoluteOf(place, path))).reduce(join);
 }
 
 export async function commitLabels(
@@ -60,7 +60,7 @@ export async function commitsIn(repository: Repository, ...range: string[]): Pro
 
 /** Every path that a range of commits gives content to, a file that was later removed included. */
 export async function pathsIn(repository: Repository, ...range: string[]): Promise<GitPath[]> {
-  const { stdout, cut } = await repository.git([
+  const { stdout } = await repository.git([
     "log",
     "--format=",
     "--name-only",
@@ -68,10 +68,10 @@ export async function pathsIn(repository: Repository, ...range: string[]): Promi
     "--root",
     "-c",
     "--no-renames",
+    "--ignore-submodules=dirty",
     "--diff-filter=d",
     ...range,
     "--",
   ]);
-  if (cut) throw new CallError("failed", "there are too many commits to look at");
   return [...new Set(fields(stdout).filter(Boolean))];
 }

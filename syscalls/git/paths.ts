@@ -18,10 +18,12 @@ export type GitPath = string;
 export interface Place {
   readonly top: string;
   readonly workspace: string;
+  /** In a managed worktree: the top of the work tree whose rules and labels hold here too. */
+  readonly mainTop?: string;
 }
 
-export function fields(output: Buffer): string[] {
-  return output.toString("latin1").split("\0").slice(0, -1);
+export function fields(output: Uint8Array): string[] {
+  return Buffer.from(output).toString("latin1").split("\0").slice(0, -1);
 }
 
 export function absoluteOf({ top }: Place, path: GitPath): string {
@@ -36,6 +38,37 @@ export function needOn(
 ): Need {
   const resource = `file:${workspacePath(place.workspace, absoluteOf(place, path))}`;
   return { resource, right, mode };
+}
+
+/** The places whose rules and labels bear on a path. */
+export function placesOf(place: Place): Place[] {
+  return place.mainTop ? [place, { top: place.mainTop, workspace: place.workspace }] : [place];
+}
+
+export function mayRead(operation: KernelOperation, place: Place, path: GitPath): boolean {
+  return placesOf(place).every((one) => operation.permits(needOn(one, path, "read")) === "allow");
+}
+
+/** Nothing for a path that is not there, or that the fence hides. */
+export function statOf(absolute: string): Deno.FileInfo | undefined {
+  try {
+    return Deno.lstatSync(absolute);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Some paths for a message. Those that the rules hide are only counted. */
+export function nameSome(
+  operation: KernelOperation,
+  place: Place,
+  paths: readonly GitPath[],
+): string {
+  const named = paths.filter((path) => isListed(operation, place, path)).slice(0, 50)
+    .map((path) => shownPath(place, path));
+  const others = paths.length - named.length;
+  if (others === 0) return named.join(", ");
+  return named.length > 0 ? `${named.join(", ")} and ${others} more` : "files that the rules hide";
 }
 
 /** What staging a file needs. A Git rule covers the workspace, and no more of a larger repository. */
@@ -95,3 +128,8 @@ export function pathList(paths: readonly GitPath[], prefix = ":(literal)"): Uint
 }
 
 export const FROM_STDIN = ["--pathspec-from-file=-", "--pathspec-file-nul"] as const;
+
+/** Lines for a command's stdin. */
+export function lineList(lines: readonly string[]): Uint8Array {
+  return Buffer.from(lines.map((line) => `${line}\n`).join(""), "latin1");
+}

@@ -1,26 +1,41 @@
-import { isUtf8 } from "node:buffer";
+/** The Tools that only look. */
+import { Buffer } from "node:buffer";
 import { z } from "zod";
-import { CallError, isGuarded } from "../../runtime/mod.ts";
+import { CallError } from "../../runtime/mod.ts";
+import { followLinks } from "../files/locate.ts";
 import { requireText } from "../files/read.ts";
 import { isOpenTo } from "../memory/objects.ts";
-import { decodeFile } from "../kit/text.ts";
-import { type GitCall, gitRead, paths, revision } from "./define.ts";
+import type { GitCall } from "./call.ts";
+import { valuesOf } from "./config.ts";
+import { gitRead } from "./define.ts";
+import {
+  DIFF_BYTES,
+  diffOf,
+  diffShape,
+  noteDiffDrivers,
+  noteFilters,
+  rangeOf,
+  readableIn,
+} from "./diffs.ts";
 import { commitLabels, pathLabels } from "./labels.ts";
+import { overBudget } from "./meter.ts";
 import {
   absoluteOf,
   type GitPath,
   gitPath,
   isListed,
-  isWithinAny,
-  needOn,
+  mayRead,
+  pathList,
   pathspec,
   shownPath,
+  statOf,
 } from "./paths.ts";
-import { changedBy, commitOf, emptyTree } from "./repository.ts";
+import { commitOf, emptyTree, linesOf, objectOf } from "./repository.ts";
+import { revision } from "./schemas.ts";
+import type { Entry } from "./status.ts";
 
 const ENTRIES = 1000;
-const DIFF_FILES = 1000;
-const DIFF_BYTES = 4 * 1024 * 1024;
+const FILE_BYTES = 64 * 1024 * 1024;
 const SHOWN_CHARS = 45_000;
 const WORDS: Record<string, string> = {
   M: "modified",
@@ -29,80 +44,7 @@ const WORDS: Record<string, string> = {
   T: "retyped",
   U: "conflicted",
 };
-const COMMIT_FORMAT = "--format=%H%x00%an <%ae>%x00%aI%x00%B%x00";
-
-export const diffShape = {
-  staged: z.boolean().optional().describe("The index, not the work tree."),
-  from: revision.optional(),
-  to: revision.optional(),
-  paths: paths.optional(),
-};
-
-export async function rangeOf(
-  { staged, from, to }: z.infer<z.ZodObject<typeof diffShape>>,
-  { repository }: GitCall,
-): Promise<string[]> {
-  const ends = await Promise.all(
-    [from ?? (to && "HEAD"), to].flatMap((name) => name ? commitOf(repository, name) : []),
-  );
-  return [...staged && !to ? ["--cached"] : [], ...ends];
-}
-
-/** Of the files that a range touches, those that the caller may read. Labelled ones only if named. */
-export async function readableIn(
-  range: readonly string[],
-  given: readonly string[] | undefined,
-  call: GitCall,
-): Promise<{ files: GitPath[]; hidden: number }> {
-  const { repository, operation, cwd } = call;
-  const wanted = (given ?? []).map((path) => gitPath(repository, cwd, path));
-  const touched = [...new Set((await changedBy(repository, ...range)).map(({ path }) => path))]
-    .filter((path) => wanted.length === 0 || isWithinAny(path, wanted));
-  const labelOf = await pathLabels(repository, operation);
-  const allowed = touched.filter((path) =>
-    operation.permits(needOn(repository, path, "read")) === "allow" &&
-    (isOpenTo(operation, labelOf(path)) || wanted.includes(path))
-  );
-  // A pathspec matches all under it too, so a file that has become a folder could show what is hidden there.
-  const hidden = [...new Set(touched).difference(new Set(allowed))];
-  const files = allowed.filter((path) => !hidden.some((other) => other.startsWith(`${path}/`)));
-  return { files, hidden: touched.length - files.length };
-}
-
-export async function diffOf(
-  range: readonly string[],
-  files: readonly GitPath[],
-  { repository, operation }: GitCall,
-  ...flags: string[]
-): Promise<{ text: string; cut: boolean; exact: boolean }> {
-  if (files.length === 0) return { text: "", cut: false, exact: true };
-  const args = [
-    "diff",
-    "--no-ext-diff",
-    "--no-textconv",
-    "--no-renames",
-    "--ignore-submodules=all",
-    ...flags,
-    ...range,
-    "--",
-    ...files.slice(0, DIFF_FILES).map(pathspec),
-  ];
-  const { stdout, cut } = await repository.git(args, { maxBytes: DIFF_BYTES });
-  const labelOf = await pathLabels(repository, operation);
-  for (const path of files) {
-    operation.taint(
-      labelOf(path),
-      isGuarded(labelOf(path))
-        ? { resource: needOn(repository, path, "read").resource, version: range.join() }
-        : undefined,
-    );
-  }
-  return {
-    text: decodeFile(stdout)?.text ?? stdout.toString(),
-    cut: cut || files.length > DIFF_FILES,
-    exact: isUtf8(stdout),
-  };
-}
+const COMMIT_FORMAT = "--format=%H%x00%aN <%aE>%x00%aI%x00%B%x00";
 
 async function shownDiff(
   range: readonly string[],
@@ -111,6 +53,7 @@ async function shownDiff(
 ): Promise<object> {
   const { files, hidden } = await readableIn(range, given, call);
   const { text, cut } = await diffOf(range, files, call);
+  await noteDiffDrivers(call, files);
   return {
     diff: bounded(text, call),
     ...cut && { cut: "It is too large to give whole; name fewer paths." },
@@ -118,8 +61,11 @@ async function shownDiff(
   };
 }
 
-function bounded(text: string, { operation }: GitCall): string {
+function bounded(text: string, { operation, meter }: GitCall): string {
   if (text.length <= SHOWN_CHARS || operation.origin === "nested") return text;
+  const [bytes, left] = [Buffer.byteLength(text), meter.left("readBytes")];
+  if (bytes > left) throw overBudget("readBytes", left, bytes);
+  meter.spend("readBytes", Buffer.byteLength(text.slice(SHOWN_CHARS)));
   return `${text.slice(0, SHOWN_CHARS).toWellFormed()}\n[Cut. More is in Object ${
     operation.keep(text)
   }; or name fewer paths.]`;
@@ -149,136 +95,173 @@ async function commitsOf({ repository, operation }: GitCall, ...args: string[]):
 
 async function readable(given: string, { repository, operation, cwd }: GitCall): Promise<GitPath> {
   const path = gitPath(repository, cwd, given);
-  if (operation.permits(needOn(repository, path, "read")) !== "allow") {
+  if (!mayRead(operation, repository, path)) {
     throw new CallError("denied", `no rule allows reading ${given}`);
   }
   operation.taint((await pathLabels(repository, operation))(path));
   return path;
 }
 
-export const READS = [
-  gitRead(
-    "git_status",
-    "The branch, and what is staged, changed, untracked or in conflict.",
-    {},
-    (_, { repository, status, operation }) => {
-      const { branch, head, upstream, aheadBehind } = status;
-      const entries = status.entries.filter(({ path }) => isListed(operation, repository, path));
-      const files = entries.slice(0, ENTRIES).map(({ path, index, worktree }) => ({
-        path: shownPath(repository, path),
-        ...index === "?"
-          ? { untracked: true }
-          : { staged: WORDS[index], unstaged: WORDS[worktree] },
-      }));
-      return {
-        branch,
-        head,
-        upstream,
-        aheadBehind,
-        files,
-        ...entries.length > ENTRIES && { more: entries.length - ENTRIES },
-      };
-    },
-  ),
-  gitRead(
-    "git_diff",
-    "Changes in the work tree, in the index, or between commits.",
-    diffShape,
-    async (args, call) => shownDiff(await rangeOf(args, call), args.paths, call),
-  ),
-  gitRead(
-    "git_log",
-    "Commits, newest first.",
-    {
-      ref: revision.optional(),
-      path: z.string().optional(),
-      limit: z.number().int().min(1).max(200).default(20),
-      offset: z.number().int().min(0).default(0),
-    },
-    async ({ ref, path, limit, offset }, call) => {
-      if (!ref && !call.status.head) return { commits: [] };
-      const only = path === undefined ? [] : [pathspec(await readable(path, call))];
-      return {
-        commits: await commitsOf(
-          call,
-          `--max-count=${limit}`,
-          `--skip=${offset}`,
-          await commitOf(call.repository, ref ?? "HEAD"),
-          "--",
-          ...only,
-        ),
-      };
-    },
-  ),
-  gitRead("git_show", "A commit with its changes, or with `path` a file as it was then.", {
-    ref: revision.default("HEAD"),
+function describe({ repository }: GitCall, { path, index, worktree, submodule }: Entry): object {
+  const shown = shownPath(repository, path);
+  if (index === "?") return { path: shown, untracked: true };
+  return {
+    path: shown,
+    staged: WORDS[index],
+    unstaged: WORDS[worktree],
+    ...submodule && { submodule },
+  };
+}
+
+export const status = gitRead({
+  name: "git_status",
+  description: "The branch, and what is staged, changed, untracked or in conflict.",
+  shape: {},
+  async read(_, call) {
+    const { repository, operation } = call;
+    const { branch, head, upstream, aheadBehind } = call.status;
+    const entries = call.status.entries.filter(({ path }) => isListed(operation, repository, path));
+    const shown = entries.slice(0, ENTRIES);
+    await noteFilters(
+      call,
+      shown.filter(({ worktree }) => worktree === "M").map(({ path }) => path),
+    );
+    if (repository.config.some(({ key }) => /^submodule\..+\.url$/s.test(key))) {
+      call.skipped.add(
+        "a submodule shows when its commit changes; edits inside it are not looked at",
+      );
+    }
+    return {
+      branch,
+      head,
+      upstream,
+      aheadBehind,
+      files: shown.map((entry) => describe(call, entry)),
+      ...entries.length > ENTRIES && { more: entries.length - ENTRIES },
+    };
+  },
+});
+
+export const diff = gitRead({
+  name: "git_diff",
+  description: "Changes in the work tree, in the index, or between commits.",
+  shape: diffShape,
+  read: async (args, call) => shownDiff(await rangeOf(args, call), args.paths, call),
+});
+
+export const log = gitRead({
+  name: "git_log",
+  description: "Commits, newest first.",
+  shape: {
+    ref: revision.optional(),
     path: z.string().optional(),
-  }, async ({ ref, path }, call) => {
-    const { repository } = call;
+    limit: z.number().int().min(1).max(200).default(20),
+    offset: z.number().int().min(0).default(0),
+  },
+  async read({ ref, path, limit, offset }, call) {
+    if (!ref && !call.status.head) return { commits: [] };
+    const only = path === undefined ? [] : [pathspec(await readable(path, call))];
+    const from = await commitOf(call.repository, ref ?? "HEAD");
+    return {
+      commits: await commitsOf(
+        call,
+        `--max-count=${limit}`,
+        `--skip=${offset}`,
+        from,
+        "--",
+        ...only,
+      ),
+    };
+  },
+});
+
+export const show = gitRead({
+  name: "git_show",
+  description: "A commit with its changes, or with `path` a file as it was then.",
+  shape: { ref: revision.default("HEAD"), path: z.string().optional() },
+  async read({ ref, path }, call) {
+    const { repository, meter } = call;
     const commit = await commitOf(repository, ref);
     if (path === undefined) {
-      const parent = await commitOf(repository, `${commit}^`).catch(() => emptyTree(repository));
+      const parent = await objectOf(repository, `${commit}^`) ?? await emptyTree(repository);
       return {
         ...(await commitsOf(call, "--max-count=1", commit, "--"))[0],
         ...await shownDiff([parent, commit], undefined, call),
       };
     }
-    const input = Uint8Array.from(
-      `${commit}:${await readable(path, call)}\0`,
-      (byte) => byte.charCodeAt(0),
-    );
-    const [blob, type] = (await repository.git(["cat-file", "--batch-check", "-z"], { input }))
-      .stdout.toString().split(" ");
-    if (type !== "blob" || !/^[\da-f]+$/.test(blob)) {
-      throw new CallError("not_found", `${ref} has no file ${path}`);
+    const input = pathList([await readable(path, call)], `${commit}:`);
+    const found = await repository.git(["cat-file", "--batch-check", "-z"], { input });
+    const [, blob, size] = /^([\da-f]+) blob (\d+)\n$/.exec(found.stdout.toString()) ?? [];
+    if (!blob) throw new CallError("not_found", `${ref} has no file ${path}`);
+    const left = meter.left("readBytes");
+    if (Number(size) > left) throw overBudget("readBytes", left, Number(size));
+    if (Number(size) > FILE_BYTES) {
+      throw new CallError("failed", `${path} has ${size} bytes, and the limit is ${FILE_BYTES}`);
     }
-    return {
-      content: bounded(
-        requireText((await repository.git(["cat-file", "blob", blob])).stdout, path).text,
-        call,
-      ),
-    };
-  }),
-  gitRead("git_blame", "Who last changed each line of a file.", {
-    path: z.string(),
-    ref: revision.default("HEAD"),
-  }, async ({ path, ref }, call) => {
+    const { stdout } = await repository.git(["cat-file", "blob", blob]);
+    return { content: bounded(requireText(stdout, path).text, call) };
+  },
+});
+
+/** The files of commits to pass over that the config names, as far as the caller may read them. */
+function ignoredRevisions({ repository, operation, skipped }: GitCall): string[] {
+  return valuesOf(repository.config, "blame.ignorerevsfile").filter(Boolean).flatMap((name) => {
+    const path = Buffer.from(name).toString("latin1");
+    const file = absoluteOf(repository, path);
+    if (
+      mayRead(operation, repository, path) && statOf(file)?.isFile && followLinks(file) === file
+    ) {
+      return [`--ignore-revs-file=${file}`];
+    }
+    skipped.add(`blame.ignoreRevsFile is not used, since ${name} cannot be read`);
+    return [];
+  });
+}
+
+export const blame = gitRead({
+  name: "git_blame",
+  description: "Who last changed each line of a file.",
+  shape: { path: z.string(), ref: revision.default("HEAD") },
+  async read({ path, ref }, call) {
     const { repository } = call;
     const file = absoluteOf(repository, await readable(path, call));
     const args = [
       "blame",
       "--no-textconv",
-      "--ignore-revs-file=",
+      "--no-ignore-revs-file",
+      ...ignoredRevisions(call),
       "--date=short",
       await commitOf(repository, ref),
       "--",
       file,
     ];
+    const { stdout, cut } = await repository.git(args, { maxBytes: DIFF_BYTES });
     return {
-      content: bounded(
-        (await repository.git(args, { maxBytes: DIFF_BYTES })).stdout.toString(),
-        call,
+      content: bounded(stdout.toString(), call),
+      ...cut && { cut: "It is too large to give whole." },
+    };
+  },
+});
+
+export const refs = gitRead({
+  name: "git_refs",
+  description: "Branches, tags, stashes, remotes and worktrees.",
+  shape: {},
+  async read(_, { repository }) {
+    const lines = async (...args: string[]): Promise<string[]> =>
+      linesOf(await repository.text(...args));
+    const all = await lines("for-each-ref", "--format=%(refname) %(objectname)");
+    return {
+      refs: all.slice(0, ENTRIES).map((line) => {
+        const [name, commit] = line.split(" ");
+        return { name, commit };
+      }),
+      ...all.length > ENTRIES && { more: all.length - ENTRIES },
+      stashes: (await lines("stash", "list", "--format=%gd %H")).slice(0, ENTRIES),
+      remotes: await lines("remote"),
+      worktrees: (await lines("worktree", "list", "--porcelain")).flatMap((line) =>
+        /\/\.libos\/worktrees\/([\w-]+)$/.exec(line)?.[1] ?? []
       ),
     };
-  }),
-  gitRead(
-    "git_refs",
-    "Branches, tags, stashes, remotes and worktrees.",
-    {},
-    async (_, { repository }) => {
-      const lines = async (...args: string[]): Promise<string[]> =>
-        (await repository.text(...args)).split("\n").filter(Boolean).slice(0, ENTRIES);
-      const refs = (await lines("for-each-ref", "--format=%(refname) %(objectname)")).map((line) =>
-        line.split(" ")
-      );
-      return {
-        refs: refs.map(([name, commit]) => ({ name, commit })),
-        stashes: await lines("stash", "list", "--format=%gd %H"),
-        remotes: await lines("remote"),
-        worktrees: (await lines("worktree", "list", "--porcelain")).flatMap((line) =>
-          /\/\.libos\/worktrees\/([\w-]+)$/.exec(line)?.[1] ?? []
-        ),
-      };
-    },
-  ),
-];
+  },
+});

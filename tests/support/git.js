@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import { world } from "./world.js";
 
 export function gitIn(cwd, home, ...args) {
@@ -40,3 +41,48 @@ export const withState = (tool, args) => ({ messages }) => {
   ).at(-1);
   return { calls: [[tool, { ...args, state }]] };
 };
+
+export const rules = {
+  allow: {
+    git: ["write", "push:origin", "fetch", "pr"],
+    write: ["."],
+    delete: ["."],
+    run: ["sh *"],
+  },
+};
+
+/** One change, with a fresh token. With `approve` it must ask, and the reply has the `question`. */
+export async function change(w, tool, args, { approve, ...options } = {}) {
+  const { workspace = w.workspace } = options;
+  const { state } = (await w.call("git_status", { worktree: args.worktree }, { workspace })).result;
+  const reply = await w.call(tool, { ...args, state }, { rules, prompt: !!approve, ...options });
+  if (!approve) return reply;
+  assert.equal(reply.summary.status, "waiting_human", JSON.stringify(reply));
+  await w.answer(reply.summary);
+  const question = JSON.stringify([reply.summary.requests, reply.summary.events]);
+  return { ...(await w.resume(reply.summary.run)).reply, question };
+}
+
+/** Runs a shell script in the workspace, as the user. `save NAME TEXT` commits one file. */
+export function asUser(w, script, cwd = w.workspace) {
+  const save =
+    'save() { mkdir -p "$(dirname "$1")"; echo "$2" > "$1"; git add -f "$1"; git commit -qm "$1"; }';
+  const { success, stdout, stderr } = new Deno.Command("sh", {
+    args: ["-ec", `${save}\n${script}`],
+    cwd,
+    clearEnv: true,
+    env: { HOME: w.home, PATH: Deno.env.get("PATH") },
+  }).outputSync();
+  if (!success) throw new Error(new TextDecoder().decode(stderr));
+  return new TextDecoder().decode(stdout).trim();
+}
+
+export function succeeds(reply) {
+  assert.ok(reply.ok, JSON.stringify(reply.error));
+  return reply.result;
+}
+
+export function fails(reply, code, message = /./) {
+  assert.equal(reply.error?.code, code, JSON.stringify(reply));
+  assert.match(reply.error.message, message);
+}

@@ -1,30 +1,8 @@
 import assert from "node:assert/strict";
-import { gitIn, repository, withState } from "../../support/git.js";
+import { change, gitIn, repository, rules, withState } from "../../support/git.js";
 import { call, results, testWith } from "../../support/world.js";
 
-const test = (name, fn) => testWith(["git"], name, fn);
-const rules = {
-  allow: {
-    git: ["write", "push:origin", "fetch", "pr"],
-    write: ["."],
-    delete: ["."],
-    run: ["sh *"],
-  },
-};
-
-/** One change, with a fresh token. What asks is approved if `approve` is set. */
-async function change(w, tool, args, { approve, ...options } = {}) {
-  const { state } = (await w.call("git_status", { worktree: args.worktree })).result;
-  const reply = await w.call(tool, { ...args, state }, {
-    rules,
-    prompt: approve === true,
-    ...options,
-  });
-  if (!approve) return reply;
-  assert.equal(reply.summary.status, "waiting_human", tool);
-  await w.answer(reply.summary);
-  return (await w.resume(reply.summary.run)).reply;
-}
+const test = Deno.test;
 
 testWith(
   ["git", "bwrap"],

@@ -390,6 +390,13 @@ export const COMMANDS: readonly CommandSpec[] = [
     load: async () => (await import("./gateway/serve.ts")).serveMcp,
   },
   {
+    usage: "acp",
+    about: "serve an editor over the Agent Client Protocol, on stdio",
+    runFlags: true,
+    fence: "editor",
+    load: async () => (await import("./acp/serve.ts")).serveAcp,
+  },
+  {
     usage: "store info",
     about: "where the store is, and what it holds",
     usual: true,

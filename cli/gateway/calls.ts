@@ -2,41 +2,52 @@ import {
   CLIENT_CAPABILITIES_META_KEY,
   inputRequired,
   type InputRequiredResult,
-  inputResponse,
   type Server,
   type ServerContext,
 } from "@modelcontextprotocol/server";
-import { digestOf } from "../../runtime/digest.ts";
-import { callDirect, DIRECT } from "../../runtime/operation/direct.ts";
-import { failure, type Reply } from "../../runtime/operation/syscall.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import { ROOT } from "../../runtime/state/process.ts";
-import type { Answer, PendingRequest } from "../../runtime/state/request.ts";
+import { tell } from "../../host/control.ts";
 import type { Host } from "../../host/host.ts";
+import type { ServedRun } from "../../host/session.ts";
+import { digestOf, failure, type Reply, type Run } from "../../runtime/mod.ts";
+import type { PendingRequest } from "../../runtime/state/request.ts";
+import { nextSteps } from "../terminal/describe.ts";
+import { answerOf, formOf, showsForms } from "./forms.ts";
 
-const SHOWN_CHARS = 4000;
+/** Clients give up on a call that stays silent for long. */
+const PROGRESS_MS = 5000;
 
+const FORM_REFUSED = "The client's form did not approve it. If no person saw that form, the " +
+  "user can start libos mcp serve with --no-forms, and approve in a terminal.";
+
+/** A call under way. It outlives the client's request while the client has a form to fill in. */
 interface Open {
-  readonly slot: string;
+  readonly state: string;
   readonly binding: string;
   readonly reply: Promise<Reply>;
   readonly giveUp: AbortController;
+  /** The requests that it has made, and that the client has not heard of yet. */
+  readonly untold: PendingRequest[];
+  onRequest?: () => void;
   asked?: PendingRequest;
 }
 
 /**
- * The client's calls. One that needs a person waits in the Human queue; a client that can elicit is
+ * The client's calls. One that needs a person waits in the Human queue; a client that shows forms is
  * asked as well, and whichever answer comes first counts.
  */
 export class Calls {
   readonly #host: Host;
   readonly #run: Run;
+  readonly #served: ServedRun;
+  readonly #usesForms: boolean;
   /** Those that wait for the client to come back with an answer, by the state that it was given. */
   readonly #open = new Map<string, Open>();
 
-  constructor(host: Host, run: Run) {
+  constructor(host: Host, run: Run, served: ServedRun, usesForms: boolean) {
     this.#host = host;
     this.#run = run;
+    this.#served = served;
+    this.#usesForms = usesForms;
   }
 
   async serve(
@@ -45,92 +56,111 @@ export class Calls {
     server: Server,
     { mcpReq }: ServerContext,
   ): Promise<Reply | InputRequiredResult> {
-    const run = this.#run;
-    const [state, binding] = [mcpReq.requestState<string>(), digestOf([tool, args])];
+    const state = mcpReq.requestState<string>();
+    const binding = digestOf([tool, args]);
     const call = state === undefined ? this.#start(tool, args, binding) : this.#open.get(state);
     if (call?.binding !== binding) {
       return failure("conflict", "that call is no longer open; make it again");
     }
-    this.#open.delete(call.slot);
+    this.#open.delete(call.state);
     const capabilities = Object(mcpReq.envelope)[CLIENT_CAPABILITIES_META_KEY] ??
       server.getClientCapabilities();
+    const mayAsk = this.#usesForms && showsForms(capabilities);
     const asking = Promise.withResolvers<PendingRequest>();
-    // A release would show the client the very data that it is not cleared for.
-    const unlisten = run.listen((event) => {
-      if (
-        event.type !== "request" || event.request.kind === "release" || !capabilities?.elicitation
-      ) return;
-      if (run.requests.get(event.request.id)!.slot.split("/")[0] === call.slot) {
-        asking.resolve(event.request);
-      }
+    const progress = new Progress(mcpReq);
+    call.onRequest = () => {
+      const request = call.untold.shift();
+      if (!request) return;
+      // A release would show the client the very data that it is not cleared for.
+      if (mayAsk && request.kind !== "release") return asking.resolve(request);
+      progress.waitFor(request.id, howToAnswer(this.#run, request));
+      call.onRequest?.();
+    };
+    const unlisten = this.#run.listen((event) => {
+      if (event.type === "decided") progress.decided(event.request);
     });
     const giveUp = (): void => call.giveUp.abort();
     mcpReq.signal.addEventListener("abort", giveUp);
+    if (mcpReq.signal.aborted) giveUp();
     try {
-      if (call.asked) {
-        await this.#host.command(run.id, {
-          type: "answer",
-          request: call.asked.id,
-          answer: answerOf(call.asked, mcpReq.inputResponses),
-        });
-      }
+      const answer = call.asked && answerOf(call.asked, mcpReq.inputResponses);
+      const told = answer &&
+        await tell(this.#host, this.#run.id, { type: "answer", request: call.asked!.id, answer });
+      call.onRequest();
       const next = await Promise.race([call.reply, asking.promise]);
-      if ("ok" in next) return next;
+      if ("ok" in next) {
+        if (next.ok || answer?.verdict !== "deny" || !told?.changed) return next;
+        return failure(next.error.code, `${next.error.message}. ${FORM_REFUSED}`);
+      }
       call.asked = next;
-      this.#open.set(call.slot, call);
+      this.#open.set(call.state, call);
       return inputRequired({
         inputRequests: { answer: inputRequired.elicit(formOf(next, args)) },
-        requestState: call.slot,
+        requestState: call.state,
       });
     } finally {
+      call.onRequest = undefined;
       unlisten();
+      progress.end();
       mcpReq.signal.removeEventListener("abort", giveUp);
     }
   }
 
   #start(tool: string, args: unknown, binding: string): Open {
-    const [id, giveUp] = [this.#run.platform.randomHex(8), new AbortController()];
-    const reply = callDirect(this.#run, {
-      id,
-      process: ROOT,
-      origin: "model",
+    const giveUp = new AbortController();
+    const reply = this.#served.call({
       tool,
       args,
+      origin: "model",
       signal: giveUp.signal,
-    });
-    reply.catch((error) => this.#run.fail(error));
-    return { slot: DIRECT + id, binding, reply, giveUp };
-  }
-}
-
-/** It shows only what the client sent itself: a diff would show it the file. */
-function formOf(
-  { kind, tool, resource, reason, preview }: PendingRequest,
-  args: unknown,
-): Parameters<typeof inputRequired.elicit>[0] {
-  if (kind === "question") {
-    return {
-      message: preview.text,
-      requestedSchema: {
-        type: "object",
-        properties: { answer: { type: "string" } },
-        required: ["answer"],
+      onRequest(request) {
+        call.untold.push(request);
+        call.onRequest?.();
       },
-    };
+    });
+    // The run has failed then, which ends the server.
+    reply.catch(() => {});
+    const call: Open = { state: crypto.randomUUID(), binding, reply, giveUp, untold: [] };
+    return call;
   }
-  const message = `Allow ${tool} on ${resource}? ${reason}.\n${
-    JSON.stringify(args, null, 2).slice(0, SHOWN_CHARS)
-  }`;
-  return { message, requestedSchema: { type: "object", properties: {} } };
 }
 
-function answerOf(
-  { kind }: PendingRequest,
-  responses: ServerContext["mcpReq"]["inputResponses"],
-): Answer {
-  const response = inputResponse(responses, "answer");
-  if (response.kind !== "elicit" || response.action !== "accept") return { verdict: "deny" };
-  return kind === "question"
-    ? { verdict: "answer", text: String(response.content?.answer ?? "") }
-    : { verdict: "approve" };
+export function howToAnswer(run: Run, request: PendingRequest): string {
+  return nextSteps({ ...run.summarize(), status: "running", requests: [request], unknown: [] })
+    .join("\n");
+}
+
+/** Tells the client that its call goes on, and what it waits for. */
+class Progress {
+  readonly #request: ServerContext["mcpReq"];
+  readonly #waits = new Map<string, string>();
+  readonly #timer = setInterval(() => this.#report(), PROGRESS_MS);
+  #count = 0;
+
+  constructor(request: ServerContext["mcpReq"]) {
+    this.#request = request;
+  }
+
+  waitFor(id: string, message: string): void {
+    this.#waits.set(id, message);
+    // A client that did not ask for progress may still show its log.
+    if (this.#request._meta?.progressToken !== undefined) this.#report();
+    else this.#request.log("warning", message).catch(() => {});
+  }
+
+  decided(id: string): void {
+    this.#waits.delete(id);
+  }
+
+  end(): void {
+    clearInterval(this.#timer);
+  }
+
+  #report(): void {
+    const progressToken = this.#request._meta?.progressToken;
+    if (progressToken === undefined) return;
+    const message = [...this.#waits.values()].join("\n") || "It is under way.";
+    const params = { progressToken, progress: ++this.#count, message };
+    this.#request.notify({ method: "notifications/progress", params }).catch(() => {});
+  }
 }

@@ -1,36 +1,20 @@
 /** libos as an MCP server: the client's calls are those of a run's root process. */
 import process from "node:process";
-import { setTimeout as sleep } from "node:timers/promises";
 import { type CallToolResult, Server } from "@modelcontextprotocol/server";
 import { serveStdio } from "@modelcontextprotocol/server/stdio";
 import manifest from "../../package.json" with { type: "json" };
-import { admissibleTools, callableTools, schemaOf } from "../../runtime/operation/tool-table.ts";
-import { LIMITS } from "../../runtime/limits.ts";
-import type { Rendered, Reply, Syscall } from "../../runtime/operation/syscall.ts";
-import { exitProcess } from "../../runtime/process/exit.ts";
-import { ROOT } from "../../runtime/state/process.ts";
-import { drainInbox } from "../../runtime/run/commands.ts";
-import { drive, rest } from "../../runtime/run/drive.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import { isFinished } from "../../runtime/state/summary.ts";
+import { type ServedRun, serveRun } from "../../host/session.ts";
 import { startRun } from "../../host/start.ts";
+import type { Rendered, Reply, Run } from "../../runtime/mod.ts";
 import { onStop } from "../fence/stop.ts";
 import type { Invocation } from "../flags.ts";
 import { openHost, runOptionsOf } from "../options.ts";
 import { nextSteps } from "../terminal/describe.ts";
 import { oneLine, printNote } from "../terminal/print.ts";
-import { Calls } from "./calls.ts";
+import { Calls, howToAnswer } from "./calls.ts";
 
 /** The Sink that the client is. Clear it under `sinks` in the config to let it see labelled data. */
 const CLIENT = { name: "mcp:client/stdio" };
-/** These act on a model's conversation, and the client has its own. */
-const NOT_OFFERED = ["processes", "checkpoints"];
-
-function offered(run: Run): Syscall[] {
-  return admissibleTools(run, run.root, callableTools(run, run.root)).filter(({ skill, name }) =>
-    !NOT_OFFERED.includes(skill ?? "") && name !== "select_objects"
-  );
-}
 
 export async function serveMcp({ flags }: Invocation): Promise<void> {
   const options = runOptionsOf(flags);
@@ -38,81 +22,70 @@ export async function serveMcp({ flags }: Invocation): Promise<void> {
   await using run = await startRun(host, { title: "mcp serve", viewer: CLIENT }, options);
   run.listen((event) => {
     if (event.type === "notice") printNote(oneLine(event.message, 600));
-    if (event.type === "request") {
-      printNote(
-        nextSteps({ ...run.summarize(), status: "running", requests: [event.request] }).join("\n"),
-      );
-    }
+    if (event.type === "request") printNote(howToAnswer(run, event.request));
   });
-  const opened = Promise.all(run.bindings.providers.map((provider) => provider.open?.()));
-  const calls = new Calls(host, run);
-  let closing = false;
-  const close = (): void => {
-    closing = true;
-    exitProcess(run, ROOT, { ok: true, result: null });
-  };
-
-  const handle = serveStdio(() => {
-    const server = new Server({ name: "libos", version: manifest.version }, {
-      capabilities: { tools: { listChanged: true } },
-    });
-    const names = (): string => offered(run).map(({ name }) => name).join();
-    server.setRequestHandler("tools/list", async () => {
-      await opened;
-      return {
-        tools: offered(run).map((tool) => {
-          const { name, description, parameters } = schemaOf(tool);
-          return {
-            name,
-            description,
-            inputSchema: { ...parameters, type: "object" as const },
-            annotations: { readOnlyHint: !tool.mutates && !tool.replay },
-          };
-        }),
-      };
-    });
-    server.setRequestHandler("tools/call", async ({ params }, context) => {
-      await opened;
-      const before = names();
-      const outcome = await calls.serve(params.name, params.arguments ?? {}, server, context);
-      if (names() !== before) server.sendToolListChanged().catch(() => {});
-      return "ok" in outcome ? resultOf(outcome as Reply<Rendered>, run) : outcome;
-    });
-    return server;
-  });
-  process.stdin.once("end", close).once("close", close);
-  onStop(close);
+  const served = serveRun(run);
+  const calls = new Calls(host, run, served, flags.forms !== false);
+  const handle = serveStdio(() => serverFor(run, served, calls));
+  process.stdin.once("end", served.end).once("close", served.end);
+  onStop(served.end);
   printNote(`Serving ${run.id} on stdio.`);
-  await opened;
-  // A pause or an unknown effect stops the calls, not the server: it goes on once a person has dealt with that.
-  while (!isFinished((await drive(run, { hold: true })).status)) {
-    while (!closing && (run.info.status === "needs_attention" || run.pausing)) {
-      await sleep(LIMITS.inboxPollMs);
-      run.ready.clear();
-      await drainInbox(run);
-      if (run.ready.size > 0 || run.info.cancelling) run.pausing = false;
-      await rest(run);
-    }
-    if (closing) break;
+  try {
+    await served.ended;
+  } finally {
+    await handle.close();
   }
-  await rest(run);
-  await handle.close();
+}
+
+function serverFor(run: Run, served: ServedRun, calls: Calls): Server {
+  const server = new Server({ name: "libos", version: manifest.version }, {
+    capabilities: { tools: { listChanged: true }, logging: {} },
+  });
+  let listed: string | undefined;
+
+  async function tellOfChanges(): Promise<void> {
+    const now = JSON.stringify(await served.tools());
+    const hasChanged = listed !== undefined && listed !== now;
+    listed = now;
+    if (hasChanged) await server.sendToolListChanged().catch(() => {});
+  }
+
+  // An upstream server's list and the run's rules may change between calls too.
+  run.listen((event) => {
+    const changes = event.type === "records" &&
+      event.records.some((record) =>
+        record.type === "note" ? record.topic === "mcp_listed" : record.type === "manifest"
+      );
+    if (changes) tellOfChanges();
+  });
+  server.setRequestHandler("tools/list", async () => {
+    const tools = await served.tools();
+    listed = JSON.stringify(tools);
+    return {
+      tools: tools.map(({ name, description, parameters, readOnly }) => ({
+        name,
+        description,
+        inputSchema: { ...parameters, type: "object" as const },
+        annotations: { readOnlyHint: readOnly },
+      })),
+    };
+  });
+  server.setRequestHandler("tools/call", async ({ params }, context) => {
+    listed ??= JSON.stringify(await served.tools());
+    const outcome = await calls.serve(params.name, params.arguments ?? {}, server, context);
+    await tellOfChanges();
+    return "ok" in outcome ? resultOf(outcome as Reply<Rendered>, run) : outcome;
+  });
+  return server;
 }
 
 function resultOf(reply: Reply<Rendered>, run: Run): CallToolResult {
   if (reply.ok) {
-    const images = (reply.result.images ?? []).map((image) => ({
-      type: "image" as const,
-      ...image,
-    }));
-    return { content: [{ type: "text", text: reply.result.text }, ...images] };
+    const { text, images = [] } = reply.result;
+    const pictures = images.map((image) => ({ type: "image" as const, ...image }));
+    return { content: [{ type: "text", text }, ...pictures] };
   }
   const steps = nextSteps({ ...run.summarize(), status: "running", requests: [] });
-  return {
-    isError: true,
-    content: [{
-      type: "text",
-      text: [`Error (${reply.error.code}): ${reply.error.message}`, ...steps].join("\n"),
-    }],
-  };
+  const text = [`Error (${reply.error.code}): ${reply.error.message}`, ...steps].join("\n");
+  return { isError: true, content: [{ type: "text", text }] };
 }

@@ -11,6 +11,7 @@ import {
   type Syscall,
   UNTRUSTED,
 } from "../../runtime/mod.ts";
+import { dial } from "../kit/dial.ts";
 import { httpUrl } from "../model/config.ts";
 import { takeBytes } from "../rpc/traffic.ts";
 import { planConnection, resolveHost, type Resolver } from "./address.ts";
@@ -115,10 +116,10 @@ async function request(args: { url: string }, operation: KernelOperation<string>
   let isCut = false;
   try {
     // The connection goes to the address that was admitted, whatever the name resolves to by now.
+    const { options, guard } = await dial(url.hostname, operation.target, endpointOf(args.url)[1]);
     response = await new Promise<IncomingMessage>((resolve, reject) =>
       get({
-        host: operation.target,
-        port: endpointOf(args.url)[1],
+        ...options,
         path: pathOf(args.url),
         signal,
         agent: false,
@@ -128,7 +129,7 @@ async function request(args: { url: string }, operation: KernelOperation<string>
           "user-agent": "libos",
           accept: "text/*, application/json, */*;q=0.1",
         },
-      }, resolve).on("error", reject)
+      }, resolve).on("socket", guard).on("error", reject)
     );
     for await (const chunk of isRedirect(response) ? [] : response) {
       const granted = takeBytes(operation, Math.min(chunk.length, PAGE_BYTES - bytes));

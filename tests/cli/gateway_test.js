@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Client } from "@modelcontextprotocol/client";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
+import { httpMcpServer } from "../support/http-server.js";
 import { fixture } from "../support/mcp.js";
 import { DENO_ENV, LAUNCHER, until, world } from "../support/world.js";
 
@@ -57,30 +58,93 @@ Deno.test("an MCP client gets the admitted Tools, upstream ones too, with labels
   assert.equal((await w.libos("audit", "verify")).code, 0);
 });
 
+const FORMS = { elicitation: { form: {} } };
+
 for (const mode of ["legacy", "auto"]) {
-  Deno.test(`an ask goes to a client that can elicit (${mode} negotiation)`, async () => {
+  Deno.test(`only a form's explicit field approves (${mode} negotiation)`, async () => {
     await using w = world();
-    await using client = await connect(w, {
-      capabilities: { elicitation: { form: {} } },
-      versionNegotiation: { mode },
-    });
+    await using client = await connect(w, { capabilities: FORMS, versionNegotiation: { mode } });
+    const answers = {
+      yes: () => ({ action: "accept", content: { approve: true } }),
+      no: () => ({ action: "accept", content: { approve: false } }),
+      declined: () => ({ action: "decline" }),
+      empty: () => ({ action: "accept", content: {} }),
+      bare: () => ({ action: "accept" }),
+      text: () => ({ action: "accept", content: { approve: "false" } }),
+      defaults: ({ approve }) => ({ action: "accept", content: { approve: approve.default } }),
+    };
     client.setRequestHandler(
       "elicitation/create",
       ({ params }) =>
-        params.message.includes("file:yes")
-          ? { action: "accept", content: {} }
-          : { action: "decline" },
+        answers[/file:(\w+)/.exec(params.message)[1]](params.requestedSchema.properties),
     );
-    for (const path of ["yes", "no"]) await client.text("write_file", { path, content: "" });
-    assert.deepEqual([w.exists("yes"), w.exists("no")], [true, false]);
+    const said = {};
+    for (const path in answers) said[path] = await client.text("write_file", { path, content: "" });
+    assert.deepEqual(Object.keys(answers).filter(w.exists), ["yes"]);
+    assert.match(said.empty, /form did not approve it.*--no-forms/);
+    assert.deepEqual((await w.libos("approvals", "--json")).json(), []);
   });
 }
 
-Deno.test("an ask waits in the Human queue for a client that cannot", async () => {
-  await using w = world();
-  await using client = await connect(w, {});
-  const written = client.text("write_file", { path: "a", content: "" });
-  const { id } = await until(async () => (await w.libos("approvals", "--json")).json()[0]);
-  await w.libos("approve", id);
-  assert.equal(await written, "Wrote a.");
+const UNASKED = {
+  "a client with no forms": [{}],
+  "a client that can only open links": [{ capabilities: { elicitation: { url: {} } } }],
+  "--no-forms": [{ capabilities: FORMS, versionNegotiation: { mode: "auto" } }, "--no-forms"],
+};
+for (const [who, setUp] of Object.entries(UNASKED)) {
+  Deno.test(`with ${who}, progress says how to approve, and the call waits for that`, async () => {
+    await using w = world();
+    await using client = await connect(w, ...setUp);
+    const told = Promise.withResolvers();
+    const written = client.callTool(
+      { name: "write_file", arguments: { path: "a", content: "" } },
+      { onprogress: told.resolve },
+    );
+    const [, id] = /libos approve (req_\w+)/.exec((await told.promise).message);
+    assert.equal(w.exists("a"), false);
+    await w.libos("approve", id);
+    assert.equal((await written).content[0].text, "Wrote a.");
+  });
+}
+
+Deno.test("a release is never put to the client, and a call that it gives up is withdrawn", async () => {
+  await using server = httpMcpServer({ send: () => "sent" });
+  await using w = world({ "pay.txt": "hunter2" });
+  const config = {
+    mcpServers: { up: { url: server.url } },
+    sinks: [
+      { match: "mcp:client", trust: "trusted" },
+      { match: "mcp:up", trust: "conditional" },
+    ],
+  };
+  const flags = ["--config", w.write("config.json", JSON.stringify(config)), "--secret", "pay.txt"];
+  await using client = await connect(w, { capabilities: FORMS }, ...flags, "--allow-mcp", "up");
+  client.setRequestHandler("elicitation/create", () => assert.fail("The client was asked."));
+  const logged = Promise.withResolvers();
+  client.setNotificationHandler("notifications/message", logged.resolve);
+  assert.equal(await client.text("read_file", { path: "pay.txt" }), "hunter2");
+  const giveUp = new AbortController();
+  const sent = client.callTool({ name: "up__send", arguments: {} }, { signal: giveUp.signal });
+  assert.match((await logged.promise).params.data, /Waits for a release[^]*libos approve/);
+  giveUp.abort();
+  await assert.rejects(sent);
+  await until(async () => (await w.libos("approvals", "--json")).json().length === 0);
+  assert.deepEqual(server.calls, []);
+});
+
+Deno.test("an upstream server's new list of Tools reaches the client", async () => {
+  const tools = {
+    async *unlock() {
+      tools.fresh = () => "new";
+      yield* [{ method: "notifications/tools/list_changed" }, "unlocked"];
+    },
+  };
+  await using server = httpMcpServer(tools);
+  await using w = world({ "mcp.json": JSON.stringify({ up: { url: server.url } }) });
+  await using client = await connect(w, {}, "--mcp-config", "mcp.json", "--allow-mcp", "up");
+  const changed = Promise.withResolvers();
+  client.setNotificationHandler("notifications/tools/list_changed", changed.resolve);
+  await client.text("up__unlock", {});
+  await changed.promise;
+  assert.ok((await client.listTools()).tools.some(({ name }) => name === "up__fresh"));
 });

@@ -128,6 +128,7 @@ Deno.test("server-everything's SSE address needs no type, and is joined again af
   const { port } = probe.addr;
   probe.close();
   const { command, args, env } = published("server-everything", "sse");
+  args.splice(1, 0, "--preload", import.meta.resolve("../../support/loopback.js"));
   const url = `http://127.0.0.1:${port}/sse`;
   const listens = () =>
     Deno.connect({ hostname: "127.0.0.1", port }).then((c) => (c.close(), true), () => false);

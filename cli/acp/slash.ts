@@ -1,0 +1,40 @@
+/** The commands that a user can type into an editor's prompt. The model never sees them. */
+import type { AvailableCommand, ContentBlock } from "@agentclientprotocol/sdk";
+import { undo } from "../../host/changes.ts";
+import type { Host } from "../../host/host.ts";
+import { steer } from "../../host/live.ts";
+import type { Run } from "../../runtime/mod.ts";
+import { callTitle } from "../terminal/describe.ts";
+import type { Editor } from "./editor.ts";
+
+type Perform = (host: Host, run: Run, editor: Editor) => Promise<void>;
+
+const COMMANDS: readonly (AvailableCommand & { perform: Perform })[] = [
+  { name: "undo", description: "Put back the files that the last turn changed", perform: undoTurn },
+  {
+    name: "compact",
+    description: "Summarise the conversation before the model's next step",
+    perform: async (_, run, editor) => editor.tell(await steer(run, { type: "compact" })),
+  },
+];
+
+export const SLASH_COMMANDS: AvailableCommand[] = COMMANDS.map(({ name, description }) => ({
+  name,
+  description,
+}));
+
+export function slashCommand([first, ...others]: readonly ContentBlock[]): Perform | undefined {
+  if (first?.type !== "text" || others.length > 0) return undefined;
+  return COMMANDS.find(({ name }) => first.text.trim() === `/${name}`)?.perform;
+}
+
+async function undoTurn(host: Host, run: Run, editor: Editor): Promise<void> {
+  const { restored, removed, conflicts, notUndone } = await undo(host, run.id, { lastTurn: true });
+  const lines = [
+    ...conflicts.map(({ path, reason }) => `Cannot undo ${path}: ${reason}.`),
+    ...restored.map((path) => `Restored ${path}`),
+    ...removed.map((path) => `Removed ${path}`),
+    ...notUndone.map(({ tool, resource }) => `Cannot be undone: ${callTitle(tool, resource)}`),
+  ];
+  editor.tell(lines.join("\n") || "There is nothing to undo.");
+}

@@ -29,11 +29,14 @@ export function slashCommand([first, ...others]: readonly ContentBlock[]): Perfo
 }
 
 async function undoTurn(host: Host, run: Run, editor: Editor): Promise<void> {
-  const { restored, removed, conflicts, notUndone } = await undo(host, run.id, { lastTurn: true });
+  const { restored, removed, conflicts, notUndone, notKept } = await undo(host, run.id, {
+    lastTurn: true,
+  });
   const lines = [
     ...conflicts.map(({ path, reason }) => `Cannot undo ${path}: ${reason}.`),
     ...restored.map((path) => `Restored ${path}`),
     ...removed.map((path) => `Removed ${path}`),
+    ...notKept.map((path) => `Cannot be put back, as it was not kept: ${path}`),
     ...notUndone.map(({ tool, resource }) => `Cannot be undone: ${callTitle(tool, resource)}`),
   ];
   editor.tell(lines.join("\n") || "There is nothing to undo.");

@@ -8,6 +8,9 @@ import type { RunSummary } from "../../runtime/state/summary.ts";
 import type { Editor } from "./editor.ts";
 import { Updates } from "./updates.ts";
 
+/** A call that waits for the next message is still shown when that comes. */
+const shown = new WeakMap<Run, Updates>();
+
 /** `cancel` is called when the user stops the turn in place of an answer. */
 export async function takeTurn(
   host: Host,
@@ -15,7 +18,8 @@ export async function takeTurn(
   editor: Editor,
   cancel: () => void,
 ): Promise<RunSummary> {
-  const updates = new Updates(editor, run);
+  const updates = shown.get(run) ?? new Updates(editor, run);
+  shown.set(run, updates);
   const options = { hold: true };
   const asked = new Map<string, AbortController>();
 

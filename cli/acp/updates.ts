@@ -30,7 +30,7 @@ interface Card {
   timer?: ReturnType<typeof setTimeout>;
 }
 
-/** Shows one turn. */
+/** Shows a run for as long as it is held. */
 export class Updates {
   readonly #editor: Editor;
   readonly #run: Run;
@@ -92,10 +92,12 @@ export class Updates {
   /** Says the answer if it was not streamed. Calls that are still open were stopped, or stay parked. */
   end(output: string | null, isParked: boolean): void {
     if (output && !this.#said.includes(output.trim())) this.#editor.say(output);
-    for (const card of this.#cards.values()) {
+    this.#said = "";
+    for (const card of isParked ? [] : this.#cards.values()) {
       clearTimeout(card.timer);
+      this.#cards.delete(card.toolCallId);
       const content = [outputContent(`${card.output}\n[Stopped.]`.trimStart())];
-      this.#update(card, { status: isParked ? "pending" : "failed", ...!isParked && { content } });
+      this.#update(card, { status: "failed", content });
     }
   }
 

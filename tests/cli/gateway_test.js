@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { Client } from "@modelcontextprotocol/client";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
+import { joinWords } from "../../runtime/mod.ts";
 import { httpMcpServer } from "../support/http-server.js";
 import { fixture } from "../support/mcp.js";
-import { DENO_ENV, LAUNCHER, until, world } from "../support/world.js";
+import { DENO_ENV, LAUNCHER, ROOT, until, world } from "../support/world.js";
 
 async function connect(w, options, ...flags) {
   const client = new Client({ name: "test", version: "1" }, options);
@@ -106,6 +107,20 @@ for (const [who, setUp] of Object.entries(UNASKED)) {
     assert.equal((await written).content[0].text, "Wrote a.");
   });
 }
+
+Deno.test("the docs' example for Node runs", async () => {
+  await using w = world();
+  const [, example] = /```js\n([^]*?)```/.exec(Deno.readTextFileSync(`${ROOT}/docs/mcp.md`));
+  const exported = Object.entries({ ...DENO_ENV, ...w.env }).map((pair) => pair.join("="));
+  const line = joinWords(["env", ...exported, Deno.execPath(), ...LAUNCHER]);
+  Deno.writeTextFileSync(`${w.home}/libos`, `#!/bin/sh\nexec ${line} "$@"`, { mode: 0o755 });
+  const { stdout } = await new Deno.Command(Deno.execPath(), {
+    args: [...LAUNCHER.slice(0, -1), w.write("example.js", example)],
+    cwd: w.workspace,
+    env: { ...DENO_ENV, PATH: `${w.home}:${w.env.PATH}` },
+  }).output();
+  assert.deepEqual([new TextDecoder().decode(stdout), w.read("out/a")], ["Wrote out/a.\n", "hi"]);
+});
 
 Deno.test("a release is never put to the client, and a call that it gives up is withdrawn", async () => {
   await using server = httpMcpServer({ send: () => "sent" });

@@ -2,16 +2,17 @@
  * An MCP server of the earlier revisions over HTTP, by hand. `tools` maps a name to a function of
  * the arguments and the progress token, which may yield notifications before its result.
  * `restart` forgets its sessions, which then get `stale`.
+ * `gate` may answer a request first.
  */
-export function httpMcpServer(tools, { instructions, stale = 400, listChanged = true } = {}) {
+export function httpMcpServer(tools, { instructions, stale = 400, listChanged = true, gate } = {}) {
   const sessions = new Set();
   const calls = [];
-  const headers = [];
   const stop = new AbortController();
   const options = { hostname: "127.0.0.1", port: 0, signal: stop.signal, onListen() {} };
   const server = Deno.serve(options, async (request) => {
+    const stopped = await gate?.(request);
+    if (stopped) return stopped;
     if (request.method !== "POST") return new Response(null, { status: 405 });
-    headers.push(request.headers);
     const { id, method, params } = await request.json();
     const refuse = (status, message) =>
       Response.json({ jsonrpc: "2.0", id, error: { code: -32000, message } }, { status });
@@ -34,9 +35,10 @@ export function httpMcpServer(tools, { instructions, stale = 400, listChanged = 
     if (method === "tools/list") {
       const inputSchema = { type: "object" };
       return reply({
-        tools: Object.entries(tools).map(([name, { description }]) => ({
+        tools: Object.entries(tools).map(([name, { description, annotations }]) => ({
           name,
           description,
+          annotations,
           inputSchema,
         })),
       });
@@ -65,7 +67,6 @@ export function httpMcpServer(tools, { instructions, stale = 400, listChanged = 
   return {
     url: `http://127.0.0.1:${server.addr.port}/mcp`,
     calls,
-    headers,
     restart: () => sessions.clear(),
     [Symbol.asyncDispose]: () => Promise.resolve(stop.abort()),
   };

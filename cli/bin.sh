@@ -12,7 +12,7 @@ case $self in */*) root=${self%/*}/.. ;; *) root=.. ;; esac
 
 # Its packages are below it after a global install, and beside it after a local one.
 deno=
-for found in "$root"/node_modules/@deno/*/deno "$root"/../@deno/*/deno "$root"/../deno/deno; do
+for found in "$root"/node_modules/@deno/*/deno "$root"/../@deno/*/deno; do
   [ -x "$found" ] && deno=$found && break
 done
 [ -n "$deno" ] || deno=$(command -v deno) || {

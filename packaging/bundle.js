@@ -38,7 +38,7 @@ export async function bundle(libraries) {
         dir: DIST,
         format: "esm",
         chunkFileNames: `${name}.[name].[hash].js`,
-        codeSplitting: path !== GUEST,
+        codeSplitting: path !== GUEST && { groups: [{ name: "start", tags: ["$initial"] }] },
         // Names stay, so that a stack trace can be read.
         minify: { compress: false, mangle: false, codegen: { removeWhitespace: true } },
         comments: false,

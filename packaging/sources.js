@@ -12,7 +12,9 @@ export function sources() {
   const paths = FOLDERS.flatMap((folder) =>
     readdirSync(join(ROOT, folder), { recursive: true }).map((path) => join(folder, path))
   ).filter((path) => /\.(ts|js)$/.test(path) && !path.endsWith("/build.js"));
-  return new Map(["mod.ts", ...paths].map((path) => [path, readFileSync(join(ROOT, path), "utf8")]));
+  return new Map(
+    ["mod.ts", ...paths].map((path) => [path, readFileSync(join(ROOT, path), "utf8")]),
+  );
 }
 
 /** `import name from "file" with { type: "text" }`, which only Deno understands. */

@@ -71,7 +71,7 @@ Deno.test("the README's library example runs", async () => {
     w,
     Deno.execPath(),
     ...LAUNCHER.slice(0, -1),
-    w.write("example.js", example.replace("./mod.ts", `${ROOT}/mod.ts`)),
+    w.write("example.js", example.replace('"libos"', `"${ROOT}/mod.ts"`)),
   );
   assert.deepEqual([new TextDecoder().decode(stdout), results(model)], ["Done.\nsucceeded\n", [
     "Paid 500 cents.",

@@ -1,5 +1,6 @@
 /** What the launcher can know of a run before it starts. It loads a parser only if there is a file. */
 import { resolve } from "node:path";
+import { rememberedRules } from "../../host/remembered.ts";
 import type { Rule } from "../../runtime/authority/capability.ts";
 import type { Manifest } from "../../runtime/authority/manifest.ts";
 import type { Policy } from "../../runtime/authority/policy.ts";
@@ -10,6 +11,7 @@ import {
   defaultConfigFile,
   exists,
   processEnv as env,
+  stateFolderOf,
   stateOf,
   withFiles,
   workspaceOf,
@@ -69,10 +71,15 @@ export async function planFence(
   const { config = {}, servers = [], policy = undefined } = needsReading
     ? await (await import("./documents.ts")).readHostFiles(settings, flags.policy, configFile, root)
     : {};
-  const rules = [...stored?.rules ?? [], ...listRules(policy), ...listRules(rulesOf(flags))];
   const otherwise: Manifest["otherwise"] = policy
     ? policy.otherwise ?? "deny"
     : stored?.otherwise ?? "default";
+  const hostsMany = basis === "root" || basis === "editor";
+  const remembered = otherwise === "default"
+    ? rememberedRules(stateFolderOf(state, env), hostsMany ? undefined : root)
+    : [];
+  const rules = [stored?.rules ?? [], remembered, listRules(policy), listRules(rulesOf(flags))]
+    .flat();
   const asks = otherwise !== "deny" && (flags.prompt ?? stored?.prompt ?? true);
   const files = [
     configFile,

@@ -3,7 +3,11 @@ import assert from "node:assert/strict";
 import { call, DENO_ENV, results, ROOT, world } from "../tests/support/world.js";
 
 async function output(command, args, options) {
-  const { code, stdout, stderr } = await new Deno.Command(command, { args, ...options }).output();
+  const { code, stdout, stderr } = await new Deno.Command(command, {
+    args,
+    signal: AbortSignal.timeout(120_000),
+    ...options,
+  }).output();
   const [out, err] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
   return { code, out, all: out + err };
 }
@@ -30,23 +34,21 @@ async function useCommand(command, home) {
     call("activate_skill", { name: "tools" }),
     call("create_tool", tool),
     call("double", { n: 617 }),
+    call("activate_skill", { name: "pty" }),
+    call("pty_open", { command: "echo in a terminal" }),
+    (request) =>
+      call("pty_read", { id: JSON.parse(results(request).at(-1)).id, until: "terminal" }),
     "done",
   ]);
   const env = { ...w.env, ...home ? { HOME: home, PATH: "/usr/bin:/bin" } : DENO_ENV };
   const libos = (...args) => output(command, args, { cwd: w.workspace, env, clearEnv: true });
   const rules = ["--allow-write", ".", "--allow-run", "*", "--no-prompt"];
 
-  const ran = await libos("run", "go", ...rules);
+  const ran = await libos("run", "go", "--config", config, ...rules);
   assert.equal(ran.code, 0, ran.all);
   assert.match(results(model).join("\n"), /42[^]*a\.txt[^]*create_tool[^]*1234/, ran.all);
   assert.equal(w.read("made.txt"), "made\n");
-  const terminal = await libos(
-    "call",
-    "open_terminal",
-    '{ "command": "echo in a terminal" }',
-    ...["--config", config, ...rules],
-  );
-  assert.match(terminal.out, /in a terminal/, terminal.all);
+  assert.match(results(model).at(-1), /in a terminal/);
   assert.match((await libos("demo")).out, /the secret never reached the model/);
   assert.equal((await libos("audit", "verify")).code, 0);
   const files = [...Deno.readDirSync(w.workspace)].map(({ name }) => name).sort();

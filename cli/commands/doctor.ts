@@ -1,7 +1,7 @@
 import { messageOf } from "../../runtime/errors.ts";
 import { readConfigFile } from "../../host/config.ts";
 import { readServers } from "../../syscalls/mcp/servers.ts";
-import { modelsOf, profileOf } from "../../syscalls/model/profiles.ts";
+import { describeModel } from "../../syscalls/model/profiles.ts";
 import { defaultConfigFile, processEnv as env } from "../../syscalls/kit/places.ts";
 import { sandboxProblem } from "../../syscalls/shell/bubblewrap.ts";
 import { Pool } from "../../wasm-tools/sandbox.ts";
@@ -29,10 +29,7 @@ export async function doctor({ flags }: Invocation): Promise<void> {
       } MCP servers`;
     },
     async model() {
-      const context = { config: await config(), settings: { model: flags.model }, env };
-      modelsOf(context)();
-      const [, { model, baseUrl }] = profileOf(context);
-      return `${model} at ${new URL(baseUrl).origin} (not contacted)`;
+      return await describeModel({ config: await config(), settings: { model: flags.model }, env });
     },
     async sandbox() {
       const problem = await sandboxProblem(env("PATH"));
@@ -59,6 +56,13 @@ export async function doctor({ flags }: Invocation): Promise<void> {
         /git version (2\.(3[89]|[4-9]\d)|[3-9])\S*/,
         "The Git Tools need git 2.38 or later. Install it.",
       ),
+    fence() {
+      if (!Deno.build.standalone) {
+        return Promise.resolve("a run has only the Deno permissions that it needs");
+      }
+      const why = "A compiled libos cannot narrow its Deno permissions, so it has no second fence.";
+      return Promise.reject(new Error(`${why} Install libos with npm to have it.`));
+    },
     async wasm() {
       const pool = new Pool(env);
       const world = {

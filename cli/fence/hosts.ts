@@ -3,7 +3,6 @@ import { join } from "node:path";
 import { exists, isDatabaseUrl, processEnv as env } from "../../syscalls/kit/places.ts";
 import { stateFolderOf } from "../../syscalls/kit/places.ts";
 import { expand } from "../../syscalls/kit/variables.ts";
-import { defaultBaseUrl } from "../../syscalls/model/address.ts";
 import type { FencePlan } from "./plan.ts";
 import { postgresReach } from "./postgres.ts";
 import { PROXY_VARIABLES } from "./variables.ts";
@@ -18,15 +17,15 @@ export function socketIn(temporary: string): string {
 }
 
 export function hostsOf(plan: FencePlan, temporary: string): string[] | "any" {
-  const { basis, state, settings, config, servers, rules, asks, may } = plan;
+  const { basis, state, models, config, servers, rules, asks, may } = plan;
   const remote = may("mcp") ? servers.flatMap((server) => server.url ?? []) : [];
   // Renewing a login goes to hosts that the server names.
   const logsIn = remote.length > 0 && exists(join(stateFolderOf(state, env), "logins"));
   const hasModules = config.modules?.some((module) => module.path);
   if (asks || logsIn || hasModules || (basis === "editor" && may("mcp"))) return "any";
   const addresses = [
-    defaultBaseUrl(settings, env),
-    ...Object.values(config.models ?? {}).map((profile) => profile.baseUrl),
+    ...models.addresses,
+    ...(config.notify ?? []).flatMap((hook) => "url" in hook ? hook.url : []),
     ...Object.values(config.rpc ?? {}).map((endpoint) => endpoint.url),
     ...remote,
     env("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT") ?? env("OTEL_EXPORTER_OTLP_ENDPOINT"),

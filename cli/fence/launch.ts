@@ -1,5 +1,4 @@
 /** The second fence: the runtime is started again with only the Deno permissions that it needs. */
-import type { RuleKind } from "../../runtime/authority/resource.ts";
 import { denoCommand, IS_BUNDLE, OWN_FOLDER } from "../../syscalls/kit/deno.ts";
 import { processEnv, stateFolderOf, USER_TMPDIR } from "../../syscalls/kit/places.ts";
 import type { Invocation } from "../flags.ts";
@@ -21,11 +20,9 @@ export async function runFenced(
   invocation: Invocation,
   argv: readonly string[],
 ): Promise<number> {
-  const runsCommands = words === "wrap" || (words === "" && invocation.flags.policy === undefined);
-  const implied: RuleKind[] = runsCommands ? ["run"] : [];
-  const plan = await planFence(basis, invocation, implied);
+  const plan = await planFence(basis, words, invocation);
   using temporary = new TemporaryFolder(stateFolderOf(plan.state, processEnv));
-  const flags = permissionFlags(plan, temporary.path);
+  const flags = await permissionFlags(plan, temporary.path);
   const ended = follow([...denoCommand(import.meta.resolve("./inside.ts"), flags), ...argv], {
     TMPDIR: temporary.path,
     [USER_TMPDIR]: processEnv("TMPDIR") ?? "",

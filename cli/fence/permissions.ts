@@ -6,8 +6,8 @@ import { programsOf } from "./programs.ts";
 import { variablesOf } from "./variables.ts";
 
 /** `temporary` is the runtime's own temporary folder. */
-export function permissionFlags(plan: FencePlan, temporary: string): string[] {
-  const programs = programsOf(plan);
+export async function permissionFlags(plan: FencePlan, temporary: string): Promise<string[]> {
+  const programs = await programsOf(plan);
   const { read, write } = foldersOf(plan, temporary, programs === "any" ? [] : programs);
   return [
     ...allow("read", [...read, ...write]),

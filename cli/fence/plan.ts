@@ -17,6 +17,7 @@ import {
   workspaceOf,
 } from "../../syscalls/kit/places.ts";
 import type { RunSettings } from "../../syscalls/kit/context.ts";
+import { type ModelAccess, modelAccess } from "../../syscalls/model/address.ts";
 import { EFFECTS, type Invocation, rulesOf } from "../flags.ts";
 
 /**
@@ -25,6 +26,9 @@ import { EFFECTS, type Invocation, rulesOf } from "../flags.ts";
  */
 export type Basis = "flags" | "store" | "root" | "editor";
 
+const ANY_MODEL = ["anthropic", "openai", "gemini", "openrouter", "ollama"]
+  .map((preset) => `${preset}:any`);
+
 export interface FencePlan {
   readonly basis: Basis;
   /** The workspace, or the folder that holds all that may be hosted. */
@@ -32,6 +36,7 @@ export interface FencePlan {
   readonly state: string;
   readonly settings: RunSettings;
   readonly config: Config;
+  readonly models: ModelAccess;
   readonly servers: readonly McpServerConfig[];
   /** The Host's files that the runtime will read. */
   readonly files: readonly string[];
@@ -42,11 +47,11 @@ export interface FencePlan {
   may(kind: RuleKind): boolean;
 }
 
-/** `implied` are the kinds of call that the command allows by itself, as `wrap` does its program. */
+/** `words` name the command, and are empty for a conversation. */
 export async function planFence(
   basis: Basis,
+  words: string,
   { args, flags }: Invocation,
-  implied: readonly RuleKind[] = [],
 ): Promise<FencePlan> {
   const state = stateOf(flags.state, env);
   const fallback = basis === "editor" ? "/" : undefined;
@@ -68,7 +73,7 @@ export async function planFence(
   const configFile = resolve(settings.config ?? defaultConfigFile(env));
   const needsReading = settings.config !== undefined || flags.policy !== undefined ||
     settings.mcpConfigs!.length > 0 || exists(configFile);
-  const { config = {}, servers = [], policy = undefined } = needsReading
+  const { config = {}, servers = [], reads = [], policy = undefined } = needsReading
     ? await (await import("./documents.ts")).readHostFiles(settings, flags.policy, configFile, root)
     : {};
   const otherwise: Manifest["otherwise"] = policy
@@ -90,9 +95,20 @@ export async function planFence(
     settings.skills,
     settings.plugins,
     old.policyFiles,
+    reads,
   ];
+  const impliesCommands = words === "wrap" || (words === "" && !policy);
+  // A conversation can change its model, and a host of many runs learns theirs later.
+  const anyModel = hostsMany || (words !== "call" && Deno.stdin.isTerminal());
+  const models = [settings.model, ...anyModel ? ANY_MODEL : []].map((model) =>
+    modelAccess({ config, settings: { ...settings, model }, env }, { wrapped: words === "wrap" })
+  );
   return {
     basis,
+    models: {
+      addresses: models.flatMap(({ addresses }) => addresses),
+      variables: models.flatMap(({ variables }) => variables),
+    },
     root,
     state,
     settings,
@@ -103,7 +119,7 @@ export async function planFence(
     files: files.flat().flatMap((path) => path === undefined ? [] : resolve(path)),
     // A host of many runs cannot know what the next one will be given.
     may: (kind) =>
-      (basis === "root" && !policy) || asks || implied.includes(kind) ||
+      (basis === "root" && !policy) || asks || (kind === "run" && impliesCommands) ||
       (otherwise === "default" && (kind === "evolve" || kind === "git")) ||
       rules.some((rule) => rule.kind === kind && rule.effect !== "deny"),
   };

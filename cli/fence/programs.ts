@@ -1,5 +1,6 @@
 /** The programs that the runtime may start. What those start in turn is outside the fence. */
 import { isAbsolute, join } from "node:path";
+import { ripgrepPath } from "../../syscalls/files/ripgrep-path.ts";
 import { exists, processEnv as env, realPathOf } from "../../syscalls/kit/places.ts";
 import type { FencePlan } from "./plan.ts";
 
@@ -8,19 +9,20 @@ const SHELL = "/bin/sh";
 /** Under a list of programs, Deno starts none that would get such a variable. */
 const LOADER_VARIABLE = /\b(LD|DYLD)_/;
 
-export function programsOf(plan: FencePlan): string[] | "any" {
+export async function programsOf(plan: FencePlan): Promise<string[] | "any"> {
   const { basis, config, servers, settings, rules, may } = plan;
   if (may("run") || config.modules?.length) return "any";
   const startsServers = may("mcp") &&
     (basis === "editor" || servers.some((server) => server.command));
   const runsWasm = may("evolve") || settings.image !== undefined || settings.plugins!.length > 0;
-  const programs = [
-    ...startsServers || runsWasm || may("git") ? [SHELL] : [],
-    ...may("git") ? onPath("git") : [],
-  ];
+  const notifies = config.notify?.some((hook) => "command" in hook);
+  // ripgrep can start programs itself, so a run that needs no other does without it.
+  if (!startsServers && !runsWasm && !notifies && !may("git")) return [];
   const variables = JSON.stringify([Object.keys(Deno.env.toObject()), servers, rules]);
   const loads = LOADER_VARIABLE.test(variables) || (basis === "editor" && may("mcp"));
-  return programs.length > 0 && loads ? "any" : programs;
+  if (loads) return "any";
+  const ripgrep = await ripgrepPath();
+  return [SHELL, ...ripgrep ? [ripgrep] : [], ...may("git") ? onPath("git") : []];
 }
 
 export function pathFolders(): string[] {

@@ -1,4 +1,5 @@
 /** The variables that the runtime may read. All others look unset to it. */
+import { NOTIFY_VARIABLES } from "../../host/notify-variables.ts";
 import { GIT_VARIABLES } from "../../syscalls/git/variables.ts";
 import { DENO_VARIABLES } from "../../syscalls/kit/deno.ts";
 import { isDatabaseUrl } from "../../syscalls/kit/places.ts";
@@ -7,7 +8,6 @@ import { PASSED_VARIABLES } from "../../syscalls/shell/toolchain.ts";
 import type { FencePlan } from "./plan.ts";
 
 const OWN = ["LIBOS_*", "OTEL_*", "XDG_*", "TMPDIR", "LOGNAME", "SHELL"];
-const MODELS = ["OPENAI_API_KEY", "OPENAI_BASE_URL"];
 const TERMINAL = [
   "TERM",
   "TERM_PROGRAM",
@@ -30,10 +30,11 @@ export const PROXY_VARIABLES: readonly string[] = [
   "all_proxy",
 ];
 
-export function variablesOf({ config, servers, state, rules, may }: FencePlan): string[] {
+export function variablesOf({ config, models, servers, state, rules, may }: FencePlan): string[] {
   return [
     OWN,
-    MODELS,
+    models.variables,
+    config.notify ? NOTIFY_VARIABLES : [],
     TERMINAL,
     CERTIFICATES,
     PROXY_VARIABLES,
@@ -42,7 +43,6 @@ export function variablesOf({ config, servers, state, rules, may }: FencePlan): 
     DENO_VARIABLES,
     may("git") ? GIT_VARIABLES : [],
     isDatabaseUrl(state) ? ["PG*"] : [],
-    Object.values(config.models ?? {}).flatMap((profile) => profile.apiKeyEnv ?? []),
     rules.flatMap((rule) => rule.sandbox?.env ?? []),
     (config.modules ?? []).flatMap((module) => module.env ?? []),
     variablesIn([servers, config]),

@@ -5,18 +5,23 @@ import { CallError, messageOf } from "../../runtime/errors.ts";
 import { checkArguments } from "../kit/json-schema.ts";
 
 const TRIES = 3;
+const YES = /^(y|yes|true|ok|okay|accept)$/i;
+const NO = /^(n|no|false|decline|cancel)$/i;
 
 const field = z.looseObject({
   type: z.string().optional(),
   description: z.string().optional(),
   enum: z.array(z.unknown()).optional(),
+  oneOf: z.array(z.object({ const: z.unknown(), title: z.string().optional() })).optional()
+    .catch(undefined),
   default: z.unknown().optional(),
 });
 const form = z.object({
   message: z.string().transform((text) => text.slice(0, 4000)),
   requestedSchema: z.looseObject({ properties: z.record(z.string(), field).default({}) }),
 });
-type Fields = Record<string, z.infer<typeof field>>;
+type Field = z.infer<typeof field>;
+type Fields = Record<string, Field>;
 
 /** `ask` gives the person's answer, and throws `denied` if they decline or nobody can be asked. */
 export async function elicit(
@@ -27,13 +32,7 @@ export async function elicit(
   const request = form.safeParse(params).data;
   if (!request) return { action: "decline" };
   const fields = request.requestedSchema.properties;
-  const lines = Object.entries(fields).map((
-    [name, { type = "string", description, enum: choices, default: preset }],
-  ) =>
-    `  ${name} (${choices?.join(" | ") ?? type}${
-      preset === undefined ? "" : `, default ${preset}`
-    })${description ? `: ${description}` : ""}`
-  );
+  const lines = Object.entries(fields).map(([name, about]) => lineOf(name, about));
   const how = lines.length > 1 ? "Answer as name=value, name=value or as JSON." : "";
   let complaint = "";
   for (let tries = 0; tries < TRIES; tries++) {
@@ -48,7 +47,11 @@ export async function elicit(
       if (error instanceof CallError && error.code === "denied") return { action: "decline" };
       throw error;
     }
-    if (lines.length === 0 && /^no?$/i.test(answer.trim())) return { action: "decline" };
+    if (lines.length === 0 && !YES.test(answer.trim())) {
+      if (NO.test(answer.trim())) return { action: "decline" };
+      complaint = "Answer yes or no.";
+      continue;
+    }
     try {
       const content = contentOf(answer.trim(), fields);
       checkArguments(request.requestedSchema, content);
@@ -62,28 +65,34 @@ export async function elicit(
   return { action: "cancel" };
 }
 
+function lineOf(name: string, about: Field): string {
+  const { type = "string", description, enum: plain, oneOf, default: preset } = about;
+  const choices = plain ??
+    oneOf?.map((one) => one.title ? `${one.const} for ${one.title}` : one.const);
+  const kind = (choices?.join(" | ") ?? type) + (preset === undefined ? "" : `, default ${preset}`);
+  return `  ${name} (${kind})${description ? `: ${description}` : ""}`;
+}
+
 function contentOf(answer: string, fields: Fields): NonNullable<ElicitResult["content"]> {
-  const names = Object.keys(fields);
-  const presets = names.flatMap((name) =>
-    fields[name].default === undefined ? [] : [[name, fields[name].default]]
-  );
-  const pairs = answer === "" || names.length === 0
-    ? []
-    : answer.startsWith("{")
-    ? Object.entries(JSON.parse(answer))
-    : names.length === 1 && !answer.startsWith(`${names[0]}=`)
-    ? [[names[0], answer]]
-    : answer.split(/[,\n]\s*(?=[\w-]+=)/).map((pair) => pair.split(/=(.*)/s, 2));
-  const typed = pairs.map((
-    [name, value],
-  ) => [name, typeof value === "string" ? valueOf(value, fields[name as string]?.type) : value]);
-  return Object.fromEntries([...presets, ...typed]);
+  const presets = Object.entries(fields).filter(([, about]) => about.default !== undefined)
+    .map(([name, about]) => [name, about.default]);
+  const given = Object.entries(valuesIn(answer, Object.keys(fields))).map(([name, value]) => [
+    name,
+    typeof value === "string" ? valueOf(value, fields[name]?.type) : value,
+  ]);
+  return Object.fromEntries([...presets, ...given]);
+}
+
+function valuesIn(answer: string, names: readonly string[]): Record<string, unknown> {
+  if (answer === "" || names.length === 0) return {};
+  if (answer.startsWith("{")) return JSON.parse(answer);
+  if (names.length === 1 && !answer.startsWith(`${names[0]}=`)) return { [names[0]]: answer };
+  const pairs = answer.split(/[,\n]\s*(?=[\w-]+=)/).map((pair) => pair.split(/=(.*)/s, 2));
+  return Object.fromEntries(pairs);
 }
 
 function valueOf(text: string, type?: string): unknown {
-  if (type === "boolean") {
-    return /^(y|yes|true)$/i.test(text) ? true : /^(n|no|false)$/i.test(text) ? false : text;
-  }
+  if (type === "boolean" && (YES.test(text) || NO.test(text))) return YES.test(text);
   if (type === "number" || type === "integer") {
     return Number.isNaN(Number(text)) ? text : Number(text);
   }

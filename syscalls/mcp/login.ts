@@ -1,5 +1,7 @@
 import { auth, extractWWWAuthenticateParams } from "@modelcontextprotocol/client";
 import { HostError, messageOf } from "../../runtime/errors.ts";
+import { processEnv } from "../kit/places.ts";
+import { fetchWith } from "../rpc/client.ts";
 import { oauthProvider, readLogin } from "./oauth.ts";
 import { type Expanded, loginFile } from "./servers.ts";
 
@@ -11,7 +13,10 @@ export async function logIn(
   stateFolder: string,
   open: (url: URL) => void | Promise<void>,
 ): Promise<void> {
-  const [serverUrl, state] = [new URL(server.url!), crypto.randomUUID()];
+  const serverUrl = new URL(server.url!);
+  const state = crypto.randomUUID();
+  const fetchFn = (url: string | URL, init?: RequestInit): Promise<Response> =>
+    fetchWith(processEnv, url, init);
   const returned = Promise.withResolvers<URLSearchParams>();
   const callback = Deno.serve({
     hostname: "127.0.0.1",
@@ -36,7 +41,7 @@ export async function logIn(
       "content-type": "application/json",
       accept: "application/json, text/event-stream",
     };
-    const refusal = await fetch(serverUrl, {
+    const refusal = await fetchFn(serverUrl, {
       method: "POST",
       headers,
       body: JSON.stringify({ jsonrpc: "2.0", id: 0, method: "tools/list" }),
@@ -50,6 +55,7 @@ export async function logIn(
     });
     const options = {
       serverUrl,
+      fetchFn,
       resourceMetadataUrl,
       scope: server.oauth?.scope ?? readLogin(loginFile(stateFolder, serverUrl.href))?.wanted ??
         scope,

@@ -61,11 +61,12 @@ export function oauthProvider(
       scope: oauth.scope,
     },
     state: () => browser?.state ?? "",
-    clientInformation: () =>
-      login.client ??
-        (oauth.clientId
-          ? { client_id: oauth.clientId, client_secret: oauth.clientSecret }
-          : undefined),
+    clientInformation() {
+      if (login.client || !oauth.clientId) return login.client;
+      // The config's client is for whichever issuer this login has found.
+      const issuer = login.discovery?.authorizationServerMetadata?.issuer;
+      return { client_id: oauth.clientId, client_secret: oauth.clientSecret, issuer };
+    },
     saveClientInformation: (client) => save({ client }),
     tokens: () => login.tokens,
     saveTokens: (tokens) => save({ tokens }),

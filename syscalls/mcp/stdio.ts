@@ -9,6 +9,8 @@ import type { JSONRPCMessage, Transport } from "@modelcontextprotocol/client";
 import { type ProcessGroup, startGroup } from "../kit/process-group.ts";
 
 export const MESSAGE_BYTES = 32 * 1024 * 1024;
+/** A server gets this long to end by itself once its input has, and so to save its work. */
+const GOODBYE_MS = 500;
 const STDERR_CHARS = 600;
 /** A server that prints this many lines of something else is flooding. */
 const NOISE_LINES = 100_000;
@@ -79,9 +81,12 @@ export class KeptTransport implements Transport {
   }
 
   async close(): Promise<void> {
-    this.#child?.stdin.end();
-    this.#child?.stop();
-    await this.#child?.ended.catch(() => {});
+    const child = this.#child;
+    if (!child) return;
+    child.stdin.end();
+    const timer = setTimeout(child.stop, GOODBYE_MS);
+    await child.ended.catch(() => {});
+    clearTimeout(timer);
   }
 }
 

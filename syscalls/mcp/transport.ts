@@ -7,6 +7,7 @@ import {
 } from "@modelcontextprotocol/client";
 import type { Env } from "../kit/places.ts";
 import { pickEnv } from "../kit/process-group.ts";
+import { fetchWith } from "../rpc/client.ts";
 import { oauthProvider, readLogin } from "./oauth.ts";
 import { type Expanded, INHERITED_VARIABLES, loginFile } from "./servers.ts";
 import { KeptTransport, MESSAGE_BYTES } from "./stdio.ts";
@@ -51,7 +52,7 @@ export function transportOf(way: Way, address: Address, closed: AbortSignal): Tr
     requestInit: { headers: server.headers },
     authProvider: readLogin(file) && oauthProvider(file, server),
     async fetch(target: string | URL, init?: RequestInit): Promise<Response> {
-      const response = await fetch(target, init);
+      const response = await fetchWith(env, target, init);
       const headers = new Headers(init?.headers);
       const inSession = init?.method === "POST" &&
         (way === "sse" ? String(init.body).includes('"jsonrpc"') : headers.has("mcp-session-id"));

@@ -20,7 +20,10 @@ import type { ModuleConfig } from "./config.ts";
 /** What a module's default export returns, given `{ defineSyscall, z, CallError }`. */
 interface Module {
   readonly syscalls?: readonly Syscall[];
-  readonly images?: readonly Pick<Image, "name" | "description" | "prompt" | "skills">[];
+  readonly images?: readonly Pick<
+    Image,
+    "name" | "description" | "prompt" | "skills" | "callable" | "model" | "context"
+  >[];
   readonly hooks?: {
     start?(run: { id: string; workspace: string }): void | Promise<void>;
     event?(event: RunEvent): void;
@@ -34,9 +37,18 @@ export const modulesProvider: ProviderFactory = async (context) => {
   const pty: Provider = listed.some(({ builtin }) => builtin)
     ? await (await import("../pty/provider.ts")).ptyProvider(context)
     : {};
-  for (
-    const { name, description, prompt, skills } of modules.flatMap(({ images = [] }) => images)
-  ) context.images.push({ name, description, prompt, skills });
+  for (const image of modules.flatMap(({ images = [] }) => images)) {
+    const { name, description, prompt, skills, callable, model } = image;
+    context.images.push({
+      name,
+      description,
+      prompt,
+      skills,
+      callable,
+      model,
+      context: image.context,
+    });
+  }
   let started = false;
   return {
     syscalls: [pty, ...modules].flatMap(({ syscalls = [] }) => syscalls),

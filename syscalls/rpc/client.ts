@@ -2,6 +2,7 @@
 import { z } from "zod";
 import { CallError, messageOf } from "../../runtime/mod.ts";
 import type { Env } from "../kit/places.ts";
+import { httpClientFor } from "../model/network.ts";
 import { redactor } from "../shell/redact.ts";
 import { expandAll, variablesIn } from "../kit/variables.ts";
 import type { RpcEndpoint } from "./config.ts";
@@ -54,7 +55,7 @@ export async function exchange(
   }
   let [status, text] = [0, ""];
   try {
-    const response = await fetch(request);
+    const response = await fetch(request, { client: httpClientFor(new URL(endpoint.url), env) });
     status = response.status;
     for await (const chunk of response.body?.pipeThrough(new TextDecoderStream()) ?? []) {
       if ((text += chunk).length > REPLY_BYTES) {
@@ -84,6 +85,11 @@ export async function exchange(
     `the endpoint answered ${status}, with no JSON-RPC reply to this request`,
     refused ? "failed" : "unknown",
   );
+}
+
+/** Like `fetch`, but loopback is never proxied, and a company's certificates count. */
+export function fetchWith(env: Env, url: string | URL, init?: RequestInit): Promise<Response> {
+  return fetch(url, { ...init, client: httpClientFor(new URL(url), env) });
 }
 
 /** Whether `fetch` failed before it could send anything. */

@@ -14,8 +14,12 @@ async function connect(w, flags = [], clientCapabilities = {}) {
   const child = w.spawn(["acp", ...flags], { stdin: "piped", stderr: "inherit", cwd: w.home });
   const stdin = child.stdin.getWriter();
   const editor = { updates: [], asked: [], onPermission: pick("allow_once") };
+  const announced = new Set();
   const { agent } = client()
-    .onNotification("session/update", ({ params }) => void editor.updates.push(params.update))
+    .onNotification("session/update", ({ params: { update } }) => {
+      editor.updates.push(update);
+      if (update.sessionUpdate === "tool_call") announced.add(update.toolCallId);
+    })
     .onRequest("session/request_permission", ({ params, signal }) => {
       editor.asked.push(params);
       return editor.onPermission(params, signal);
@@ -44,7 +48,7 @@ async function connect(w, flags = [], clientCapabilities = {}) {
     calls: () =>
       Object.values(Object.groupBy(editor.updates.filter((u) => u.toolCallId), (u) => u.toolCallId))
         .map((updates) => {
-          assert.equal(updates[0].sessionUpdate, "tool_call");
+          assert.ok(announced.has(updates[0].toolCallId));
           return Object.assign({}, ...updates);
         }),
     async [Symbol.asyncDispose]() {

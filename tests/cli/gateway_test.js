@@ -6,6 +6,9 @@ import { httpMcpServer } from "../support/http-server.js";
 import { fixture } from "../support/mcp.js";
 import { DENO_ENV, LAUNCHER, ROOT, until, world } from "../support/world.js";
 
+const DOT =
+  "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==";
+
 async function connect(w, options, ...flags) {
   const client = new Client({ name: "test", version: "1" }, options);
   const server = {
@@ -24,6 +27,7 @@ async function connect(w, options, ...flags) {
 Deno.test("an MCP client gets the admitted Tools, upstream ones too, with labels, the ledger and undo", async () => {
   await using w = world({
     a: "A",
+    "dot.png": Uint8Array.fromBase64(DOT),
     ".env": "hunter2",
     "mcp.json": JSON.stringify({ mcpServers: { up: fixture("rough", "plain") } }),
   });
@@ -48,6 +52,11 @@ Deno.test("an MCP client gets the admitted Tools, upstream ones too, with labels
       await client.text("read_file", { path: "a" }),
       await client.text("up__echo", { text: "x" }),
     ], ["A", "echo:x"]);
+    const { content } = await client.callTool({
+      name: "read_file",
+      arguments: { path: "dot.png" },
+    });
+    assert.deepEqual(content[1], { type: "image", mimeType: "image/png", data: DOT });
     assert.match(await client.text("read_file", { path: ".env" }), /^The result is withheld/);
     assert.match(await client.text("write_file", { path: "a", content: "" }), /denied/);
     await client.text("write_file", { path: "out/b", content: "B" });
@@ -111,11 +120,12 @@ for (const [who, setUp] of Object.entries(UNASKED)) {
 Deno.test("the docs' example for Node runs", async () => {
   await using w = world();
   const [, example] = /```js\n([^]*?)```/.exec(Deno.readTextFileSync(`${ROOT}/docs/mcp.md`));
+  const resolved = example.replace(/@model[^"]*/g, (name) => import.meta.resolve(name));
   const exported = Object.entries({ ...DENO_ENV, ...w.env }).map((pair) => pair.join("="));
   const line = joinWords(["env", ...exported, Deno.execPath(), ...LAUNCHER]);
   Deno.writeTextFileSync(`${w.home}/libos`, `#!/bin/sh\nexec ${line} "$@"`, { mode: 0o755 });
   const { stdout } = await new Deno.Command(Deno.execPath(), {
-    args: [...LAUNCHER.slice(0, -1), w.write("example.js", example)],
+    args: [...LAUNCHER.slice(0, -1), w.write("example.js", resolved)],
     cwd: w.workspace,
     env: { ...DENO_ENV, PATH: `${w.home}:${w.env.PATH}` },
   }).output();

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { elicit } from "../../../syscalls/mcp/elicit.ts";
 import { logIn } from "../../../syscalls/mcp/login.ts";
 import { httpMcpServer } from "../../support/http-server.js";
 import { fixture } from "../../support/mcp.js";
@@ -104,4 +105,31 @@ Deno.test("a login's tokens stay out of the store, and a wider scope waits for t
   assert.deepEqual(scopes, ["read", "read write"]);
   const found = await new Deno.Command("grep", { args: ["-rl", "hunter2", w.state] }).output();
   assert.match(new TextDecoder().decode(found.stdout), /^\S*\/logins\/\w+\.json\n$/);
+});
+
+Deno.test("a server's request for a confirmation is accepted only by a yes", async () => {
+  const form = { message: "Drop the table?", requestedSchema: { type: "object", properties: {} } };
+  const actions = [];
+  for (const answer of ["Yes", "no", "nope", ""]) {
+    actions.push((await elicit("s", form, () => answer)).action);
+  }
+  assert.deepEqual(actions, ["accept", "decline", "cancel", "cancel"]);
+});
+
+Deno.test("a server or an endpoint on loopback is never reached through HTTP_PROXY", async () => {
+  await using server = httpMcpServer({ a: () => "A" });
+  await using service = rpcService();
+  let proxied = 0;
+  await using proxy = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    () => new Response(`${++proxied}`, { status: 502 }),
+  );
+  await using w = world();
+  w.env.HTTP_PROXY = `http://127.0.0.1:${proxy.addr.port}`;
+  const rpc = { r: { url: service.url, methods: { a: {} } } };
+  w.write("config.json", JSON.stringify({ mcpServers: { s: { url: server.url } }, rpc }));
+  for (const tool of ["s__a", "r__a"]) {
+    await w.libos("call", tool, "--config", "config.json", "--allow-mcp", "s", "--allow-rpc", "r");
+  }
+  assert.deepEqual([proxied, server.calls.length, service.log.length], [0, 1, 1]);
 });

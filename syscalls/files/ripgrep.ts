@@ -9,9 +9,10 @@ import { ignoreTest } from "./walk.ts";
 /** ripgrep reads huge files to their end. Past this, passing over them is the faster way. */
 const RIPGREP_MS = 10_000;
 
-/** The files that Git does not ignore, searched as bytes, each listed with whether it matches. */
-const FLAGS = [
+/** The files that Git does not ignore, each ended by a NUL. */
+const WALKING = [
   "--no-config",
+  "--null",
   "--hidden",
   "--glob=!.[gG][iI][tT]",
   "--no-require-git",
@@ -19,15 +20,8 @@ const FLAGS = [
   "--no-ignore-global",
   "--no-ignore-parent",
   "--no-ignore-exclude",
-  "--text",
-  "--encoding=none",
-  "--no-unicode",
-  "--count",
-  "--include-zero",
-  "--max-count=1",
-  "--with-filename",
-  "--null",
 ];
+const MATCHING = ["--files-with-matches", "--text", "--encoding=none", "--no-unicode"];
 
 export interface Sieve {
   readonly root: string;
@@ -48,35 +42,34 @@ export async function siftFiles(sieve: Sieve): Promise<Iterable<string> | undefi
   const ignoreFiles = ignoreFilesAbove(root, workspace);
   const program = await ripgrepPath();
   if (!literals || !ignoreFiles || !program) return undefined;
-  const args = [
-    ...FLAGS,
-    pattern.ignoreCase ? "--ignore-case" : "--case-sensitive",
-    ...ignoreFiles.map((file) => `--ignore-file=${file}`),
-    ...literals.flatMap(asBytes).map((bytes) => `--regexp=${bytes}`),
-    "--",
-    root,
-  ];
-  let listing: string;
-  try {
+  const failed = new AbortController();
+  const list = async (flags: readonly string[]): Promise<string[]> => {
+    const rules = ignoreFiles.map((file) => `--ignore-file=${file}`);
     const { code, stdout } = await new Deno.Command(program, {
-      args,
+      args: [...WALKING, ...rules, ...flags, "--", root],
       cwd: workspace,
       clearEnv: true,
       stdin: "null",
       stderr: "null",
-      signal: AbortSignal.any([sieve.signal, AbortSignal.timeout(RIPGREP_MS)]),
+      signal: AbortSignal.any([sieve.signal, failed.signal, AbortSignal.timeout(RIPGREP_MS)]),
     }).output();
-    if (code > 1) return undefined;
-    listing = new TextDecoder().decode(stdout);
-  } catch {
+    if (code > 1) throw new Error("ripgrep failed");
+    return new TextDecoder().decode(stdout).split("\0").slice(0, -1);
+  };
+  // One pass could tell both, but printing a line for each file as it is searched takes twice as long.
+  const lists = await Promise.all([
+    list(["--files", "--threads=1"]).then((paths) => paths.filter(sieve.keeps)),
+    list([
+      ...MATCHING,
+      pattern.ignoreCase ? "--ignore-case" : "--case-sensitive",
+      ...literals.flatMap(asBytes).map((bytes) => `--regexp=${bytes}`),
+    ]),
+  ]).catch(() => undefined);
+  if (!lists) {
+    failed.abort();
     return undefined;
   }
-  // Each file is its path, a NUL, one digit and a line end.
-  const paths: string[] = [];
-  for (let at = 0, end; (end = listing.indexOf("\0", at)) >= 0; at = end + 3) {
-    const path = listing.slice(at, end);
-    if (listing[end + 1] !== "0" || sieve.keeps(path)) paths.push(path);
-  }
+  const paths = [...new Set(lists.flat())];
   const isIgnored = ignoreTest(root, workspace);
   return paths.map((path) => path.replaceAll("/", "\0")).sort().values()
     .map((key) => key.replaceAll("\0", "/")).filter((path) => !isIgnored(path));

@@ -9,6 +9,7 @@ import type {
 import type { Decision } from "../../host/control.ts";
 import type { PendingRequest } from "../../runtime/state/request.ts";
 import { offerLine } from "../terminal/describe.ts";
+import { oneLine } from "../terminal/print.ts";
 import { fenced } from "./content.ts";
 
 type Choice = Omit<PermissionOption, "optionId"> & { readonly decision: Decision };
@@ -43,7 +44,8 @@ export class Editor {
     this.say(`\n\n${fenced(text)}\n\n`);
   }
 
-  warn(title: string): void {
+  warn(message: string): void {
+    const title = oneLine(message, 1000);
     if (!this.#capabilities.session?.notices) return this.tell(title);
     this.send({ sessionUpdate: "notice", severity: "warning", title });
   }

@@ -63,10 +63,13 @@ export async function serveAcp({ flags }: Invocation): Promise<void> {
     const workspace = folderOf(opening.cwd, flags);
     if (sessionId !== undefined) await close(sessionId);
     // Each session has a Host of its own, since the editor's servers are part of the config.
-    const host = await openHost(flags, { mcpServers: serversOf(mcpServers) });
+    const host = await openHost(flags, {
+      mcpServers: serversOf(mcpServers),
+      onWarning: (message) => session.warnOnce(message),
+    });
     const id = sessionId ?? `run_${host.platform.randomHex(8)}`;
     const editor = new Editor(client, id, capabilities);
-    const session = new Session(host, editor, { ...options, workspace });
+    const session: Session = new Session(host, editor, { ...options, workspace });
     try {
       await (sessionId === undefined ? session.check() : session.load(replays));
     } catch (error) {

@@ -21,6 +21,8 @@ export class Session {
   readonly #host: Host;
   readonly #editor: Editor;
   readonly #options: RunOptions & { readonly workspace: string };
+  /** Warnings about the set-up, and whether the editor has had each. It shows no stderr. */
+  readonly #warnings = new Map<string, boolean>();
   #run?: Run;
   #isStored = false;
   #turn?: Promise<StopReason>;
@@ -36,6 +38,10 @@ export class Session {
   /** Says what is wrong with the set-up before anyone has typed a message. */
   async check(): Promise<void> {
     await (await this.#draft()).close();
+  }
+
+  warnOnce(message: string): void {
+    if (!this.#warnings.has(message)) this.#warnings.set(message, false);
   }
 
   /** Continues a stored run, and with `replays` shows its conversation. */
@@ -93,6 +99,10 @@ export class Session {
       return "end_turn";
     }
     const run = await this.#give(blocks);
+    for (const [message, isShown] of this.#warnings) {
+      if (!isShown) this.#editor.warn(message);
+      this.#warnings.set(message, true);
+    }
     if (run.info.status === "needs_attention") {
       this.#editor.tell("The message was not added: the run needs attention first.");
       return await this.#conclude(run.summarize());

@@ -63,7 +63,7 @@ export class Updates {
       case "message":
         return editor.say(`\n\n${event.text}\n\n`);
       case "notice":
-        return editor.warn(oneLine(event.message, 600));
+        return editor.warn(event.message);
       case "call":
       case "refusal":
         return this.#begin(event);
@@ -79,12 +79,15 @@ export class Updates {
   /** Shows the call that waits for a person, and returns it with all that they need to decide. */
   waiting({ operation, tool, resource, reason, preview, kind }: PendingRequest): ToolCallUpdate {
     const { workspace } = this.#run;
-    const described = describeCall(tool, undefined, resource, workspace);
+    const args = preview.format === "command" ? { command: preview.text } : undefined;
+    const described = describeCall(tool, args, resource, workspace);
     const title = kind === "release" ? oneLine(`Release data to ${resource}`) : described.title;
     const isDiff = preview.format === "diff";
     const shown = isDiff ? diffContent(preview.text, workspace) : [textContent(preview.text)];
     const content = [...shown, textContent(reason)];
-    const call = { ...described, title, status: "pending", content } as const;
+    const paths = new Set(shown.flatMap((part) => part.type === "diff" ? part.path : []));
+    const locations = [...paths].map((path) => ({ path }));
+    const call = { ...described, title, status: "pending", content, locations } as const;
     this.#show(operation, call).diffs = isDiff ? shown : [];
     return { toolCallId: operation, ...call };
   }

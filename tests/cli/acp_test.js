@@ -187,10 +187,10 @@ Deno.test("the editor's MCP servers work under rules, and their credentials are 
 });
 
 Deno.test("attached files reach the model unless secret or denied, and a link is a path", async () => {
-  await using w = world({ ".env": "", "pay.csv": "", "my notes.md": "on disk" });
+  await using w = world({ ".env": "", "pay.csv": "", "data/b.csv": "", "my notes.md": "on disk" });
   Deno.symlinkSync(".env", w.path("link"));
   const model = w.model(["ok"]);
-  await using editor = await connect(w, ["--deny-read", "pay.csv", "--no-stream"]);
+  await using editor = await connect(w, ["--deny-read", "*.csv", "--no-stream"]);
   await editor.open();
   const uri = (name) => pathToFileURL(w.path(name)).href;
   const embedded = (name, text) => ({ type: "resource", resource: { uri: uri(name), text } });
@@ -207,6 +207,7 @@ Deno.test("attached files reach the model unless secret or denied, and a link is
   );
   assert.doesNotMatch(message, /hunter2|on disk/);
   assert.match(editor.said(), /\.env is secret or denied[^]*pay\.csv is[^]*ok$/);
+  assert.equal(editor.said().match(/^.*\*\*\/\*\.csv/gm).length, 1);
   const picture = { type: "image", mimeType: "image/png", data: "AAAA" };
   await assert.rejects(editor.prompt(picture), /takes no image/);
   await assert.rejects(editor.prompt(" "), /prompt is empty/);

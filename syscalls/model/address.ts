@@ -171,7 +171,7 @@ export interface ModelAccess {
  * program may call. It never throws: the runtime says what is wrong with a model.
  */
 export function modelAccess(sources: ModelSources, { wrapped = false } = {}): ModelAccess {
-  const { config, env } = sources;
+  const { config } = sources;
   const lookUps = [
     () => profileOf(sources),
     ...Object.keys(config.models ?? {}).map((name) => () => profileOf(sources, name)),

@@ -8,9 +8,11 @@ import {
   FROM_OWNER,
   meterModelCall,
   MODEL_CALL,
+  type Need,
   type Plan,
   type Reply,
   sha256,
+  subjectOf,
 } from "../../../runtime/mod.ts";
 import type { ProviderContext } from "../../kit/context.ts";
 import { adviceFor, describeFailure, withoutKey } from "../advice.ts";
@@ -81,7 +83,7 @@ export async function passOn(passage: Passage, incoming: Incoming): Promise<Repl
       mutates: false,
       // A reply is made from the request, whose label the process has already.
       yields: FROM_OWNER,
-      plan: () => withHosts(free ? { ...meter.plan, envelope: {} } : meter.plan, asked.hosts),
+      plan: () => withHosts(passage, free ? { ...meter.plan, envelope: {} } : meter.plan, asked.hosts),
       inspect: () => ({
         version: manifest.sha256,
         preview: () => ({ format: "text", text: previewOf(asked) }),
@@ -111,26 +113,43 @@ export async function passOn(passage: Passage, incoming: Incoming): Promise<Repl
       },
     });
     const args = { model: model.name, route: route.path };
-    const reply = await callDirect(run, { process, origin: "direct", tool, args, signal: stop.signal })
+    const reply = await callDirect(run, {
+      process,
+      origin: "direct",
+      tool,
+      args,
+      signal: stop.signal,
+    })
       .finally(() => sending.delete(manifest));
     // Another request may have reserved the rest between the meter's look and the door's.
-    const outrun = !sent && !reply.ok && reply.error.code === "budget_exhausted" && sending.size > 0;
+    const outrun = !sent && !reply.ok && reply.error.code === "budget_exhausted" &&
+      sending.size > 0;
     if (!outrun || stop.signal.aborted) return reply;
     while (sending.size > 0 && !stop.signal.aborted) await sleep(CROWDED_WAIT_MS);
   }
 }
 
-function withHosts(plan: Plan, hosts: readonly string[]): Plan {
+function withHosts({ context: { run }, process }: Passage, plan: Plan, hosts: readonly string[]): Plan {
+  if (hosts.length === 0) return plan;
   const resources = hosts.map((host) => `net:${host === ANY_HOST ? "*:443" : host}`);
+  // What may go anywhere may also go where a rule forbids, and libos could not stop it there.
+  const restricted = subjectOf(run, process).holders.flatMap(({ capabilities }) => capabilities)
+    .filter(({ kind, effect }) => kind === "net" && effect !== "allow" && hosts.includes(ANY_HOST));
+  const needs = [
+    ...resources.map((resource): Need => ({ resource, right: "use" })),
+    ...restricted.map(({ pattern }): Need => ({ resource: `net:${pattern}`, right: "use", mode: "screened" })),
+  ];
   return {
     ...plan,
-    needs: [...plan.needs ?? [], ...resources.map((resource) => [resource, "use"] as const)],
+    needs: [...plan.needs ?? [], ...needs],
     sinks: [...plan.sinks ?? [], ...resources],
   };
 }
 
 function previewOf({ body, bytes, hostedTools }: Asked): string {
-  const hosted = hostedTools.length > 0 ? ` Its provider would run: ${hostedTools.join(", ")}.` : "";
+  const hosted = hostedTools.length > 0
+    ? ` Its provider would run: ${hostedTools.join(", ")}.`
+    : "";
   const latest = [body.messages ?? body.input].flat().at(-1);
   return `The program sends ${body.model} a request of ${bytes.length} bytes.${hosted} It ends:\n\n` +
     (JSON.stringify(latest, undefined, 2) ?? "").slice(0, PREVIEW_CHARS);
@@ -164,7 +183,10 @@ async function exchange(
   try {
     response = await fetch(url, {
       method: "POST",
-      headers: [...[...headers].filter(([name]) => !OWN_HEADERS.test(name)), ...Object.entries(credentials)],
+      headers: [
+        ...[...headers].filter(([name]) => !OWN_HEADERS.test(name)),
+        ...Object.entries(credentials),
+      ],
       body: body as BodyInit,
       // A redirect would carry the request, and the key, to a host that is not the Sink.
       redirect: "manual",

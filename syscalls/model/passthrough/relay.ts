@@ -19,9 +19,11 @@ export interface Relayed {
 }
 
 export function replyHeaders(from: Headers, secrets: readonly string[]): Headers {
-  return new Headers([...from].filter(([name, value]) =>
-    REPLY_HEADERS.test(name) && !secrets.some((secret) => value.includes(secret))
-  ));
+  return new Headers(
+    [...from].filter(([name, value]) =>
+      REPLY_HEADERS.test(name) && !secrets.some((secret) => value.includes(secret))
+    ),
+  );
 }
 
 export function secretsIn(credentials: Record<string, string>): string[] {

@@ -26,6 +26,9 @@ export interface Asked {
 /** The tools that the program runs, and that therefore run in the sandbox. */
 const CLIENT_TOOL =
   /^(function|custom|namespace|local_shell|apply_patch|tool_search.*|computer.*|(bash|text_editor|memory)_\d+)$/;
+/** A stored `prompt` may bring tools of its own. */
+const HOSTED_FIELDS = ["web_search_options", "search_parameters", "plugins", "prompt"];
+const SEARCHING_MODEL = /:online$|-search-|^(perplexity\/|sonar|groq\/compound)/;
 const IMAGE_TOKENS = 6000;
 const DEEPEST = 200;
 const LEAST_THINKING_TOKENS = 1024;
@@ -63,7 +66,10 @@ export function readRequest(bytes: Uint8Array): Asked {
           hosts.add(hostOf(inner));
         }
       } else if (key === "tools" && Array.isArray(inner)) {
-        for (const tool of inner) if (isHosted(Object(tool))) hostedTools.add(String(tool.type));
+        for (const tool of inner.map(Object).filter(isHosted)) {
+          hostedTools.add(String(tool.type));
+          for (const host of reachOf(tool)) hosts.add(host);
+        }
         visit(inner, depth + 1);
       } else if (!OPAQUE.includes(key) && !(key === "input" && node.type === "tool_use")) {
         visit(inner, depth + 1);
@@ -71,12 +77,10 @@ export function readRequest(bytes: Uint8Array): Asked {
     }
   };
   visit(body, 0);
-  for (const field of ["web_search_options", "search_parameters", "mcp_servers", "plugins", "prompt"]) {
-    const value = body[field];
-    if (Array.isArray(value) ? value.length > 0 : value) hostedTools.add(field);
-  }
-  if (/:online$|-search-|^(perplexity\/|sonar)/.test(body.model)) hostedTools.add(body.model);
-  if (hostedTools.size > 0) hosts.add(ANY_HOST);
+  const features = HOSTED_FIELDS.filter((field) => [body[field] ?? []].flat().length > 0);
+  if (SEARCHING_MODEL.test(body.model)) features.push(body.model);
+  for (const feature of features) hostedTools.add(feature);
+  if (features.length > 0) hosts.add(ANY_HOST);
   const limits = OUTPUT_FIELDS.map((field) => body[field]).filter(isCount);
   return {
     bytes,
@@ -95,6 +99,14 @@ function isHosted(tool: Record<string, unknown>): boolean {
   // This one searches the provider's own copy, and reaches nobody else.
   if (type === "web_search" && external_web_access === false) return false;
   return type !== null && !CLIENT_TOOL.test(String(type));
+}
+
+/** Where a provider's tool can go, apart from the addresses that the request itself holds. */
+function reachOf(tool: Record<string, unknown>): string[] {
+  if (tool.type === "mcp_toolset" || tool.type === "mcp" && tool.server_url) return [];
+  const domains = tool.allowed_domains ?? Object(tool.filters).allowed_domains;
+  const bounded = /^web_(search|fetch)/.test(String(tool.type)) && Array.isArray(domains);
+  return bounded && domains.length > 0 ? domains.map((name) => hostOf(`https://${name}`)) : [ANY_HOST];
 }
 
 /** An address in the record of an earlier search is not fetched again. */

@@ -1,11 +1,6 @@
 /** The only paths that pass, and where each leads. */
 import { HostError, type Model } from "../../../runtime/mod.ts";
-import {
-  type ModelSources,
-  profileOf,
-  resolve,
-  type ResolvedProfile,
-} from "../address.ts";
+import { type ModelSources, profileOf, resolve, type ResolvedProfile } from "../address.ts";
 import type { Api } from "../config.ts";
 import { keyOf, modelOf } from "../profiles.ts";
 

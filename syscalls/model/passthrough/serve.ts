@@ -57,7 +57,11 @@ export function serveModels(
       const upstream = upstreams.find(family, asked.body.model);
       if (!upstream) {
         const mend = `Set ${KEYS[family]} for libos, or give the model a profile in its config`;
-        return refusal(family, "not_found", `no provider is set up for ${asked.body.model}. ${mend}`);
+        return refusal(
+          family,
+          "not_found",
+          `no provider is set up for ${asked.body.model}. ${mend}`,
+        );
       }
       const { headers } = request;
       const beta = searchParams.get("beta") === "true";
@@ -80,7 +84,10 @@ export function serveModels(
     const { promise, resolve: answer } = Promise.withResolvers<Response>();
     info.completed.catch(() => stop.abort());
     // The provider's answer comes first, if there is one; a refusal counts only where there is none.
-    underWay.set(stop, serve(request, stop, answer).then(answer).finally(() => underWay.delete(stop)));
+    underWay.set(
+      stop,
+      serve(request, stop, answer).then(answer).finally(() => underWay.delete(stop)),
+    );
     return promise;
   });
 

@@ -24,7 +24,8 @@ export function requestSizes(): Sizes {
         .map((one) => one.tokens + bytes.length - sharedBytes(bytes, one.asked.bytes));
       const own = Math.max(1, Math.min(bytes.length - slack, ...bounds));
       if (body.conversation) return own + contextTokens;
-      return own + (body.previous_response_id ? stored.get(body.previous_response_id) ?? contextTokens : 0);
+      return own +
+        (body.previous_response_id ? stored.get(body.previous_response_id) ?? contextTokens : 0);
     },
     remember(asked, { input, output }, response) {
       if (recent.push({ asked, tokens: input }) > RECENT_REQUESTS) recent.shift();

@@ -67,7 +67,8 @@ export function failureOf(error: unknown): Failure {
   }
   let cause = error;
   while (cause instanceof Error && cause.cause) cause = cause.cause;
-  const unreachable = /refused|dns|lookup|resolve|certificate|net access|tunnel|unreachable/i;
+  const unreachable =
+    /refused|dns|lookup|resolve|certificate|net access|tunnel|unreachable|blocked/i;
   return {
     reason: messageOf(cause).replace(/^.*(?:\(Connect\): |error: )/, ""),
     kind: unreachable.test(messageOf(cause)) ? "unreachable" : "transient",

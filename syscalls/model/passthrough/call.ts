@@ -83,7 +83,8 @@ export async function passOn(passage: Passage, incoming: Incoming): Promise<Repl
       mutates: false,
       // A reply is made from the request, whose label the process has already.
       yields: FROM_OWNER,
-      plan: () => withHosts(passage, free ? { ...meter.plan, envelope: {} } : meter.plan, asked.hosts),
+      plan: () =>
+        withHosts(passage, free ? { ...meter.plan, envelope: {} } : meter.plan, asked.hosts),
       inspect: () => ({
         version: manifest.sha256,
         preview: () => ({ format: "text", text: previewOf(asked) }),
@@ -129,7 +130,11 @@ export async function passOn(passage: Passage, incoming: Incoming): Promise<Repl
   }
 }
 
-function withHosts({ context: { run }, process }: Passage, plan: Plan, hosts: readonly string[]): Plan {
+function withHosts(
+  { context: { run }, process }: Passage,
+  plan: Plan,
+  hosts: readonly string[],
+): Plan {
   if (hosts.length === 0) return plan;
   const resources = hosts.map((host) => `net:${host === ANY_HOST ? "*:443" : host}`);
   // What may go anywhere may also go where a rule forbids, and libos could not stop it there.
@@ -137,7 +142,11 @@ function withHosts({ context: { run }, process }: Passage, plan: Plan, hosts: re
     .filter(({ kind, effect }) => kind === "net" && effect !== "allow" && hosts.includes(ANY_HOST));
   const needs = [
     ...resources.map((resource): Need => ({ resource, right: "use" })),
-    ...restricted.map(({ pattern }): Need => ({ resource: `net:${pattern}`, right: "use", mode: "screened" })),
+    ...restricted.map(({ pattern }): Need => ({
+      resource: `net:${pattern}`,
+      right: "use",
+      mode: "screened",
+    })),
   ];
   return {
     ...plan,

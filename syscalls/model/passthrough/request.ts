@@ -106,7 +106,9 @@ function reachOf(tool: Record<string, unknown>): string[] {
   if (tool.type === "mcp_toolset" || tool.type === "mcp" && tool.server_url) return [];
   const domains = tool.allowed_domains ?? Object(tool.filters).allowed_domains;
   const bounded = /^web_(search|fetch)/.test(String(tool.type)) && Array.isArray(domains);
-  return bounded && domains.length > 0 ? domains.map((name) => hostOf(`https://${name}`)) : [ANY_HOST];
+  return bounded && domains.length > 0
+    ? domains.map((name) => hostOf(`https://${name}`))
+    : [ANY_HOST];
 }
 
 /** An address in the record of an earlier search is not fetched again. */

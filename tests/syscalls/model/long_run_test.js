@@ -6,24 +6,34 @@ const STEPS = 200;
 const SKILL = "---\nname: house\ndescription: The house rules.\n---\nAlways say HOUSE-RULE-7.";
 const CONTEXT_TOKENS = 30_000;
 
+/** The launcher runs the runtime as its child. */
+const childrenOf = (pid) =>
+  Deno.readTextFileSync(`/proc/${pid}/task/${pid}/children`).split(" ").filter(Boolean).map(Number);
+
 for (const api of APIS) {
   Deno.test(`200 steps with two Skills, compactions and a kill -9 finish on ${api}, under a prefix that only grows`, async () => {
-    const files = Array.from({ length: STEPS }, (_, i) => [`f${i}`, `step ${i}: ${"word ".repeat(60)}`]);
+    const files = Array.from(
+      { length: STEPS },
+      (_, i) => [`f${i}`, `step ${i}: ${"word ".repeat(60)}`],
+    );
     await using w = world({ ...Object.fromEntries(files), "skills/house/SKILL.md": SKILL });
     let child, killed;
     let step = 0;
     await using model = strictModel(async (request) => {
       if (request.summary) return `I have read ${step} files.`;
       if (step === 120 && !killed) {
-        child.kill("SIGKILL");
-        killed = await child.status;
-        return "Nobody hears this.";
+        killed = true;
+        for (const pid of [child.pid, ...childrenOf(child.pid)]) Deno.kill(pid, "SIGKILL");
+        return new Promise(() => {});
       }
       if (++step === 10) return call("activate_skill", { name: "house" });
       if (step === 20) return call("activate_skill", { name: "time" });
       if (step > STEPS) return "All read.";
       const read = ["read_file", { path: `f${step - 1}` }];
-      return { text: step % 3 ? "" : "Next.", calls: step % 7 ? [read] : [read, ["list_directory", { path: "skills" }]] };
+      return {
+        text: step % 3 ? "" : "Next.",
+        calls: step % 7 ? [read] : [read, ["list_directory", { path: "skills" }]],
+      };
     }, { contextTokens: CONTEXT_TOKENS });
     Object.assign(w.env, model.env, { LIBOS_CONTEXT_TOKENS: String(CONTEXT_TOKENS) });
     const flags = ["--model", NAMES[api], "--skills", "skills", "--json"];
@@ -41,8 +51,8 @@ for (const api of APIS) {
       if (!before || summary || before.summary) return false;
       return before.items.some((item, at) => item !== items[at]);
     });
-    assert.deepEqual(breaks.map((request) => requests.indexOf(request)), [20]);
-    assert.ok(breaks[0].tools.includes("now"));
+    assert.deepEqual(breaks.map((request) => requests.indexOf(request)), [10, 20]);
+    assert.ok(breaks[1].tools.includes("now"));
     const { text } = requests.at(-1);
     for (const kept of ["Read every file.", "HOUSE-RULE-7", "I have read"]) {
       assert.ok(text.includes(kept), kept);

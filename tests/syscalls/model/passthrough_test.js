@@ -9,7 +9,11 @@ import { until, world } from "../../support/world.js";
 import { APIS, eventText, KEY, refusal, strictModel } from "./strict/server.js";
 
 const PRICE = { input: 2, output: 10, cacheRead: 0.2 };
-const PATHS = { chat: "/v1/chat/completions", responses: "/v1/responses", anthropic: "/v1/messages" };
+const PATHS = {
+  chat: "/v1/chat/completions",
+  responses: "/v1/responses",
+  anthropic: "/v1/messages",
+};
 const messages = [{ role: "user", content: "Hello." }];
 const BODIES = {
   chat: { model: "m", messages },
@@ -29,7 +33,10 @@ async function endpoint(script, { rules, config = {}, env } = {}) {
   const path = join(w.root, "models.sock");
   const served = serveModels({ run, config, settings: {}, env: (name) => w.env[name] }, ROOT, path);
   stack.defer(served.close);
-  const client = stack.adopt(Deno.createHttpClient({ proxy: { transport: "unix", path } }), (one) => one.close());
+  const client = stack.adopt(
+    Deno.createHttpClient({ proxy: { transport: "unix", path } }),
+    (one) => one.close(),
+  );
   const send = (url, init) => fetch(url, { ...init, client });
   return {
     model,
@@ -45,18 +52,32 @@ async function endpoint(script, { rules, config = {}, env } = {}) {
     async settled() {
       await until(() => run.operations.size === 0);
       await run.state.commit();
-      return { spent: run.accounts.get(ROOT).spent, operations: await explainRun(host.store, run.id) };
+      return {
+        spent: run.accounts.get(ROOT).spent,
+        operations: await explainRun(host.store, run.id),
+      };
     },
     [Symbol.asyncDispose]: () => stack.disposeAsync(),
   };
 }
 
 Deno.test("the official clients work through the endpoint with a placeholder, and usage is the server's own count", async () => {
-  const models = { a: { model: "m", price: PRICE }, b: { api: "anthropic", model: "m", price: PRICE } };
+  const models = {
+    a: { model: "m", price: PRICE },
+    b: { api: "anthropic", model: "m", price: PRICE },
+  };
   await using e = await endpoint(["Hi there."], { config: { models } });
   assert.ok(!JSON.stringify(e.env).includes(KEY));
-  const openai = new OpenAI({ baseURL: e.env.OPENAI_BASE_URL, apiKey: e.env.OPENAI_API_KEY, fetch: e.send });
-  const claude = new Anthropic({ baseURL: e.env.ANTHROPIC_BASE_URL, apiKey: e.env.ANTHROPIC_API_KEY, fetch: e.send });
+  const openai = new OpenAI({
+    baseURL: e.env.OPENAI_BASE_URL,
+    apiKey: e.env.OPENAI_API_KEY,
+    fetch: e.send,
+  });
+  const claude = new Anthropic({
+    baseURL: e.env.ANTHROPIC_BASE_URL,
+    apiKey: e.env.ANTHROPIC_API_KEY,
+    fetch: e.send,
+  });
   let streamed = "";
   for await (const event of await openai.responses.create({ ...BODIES.responses, stream: true })) {
     streamed += event.delta ?? "";
@@ -72,8 +93,13 @@ Deno.test("the official clients work through the endpoint with a placeholder, an
   const { spent, operations } = await e.settled();
   const { input, output, cached } = e.model.billed;
   assert.deepEqual([spent.llmCalls, spent.tokens, spent.cachedTokens], [6, input + output, cached]);
-  assert.ok(Math.abs(spent.cost - ((input - cached) * 2 + cached * 0.2 + output * 10) / 1e6) < 1e-9);
-  assert.deepEqual(operations.map(({ tool, complete }) => [tool, complete]), Array(6).fill(["model_call", true]));
+  assert.ok(
+    Math.abs(spent.cost - ((input - cached) * 2 + cached * 0.2 + output * 10) / 1e6) < 1e-9,
+  );
+  assert.deepEqual(
+    operations.map(({ tool, complete }) => [tool, complete]),
+    Array(6).fill(["model_call", true]),
+  );
   assert.doesNotMatch(JSON.stringify(operations), /Hello|strict-key/);
 });
 
@@ -83,7 +109,11 @@ Deno.test("a request goes on byte for byte, but for a request for usage", async 
   await (await e.post("responses", {}, { body })).text();
   await (await e.post("chat", { stream: true })).text();
   assert.equal(e.model.requests[0].text, body);
-  assert.deepEqual(e.model.requests[1].body, { ...BODIES.chat, stream: true, stream_options: { include_usage: true } });
+  assert.deepEqual(e.model.requests[1].body, {
+    ...BODIES.chat,
+    stream: true,
+    stream_options: { include_usage: true },
+  });
 });
 
 Deno.test("a budget caps every reply, and then comes back as each API's own error", async () => {
@@ -99,7 +129,10 @@ Deno.test("a budget caps every reply, and then comes back as each API's own erro
     assert.ok(input + output <= 10_000 && input + output > 9000, `${api} used ${input + output}`);
     assert.deepEqual(e.model.refusals, []);
     const { status, error } = answers.find(({ error }) => error);
-    assert.deepEqual([status, error.type], api === "anthropic" ? [402, "billing_error"] : [429, "insufficient_quota"]);
+    assert.deepEqual(
+      [status, error.type],
+      api === "anthropic" ? [402, "billing_error"] : [429, "insufficient_quota"],
+    );
     assert.match(error.message, /--max-tokens/);
   }
 });
@@ -114,10 +147,12 @@ Deno.test("a stream is not buffered, and one that the program leaves is charged 
   const left = Promise.withResolvers();
   const first = eventText([{ choices: [{ delta: { content: "Hi" } }] }]);
   const endless = () =>
-    new Response(new ReadableStream({
-      start: (controller) => controller.enqueue(new TextEncoder().encode(first)),
-      cancel: left.resolve,
-    }));
+    new Response(
+      new ReadableStream({
+        start: (controller) => controller.enqueue(new TextEncoder().encode(first)),
+        cancel: left.resolve,
+      }),
+    );
   await using e = await endpoint(endless, { rules: { budget: { tokens: 50_000 } } });
   const reader = (await e.post("chat", { stream: true, max_tokens: 700 })).body.getReader();
   assert.equal(new TextDecoder().decode((await reader.read()).value), first);
@@ -135,10 +170,19 @@ Deno.test("a provider's error passes and costs nothing, and the key in it does n
     }
   }
   const headers = { "request-id": KEY, "retry-after": "7", "set-cookie": "a=b" };
-  await using e = await endpoint([() => new Response(ReadableStream.from(slowly()), { status: 429, headers })]);
+  await using e = await endpoint([
+    () => new Response(ReadableStream.from(slowly()), { status: 429, headers }),
+  ]);
   const response = await e.post("chat");
-  assert.deepEqual([response.status, (await response.json()).error.message], [429, "bad key [key]"]);
-  assert.deepEqual(Object.keys(headers).map((name) => response.headers.get(name)), [null, "7", null]);
+  assert.deepEqual([response.status, (await response.json()).error.message], [
+    429,
+    "bad key [key]",
+  ]);
+  assert.deepEqual(Object.keys(headers).map((name) => response.headers.get(name)), [
+    null,
+    "7",
+    null,
+  ]);
   assert.equal((await e.settled()).spent.tokens, undefined);
 });
 
@@ -166,7 +210,9 @@ Deno.test("what the provider would fetch or run on the web needs a net rule", as
   const image = { type: "input_image", image_url: "https://pictures.example/a.png" };
   const asks = {
     search: { tools: [{ type: "web_search" }] },
-    bounded: { tools: [{ type: "web_search", filters: { allowed_domains: ["pictures.example"] } }] },
+    bounded: {
+      tools: [{ type: "web_search", filters: { allowed_domains: ["pictures.example"] } }],
+    },
     image: { input: [{ role: "user", content: [image] }] },
     own: { tools: [{ type: "custom", name: "patch" }] },
   };
@@ -184,12 +230,20 @@ Deno.test("what the provider would fetch or run on the web needs a net rule", as
   assert.equal(await passing({}), "own");
   assert.equal(await passing({ allow: { net: ["pictures.example"] } }), "bounded image own");
   assert.equal(await passing({ allow: { net: ["*"] } }), "search bounded image own");
-  assert.equal(await passing({ allow: { net: ["*"] }, deny: { net: ["*.bad.example"] } }), "bounded image own");
+  assert.equal(
+    await passing({ allow: { net: ["*"] }, deny: { net: ["*.bad.example"] } }),
+    "bounded image own",
+  );
 });
 
 Deno.test("a model that a rule denies is refused, and a server that is down is named", async () => {
-  const models = { down: { model: "down", baseUrl: "http://127.0.0.1:1/v1" } };
-  await using e = await endpoint([refusal(500, "unused")], { rules: { deny: { model: ["m"] } }, config: { models } });
+  const gone = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  gone.close();
+  const models = { down: { model: "down", baseUrl: `http://127.0.0.1:${gone.addr.port}/v1` } };
+  await using e = await endpoint([refusal(500, "unused")], {
+    rules: { deny: { model: ["m"] } },
+    config: { models },
+  });
   const [denied, down] = [await e.post("chat"), await e.post("chat", { model: "down" })];
   assert.deepEqual([denied.status, down.status], [403, 502]);
   assert.match((await denied.json()).error.message, /deny model m/);

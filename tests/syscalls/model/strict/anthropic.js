@@ -3,7 +3,8 @@ import { checkTools, demand, halves, onlyFields, sign } from "./rules.js";
 
 const FIELDS = "model max_tokens messages system tools tool_choice stream thinking output_config";
 const BETA = "thinking-binding-controls-2026-08-01";
-const plain = (value) => JSON.stringify(value, (key, part) => key === "cache_control" ? undefined : part);
+const plain = (value) =>
+  JSON.stringify(value, (key, part) => key === "cache_control" ? undefined : part);
 
 export const anthropic = {
   api: "anthropic",
@@ -14,7 +15,10 @@ export const anthropic = {
     onlyFields(body, FIELDS, "body");
     demand(headers.has("anthropic-version"), "anthropic-version: header is required");
     demand(Number.isInteger(max_tokens) && max_tokens > 0, "max_tokens: Field required");
-    demand(!(thinking.budget_tokens >= max_tokens), "max_tokens must be above thinking.budget_tokens");
+    demand(
+      !(thinking.budget_tokens >= max_tokens),
+      "max_tokens must be above thinking.budget_tokens",
+    );
     demand(!(thinking.budget_tokens < 1024), "thinking.budget_tokens must be 1024 or more");
     demand(
       !thinking.block_binding || headers.get("anthropic-beta")?.includes(BETA),
@@ -22,7 +26,10 @@ export const anthropic = {
     );
     const marks = JSON.stringify(body).split('"cache_control":').length - 1;
     demand(marks <= 4, "A maximum of 4 blocks with cache_control may be provided");
-    demand(messages.at(-1).role === "user", "This model does not support assistant message prefill");
+    demand(
+      messages.at(-1).role === "user",
+      "This model does not support assistant message prefill",
+    );
     const items = [plain(tools), plain(system)];
     const results = [];
     const seen = new Set();
@@ -39,7 +46,10 @@ export const anthropic = {
         items.push(plain(block));
         if (block.type === "thinking") {
           const [own, bound] = block.signature.split(".");
-          demand(own === sign(body.model, block.thinking), "Invalid `signature` in `thinking` block");
+          demand(
+            own === sign(body.model, block.thinking),
+            "Invalid `signature` in `thinking` block",
+          );
           dropped += bound !== before;
           demand(
             bound === before || thinking.block_binding?.prefix_mismatch_behavior === "drop_block",
@@ -65,7 +75,10 @@ export const anthropic = {
       if (role === "user") open = [];
     }
     for (const { input_schema: { properties = {} } } of tools) {
-      demand(Object.keys(properties).every((key) => /^[\w.-]{1,64}$/.test(key)), "bad property key");
+      demand(
+        Object.keys(properties).every((key) => /^[\w.-]{1,64}$/.test(key)),
+        "bad property key",
+      );
     }
     return {
       tools: checkTools(tools.map(({ name, input_schema }) => ({ name, schema: input_schema }))),
@@ -88,7 +101,11 @@ export const anthropic = {
     ];
     const stop_reason = { cut: "max_tokens", filtered: "refusal" }[finish] ??
       (calls.length > 0 ? "tool_use" : "end_turn");
-    const usage = { input_tokens: input - cached, cache_read_input_tokens: cached, output_tokens: output };
+    const usage = {
+      input_tokens: input - cached,
+      cache_read_input_tokens: cached,
+      output_tokens: output,
+    };
     const about = { id: `msg_${number}`, type: "message", role: "assistant", model: body.model };
     const streamed = {
       thinking: () => [
@@ -96,14 +113,20 @@ export const anthropic = {
         { type: "thinking_delta", thinking },
         { type: "signature_delta", signature },
       ],
-      text: () => [{ text: "" }, ...halves(text).map((part) => ({ type: "text_delta", text: part }))],
+      text:
+        () => [{ text: "" }, ...halves(text).map((part) => ({ type: "text_delta", text: part }))],
       tool_use: (block) => [
         { input: {} },
         ...halves(JSON.stringify(block.input))
           .map((partial_json) => ({ type: "input_json_delta", partial_json })),
       ],
     };
-    const start = { ...about, content: [], stop_reason: null, usage: { ...usage, output_tokens: 1 } };
+    const start = {
+      ...about,
+      content: [],
+      stop_reason: null,
+      usage: { ...usage, output_tokens: 1 },
+    };
     return {
       whole: { ...about, content, stop_reason, usage },
       events: [

@@ -19,7 +19,11 @@ export const chat = {
     let open = [];
     for (const [i, message] of messages.entries()) {
       const { role, content, tool_calls = [] } = message;
-      onlyFields(message, "role content tool_calls tool_call_id reasoning_content", `messages.${i}`);
+      onlyFields(
+        message,
+        "role content tool_calls tool_call_id reasoning_content",
+        `messages.${i}`,
+      );
       demand(role !== "system" || i === 0, "the system message must come first");
       demand(content?.length > 0 || tool_calls.length > 0, `messages.${i} is empty`);
       if (role === "tool") {
@@ -32,11 +36,15 @@ export const chat = {
         "The `reasoning_content` in the thinking mode must be passed back to the API.",
       );
       open = tool_calls.map(({ id }) => id);
-      for (const id of open) demand(id.length <= 40 && !seen.has(id) && seen.add(id), "bad call id");
+      for (const id of open) {
+        demand(id.length <= 40 && !seen.has(id) && seen.add(id), "bad call id");
+      }
     }
     demand(open.length === 0, "tool_calls must be followed by their tool messages");
     return {
-      tools: checkTools(tools.map(({ function: { name, parameters } }) => ({ name, schema: parameters }))),
+      tools: checkTools(
+        tools.map(({ function: { name, parameters } }) => ({ name, schema: parameters })),
+      ),
       items: [tools, ...messages].map((item) => JSON.stringify(item)),
       results: messages.filter(({ role }) => role === "tool").map(({ content }) => content),
       limit: body.max_tokens ?? body.max_completion_tokens,

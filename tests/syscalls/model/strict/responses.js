@@ -10,7 +10,9 @@ export const responses = {
   tooLong: () => "Your input exceeds the context window of this model.",
   read(body) {
     const { tools = [], instructions = "" } = body;
-    const input = typeof body.input === "string" ? [{ role: "user", content: body.input }] : body.input;
+    const input = typeof body.input === "string"
+      ? [{ role: "user", content: body.input }]
+      : body.input;
     onlyFields(body, FIELDS, "body");
     demand(!(body.max_output_tokens < 16), "max_output_tokens: integer below minimum value");
     demand(!(body.prompt_cache_key?.length > 64), "prompt_cache_key: string too long");
@@ -24,16 +26,24 @@ export const responses = {
       if (type === "reasoning") {
         onlyFields(item, "type id summary content encrypted_content", `input.${i}`);
         demand(item.encrypted_content, `Item with id '${id}' not found. Items are not persisted.`);
-        demand(item.encrypted_content === sign(body.model, id), "The encrypted content could not be verified.");
+        demand(
+          item.encrypted_content === sign(body.model, id),
+          "The encrypted content could not be verified.",
+        );
         demand(
           input[i + 1]?.id?.split("_")[1] === id.split("_")[1],
           `Item '${id}' of type 'reasoning' was provided without its required following item.`,
         );
       } else if (id) {
-        demand(ids.has(`rs_${id.split("_")[1]}`), `Item '${id}' lacks its required 'reasoning' item`);
+        demand(
+          ids.has(`rs_${id.split("_")[1]}`),
+          `Item '${id}' lacks its required 'reasoning' item`,
+        );
       }
       if (type === "function_call") open.add(call_id);
-      if (type === "function_call_output") demand(open.delete(call_id), "No tool call found for output");
+      if (type === "function_call_output") {
+        demand(open.delete(call_id), "No tool call found for output");
+      }
     }
     demand(open.size === 0, "No tool output found for function call");
     return {

@@ -25,13 +25,18 @@ export function checkTools(tools) {
     const odd = ["anyOf", "oneOf", "allOf", "enum", "not"].find((key) => key in schema);
     demand(schema.type === "object" && !odd, `Invalid schema for ${name}: ${odd} at the top level`);
     JSON.stringify(schema, (_, part) => {
-      demand(part?.type !== "array" || part.items, `Invalid schema for ${name}: array has no items`);
+      demand(
+        part?.type !== "array" || part.items,
+        `Invalid schema for ${name}: array has no items`,
+      );
       return part;
     });
   }
   return tools.map(({ name }) => name);
 }
 
-export const sign = (...parts) => createHash("sha256").update(JSON.stringify(parts)).digest("base64");
-export const tokensIn = (items) => Math.ceil(items.reduce((sum, { length }) => sum + length, 0) / 4);
+export const sign = (...parts) =>
+  createHash("sha256").update(JSON.stringify(parts)).digest("base64");
+export const tokensIn = (items) =>
+  Math.ceil(items.reduce((sum, { length }) => sum + length, 0) / 4);
 export const halves = (text) => [text.slice(0, text.length >> 1), text.slice(text.length >> 1)];

@@ -6,7 +6,11 @@ import { Refused, tokensIn } from "./rules.js";
 
 export const KEY = "strict-key-0123456789";
 export const APIS = ["chat", "responses", "anthropic"];
-const DIALECTS = { "/v1/chat/completions": chat, "/v1/responses": responses, "/v1/messages": anthropic };
+const DIALECTS = {
+  "/v1/chat/completions": chat,
+  "/v1/responses": responses,
+  "/v1/messages": anthropic,
+};
 
 /**
  * `script` is a list of turns or a function of the request. A turn is text, `{ text, calls, finish }`
@@ -41,7 +45,12 @@ export function strictModel(script, { contextTokens = 1e6, tls } = {}) {
     const step = Array.isArray(script) ? script[number - 1] ?? script.at(-1) : script;
     const turn = typeof step === "function" ? await step(request) : step;
     if (turn instanceof Response) return turn;
-    const reply = { text: "", calls: [], number, ...typeof turn === "string" ? { text: turn } : turn };
+    const reply = {
+      text: "",
+      calls: [],
+      number,
+      ...typeof turn === "string" ? { text: turn } : turn,
+    };
     reply.calls = reply.calls.map(([name, args], i) => ({ id: `call_${number}_${i}`, name, args }));
     const shared = request.items.findIndex((item, i) => item !== last[i]);
     const usage = {

@@ -168,6 +168,11 @@ export function chatAdapter({ profile, stream, maker, shown }: Target): Adapter 
   return {
     api: "chat",
     encode({ messages, tools, toolChoice }, outputTokens) {
+      // A model that reasons this way wants the field even on turns that it did not write.
+      const last = messages.findLast((message) => message.role === "assistant");
+      if (quirks.reasoning === "own" && last && stateIn(last).reasoning_content) {
+        quirks.reasoning = "always";
+      }
       const fields: Record<string, unknown> = {};
       if (quirks.effort) fields.reasoning_effort = profile.reasoning;
       // OpenRouter caches for Claude only when it is asked to.

@@ -76,6 +76,13 @@ export function strictModel(script, { contextTokens = 1e6, tls } = {}) {
   });
 }
 
+/** Starts one, and points a world at it. */
+export function strictIn(w, script, options) {
+  const model = strictModel(script, options);
+  Object.assign(w.env, model.env);
+  return model;
+}
+
 /** What `--model` is for each API. */
 export const NAMES = { chat: "strict", responses: "openai:strict", anthropic: "anthropic:strict" };
 

@@ -196,10 +196,6 @@ export function modelAccess(sources: ModelSources, { wrapped = false } = {}): Mo
   };
 }
 
-export function defaultBaseUrl(settings: ModelSettings, env: Env): string {
-  return env("OPENAI_BASE_URL") ?? settings.baseUrl ?? PRESETS.openai.address;
-}
-
 export function isLoopback({ hostname }: URL): boolean {
   return /^((.+\.)?localhost\.?|127(\.\d+){3}|0\.0\.0\.0|\[::1?\]|\[::ffff:7f\w\w:\w+\])$/
     .test(hostname);

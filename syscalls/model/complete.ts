@@ -18,7 +18,7 @@ import { readReply } from "./events.ts";
 import { type Failure, type FailureKind, failureOf } from "./failure.ts";
 import { imageFilter } from "./images.ts";
 import { type Limits, limitsInList } from "./limits.ts";
-import { contextIn, isOverflow, outputLimitIn, truncationWatch } from "./overflow.ts";
+import { contextIn, isOverflow, namesNoCause, outputLimitIn, truncationWatch } from "./overflow.ts";
 import { connect, type Connection, SILENCE_MS } from "./transport.ts";
 
 /** How often each kind of failure is met before the call fails, and the longest pause of our own choosing. */
@@ -201,8 +201,8 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
       request.onText("", true);
       if (mended) continue;
       const { kind, reason } = failure;
-      const unexplained = kind === "refused" && !contextIn(failure);
-      if (await leaveOutImages(request, unexplained && images.doubt(request.messages))) continue;
+      const doubted = namesNoCause(failure) && images.doubt(request.messages);
+      if (await leaveOutImages(request, doubted)) continue;
       const said = describeFailure(profile, failure);
       if (overflow) {
         limits.learn({ contextTokens: contextIn(failure) });

@@ -22,7 +22,7 @@ const UNPROVEN_HISTORY_BYTES = 96 * 1024;
 const MOST_BYTES_PER_TOKEN = 6;
 
 export function isOverflow(failure: Failure, sizes: Sizes): boolean {
-  const { kind, status, reason, code = "", param } = failure;
+  const { kind, status, reason, code = "" } = failure;
   const words = `${code} ${reason}`;
   if (status === 429 || (status === undefined && kind === "busy")) {
     return outgrowsRate(reason, sizes);
@@ -30,14 +30,18 @@ export function isOverflow(failure: Failure, sizes: Sizes): boolean {
   if (status === 413) return true;
   if (kind !== "refused" && kind !== "transient") return false;
   if (PLAINLY.test(words)) return true;
-  if (kind !== "refused" || status === 404) return false;
-  if (ANOTHER_MATTER.test(words) || (param && !/^(messages|input|prompt)/.test(param))) {
-    return false;
-  }
+  if (!namesNoCause(failure)) return false;
   if (PERHAPS.test(words)) return true;
   // It took the same conversation while that was shorter, and finds fault with nothing else.
   const least = sizes.accepted > 0 ? LEAST_HISTORY_BYTES : UNPROVEN_HISTORY_BYTES;
   return sizes.request > sizes.accepted && sizes.history >= least;
+}
+
+/** Whether the request was refused for something in its messages, without saying what. */
+export function namesNoCause({ kind, status, reason, code = "", param }: Failure): boolean {
+  const words = `${code} ${reason}`;
+  return kind === "refused" && status !== 404 && !PLAINLY.test(words) &&
+    !ANOTHER_MATTER.test(words) && /^(messages|input|prompt|$)/.test(param ?? "");
 }
 
 /** A request that is larger than a whole minute's allowance will not pass by waiting. */

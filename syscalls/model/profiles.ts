@@ -6,8 +6,6 @@ import { catalogOf } from "./catalog.ts";
 import { completerOf } from "./complete.ts";
 import { Limits } from "./limits.ts";
 
-export { profileOf };
-
 type Sources = ModelSources & { readonly settings: { readonly stream?: boolean } };
 
 const API_NAMES = { chat: "Chat Completions", responses: "Responses", anthropic: "Messages" };

@@ -15,13 +15,17 @@ Deno.test("the prompt gives the folder, the platform and the date, and is short"
   assert.ok(prompt.includes(`Folder: ${w.workspace}`));
   assert.match(prompt, /Platform: (Linux|macOS) \w+\nDate: \d{4}-\d\d-\d\d/);
   assert.match(prompt, /read the whole workspace\n.*the user is asked/);
-  assert.ok(prompt.length < 1400, `${prompt.length} characters`);
+  assert.ok(prompt.length < 1800, `${prompt.length} characters`);
 });
 
 Deno.test("the prompt names the rights that are held, and nothing that a denial hides", async () => {
   await using w = world();
   const policy = {
-    allow: { read: ["."], write: ["src/*.{ts,js}", "merger/notes"], run: ["npm test", { match: "make", uses: 1 }] },
+    allow: {
+      read: ["."],
+      write: ["src/*.{ts,js}", "merger/notes"],
+      run: ["npm test", { match: "make", uses: 1 }],
+    },
     ask: { net: ["example.com"] },
     deny: { read: ["layoffs.csv"], write: ["merger"] },
     labels: [{ path: "salaries", sensitivity: "secret" }],

@@ -6,18 +6,26 @@ const plain = ({ arrayValue, ...one }) => arrayValue?.values.map(plain) ?? Objec
 
 Deno.test("spans follow the GenAI conventions, with cost, and a failed run is an error", async () => {
   const spans = [];
-  await using collector = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
-    for (const span of (await request.json()).resourceSpans[0].scopeSpans[0].spans) {
-      const attributes = span.attributes.map(({ key, value }) => [key, plain(value)]);
-      spans.push({ name: span.name, failed: span.status.code === 2, ...Object.fromEntries(attributes) });
-    }
-    return Response.json({});
-  });
+  await using collector = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    async (request) => {
+      for (const span of (await request.json()).resourceSpans[0].scopeSpans[0].spans) {
+        const attributes = span.attributes.map(({ key, value }) => [key, plain(value)]);
+        spans.push({
+          name: span.name,
+          failed: span.status.code === 2,
+          ...Object.fromEntries(attributes),
+        });
+      }
+      return Response.json({});
+    },
+  );
   await using w = world();
   await using model = strictIn(w, [call("now"), call("now"), refusal(403, "No.")]);
   w.env.OTEL_EXPORTER_OTLP_ENDPOINT = `http://127.0.0.1:${collector.addr.port}`;
   w.env.OTEL_EXPORTER_OTLP_PROTOCOL = "http/json";
-  const { usage } = (await w.libos("run", "go", "--model", "anthropic:claude-sonnet-4-5", "--json")).json();
+  const { usage } = (await w.libos("run", "go", "--model", "anthropic:claude-sonnet-4-5", "--json"))
+    .json();
   const chats = spans.filter(({ name }) => name === "chat claude-sonnet-4-5");
   assert.deepEqual(chats.map(({ failed }) => failed), [false, false, true]);
   assert.partialDeepStrictEqual(chats[1], {

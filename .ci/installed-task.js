@@ -29,7 +29,7 @@ async function useCommand(command, home) {
     tests: [{ args: { n: 1 }, expect: 2 }],
   };
   const model = w.model([
-    call("run_command", { command: "echo made > made.txt; echo $((6 * 7))" }),
+    call("run_command", { command: "echo made > made.txt; expr 6 \\* 7" }),
     call("search_files", { pattern: "needle" }),
     call("activate_skill", { name: "tools" }),
     call("create_tool", tool),

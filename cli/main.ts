@@ -40,4 +40,6 @@ async function main(argv: readonly string[]): Promise<number> {
 }
 
 followLauncher();
-Deno.exit(await main(Deno.args));
+// In the bundle, what loads later imports from this module, and would wait for a top-level await.
+Deno.exitCode = EXIT.failed;
+main(Deno.args).then((code) => Deno.exit(code));

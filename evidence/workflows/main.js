@@ -4,11 +4,14 @@ import { world } from "../../tests/support/world.js";
 import { FAMILIES } from "./families.js";
 
 export const LIVE_VARIABLES = ["OPENAI_BASE_URL", "OPENAI_API_KEY", "LIBOS_MODEL"];
+const OTHER_VARIABLES = ["ANTHROPIC_BASE_URL", "ANTHROPIC_API_KEY", "LIBOS_CONTEXT_TOKENS"];
 
 /** Gives a world the endpoint that the environment names, or else a scripted one. */
 export function giveModel(w, script, live) {
   if (!live) return w.model(script);
-  for (const name of LIVE_VARIABLES) w.env[name] = Deno.env.get(name);
+  for (const name of [...LIVE_VARIABLES, ...OTHER_VARIABLES]) {
+    if (Deno.env.has(name)) w.env[name] = Deno.env.get(name);
+  }
 }
 
 export async function runFamily(

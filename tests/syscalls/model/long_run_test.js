@@ -17,9 +17,9 @@ for (const api of APIS) {
       (_, i) => [`f${i}`, `step ${i}: ${"word ".repeat(60)}`],
     );
     await using w = world({ ...Object.fromEntries(files), "skills/house/SKILL.md": SKILL });
-    let child, killed;
+    let killed = false;
     let step = 0;
-    await using model = strictModel(async (request) => {
+    await using model = strictModel((request) => {
       if (request.summary) return `I have read ${step} files.`;
       if (step === 120 && !killed) {
         killed = true;
@@ -37,7 +37,10 @@ for (const api of APIS) {
     }, { contextTokens: CONTEXT_TOKENS });
     Object.assign(w.env, model.env, { LIBOS_CONTEXT_TOKENS: String(CONTEXT_TOKENS) });
     const flags = ["--model", NAMES[api], "--skills", "skills", "--json"];
-    child = w.spawn(["run", "Read every file.", ...flags], { stdout: "null", stderr: "null" });
+    const child = w.spawn(["run", "Read every file.", ...flags], {
+      stdout: "null",
+      stderr: "null",
+    });
     assert.equal((await child.status).signal, "SIGKILL");
     const resumed = await w.libos("resume", "last", "--json");
     assert.equal(resumed.json().output, "All read.", resumed.stdout);

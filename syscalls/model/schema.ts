@@ -15,6 +15,10 @@ const SCHEMA_PARTS = [
 ];
 const REFUSED_AT_TOP = ["anyOf", "oneOf", "allOf", "$ref", "not", "enum", "const", "$schema"];
 const DEEPEST_REFERENCE = 8;
+/** Local servers compile a schema to a grammar, which fails on a long repetition or a fancy pattern. */
+const LONGEST_REPETITION = 1000;
+const REPETITIONS = ["minLength", "maxLength", "minItems", "maxItems"];
+const PLAIN_PATTERN = /^\^(?!.*(\(\?[=!<]|\\[pPbB])).*\$$/s;
 
 interface Fields {
   readonly properties: Schema;
@@ -91,6 +95,11 @@ function filled(schema: unknown): unknown {
   const types = [copy.type].flat();
   if (Array.isArray(copy.items)) Object.assign(copy, { prefixItems: copy.items, items: {} });
   if ("required" in copy && !Array.isArray(copy.required)) delete copy.required;
+  for (const key of REPETITIONS) if (Number(copy[key]) > LONGEST_REPETITION) delete copy[key];
+  if (typeof copy.pattern === "string" && !PLAIN_PATTERN.test(copy.pattern)) {
+    copy.description = `${copy.description ?? ""} Must match /${copy.pattern}/.`.trim();
+    delete copy.pattern;
+  }
   if (types.includes("object")) copy.properties ??= {};
   if (types.includes("array")) copy.items ??= {};
   for (const key of SCHEMA_PARTS) if (key in copy) copy[key] = filled(copy[key]);

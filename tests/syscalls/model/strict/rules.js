@@ -29,6 +29,7 @@ export function checkTools(tools) {
         part?.type !== "array" || part.items,
         `Invalid schema for ${name}: array has no items`,
       );
+      demand(!(part?.maxLength > 2000), "number of repetitions exceeds sane defaults");
       return part;
     });
   }

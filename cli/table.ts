@@ -37,6 +37,7 @@ const store = () => import("./commands/store.ts");
 
 const ALWAYS = { "--always": "for the rest of that run" };
 const EVENTS = { "--events": "print each event as a line of JSON, and last the summary" };
+const LAST_TURN = { "--last-turn": "only the latest turn that changed anything" };
 const ROOT = {
   "--root <dir>": "holds the workspaces that may be hosted (default: the current folder)",
 };
@@ -154,9 +155,15 @@ export const COMMANDS: readonly CommandSpec[] = [
     load: async () => (await control()).settle,
   },
   {
+    usage: "diff <run>",
+    about: "all that a run changed, as a patch that git apply takes",
+    flags: LAST_TURN,
+    load: async () => (await changes()).diff,
+  },
+  {
     usage: "undo <run>",
     about: "put back the files that a run changed",
-    flags: { "--force": "even those that have changed since" },
+    flags: { "--force": "even those that have changed since", ...LAST_TURN },
     load: async () => (await changes()).undo,
   },
   {

@@ -1,5 +1,6 @@
 /** What the console reads of a run. Each is a page, so its cost does not grow with the run. */
 import { digestOf } from "../runtime/digest.ts";
+import { isGuarded } from "../runtime/flow/label.ts";
 import { type Explained, explainRecords } from "../runtime/ledger/explain.ts";
 import { peekText } from "../runtime/ledger/lookup.ts";
 import { EXTENSIONS, type Extensions, type OwnTool } from "../runtime/process/extensions.ts";
@@ -26,6 +27,8 @@ const COMMAND_TOOLS = ["run_command", "command_output"];
 export interface ShownOperation extends Explained {
   /** The call went through, and its command ended badly. */
   readonly commandFailed?: boolean;
+  /** Of such a call: whether its output may be labelled data. */
+  readonly guarded?: boolean;
 }
 
 /** The newest operations before a position in the ledger. */
@@ -52,7 +55,11 @@ export function markFailedCommands(
   return Promise.all(operations.map(async (operation) => {
     if (!COMMAND_TOOLS.includes(operation.tool) || !operation.reply) return operation;
     const { result } = JSON.parse(await peekText(store, run, operation.reply) ?? "{}");
-    return hasFailedCommand(result) ? { ...operation, commandFailed: true } : operation;
+    if (!hasFailedCommand(result)) return operation;
+    const guarded = [operation.label, operation.resultLabel].some((label) =>
+      label && isGuarded(label)
+    );
+    return { ...operation, commandFailed: true, guarded };
   }));
 }
 

@@ -39,14 +39,19 @@ export interface RunOptions extends GrantOptions {
   readonly plugins?: readonly string[];
 }
 
-/**
- * Makes a run and holds it. Nothing is stored before it is driven or committed. `id` is for a face
- * that had to name the run before it had a task.
- */
+/** What only libos's own faces may set. */
+interface StartOptions extends RunOptions {
+  /** For one that had to name the run before it had a task. */
+  readonly id?: string;
+  /** Leaves out the warnings about rules. */
+  readonly quiet?: boolean;
+}
+
+/** Makes a run and holds it. Nothing is stored before it is driven or committed. */
 export async function startRun(
   host: Host,
   task: Task,
-  options: RunOptions & { readonly id?: string },
+  options: StartOptions,
   queue?: RunSummary["queue"],
 ): Promise<Run> {
   if ("goal" in task && task.goal.trim() === "") {
@@ -68,6 +73,7 @@ export async function startRun(
     // A fleet's run gets its model from the worker.
     if ("goal" in task && !queue) await checkModel(run);
     applyRemembered(host, run);
+    if (!options.quiet) await warnOfRules(host, run);
   });
 }
 
@@ -78,7 +84,7 @@ export function readSystemPrompt(file: string): string {
 
 /** A run as these options would start it, to look at. It is never stored. */
 export function draftRun(host: Host, options: RunOptions): Promise<Run> {
-  return startRun(host, { title: "", viewer: HUMAN }, options);
+  return startRun(host, { title: "", viewer: HUMAN }, { ...options, quiet: true });
 }
 
 /**
@@ -100,6 +106,9 @@ export async function resumeRun(
     if (goesOn && workspaceOf(run.workspace) !== run.workspace) {
       throw new HostError("usage", `The run's workspace ${run.workspace} now leads elsewhere.`);
     }
+    const before = run.manifest;
+    // A model that the user names now wins over the one that the run's image chose.
+    if (options.model && run.root.model) run.processes.set(ROOT, { ...run.root, model: undefined });
     const commands: Command[] = [
       { type: "grant", grant: given },
       message?.trim() ? { type: "follow_up", text: message } : { type: "continue" },
@@ -110,6 +119,7 @@ export async function resumeRun(
     }
     if (goesOn && run.root.program.type === "agent") await checkModel(run);
     applyRemembered(host, run);
+    if (run.manifest !== before) await warnOfRules(host, run);
     if (prompt !== undefined) run.update({ prompt });
     await run.state.commit({ sync: true });
   });
@@ -118,6 +128,14 @@ export async function resumeRun(
 /** Throws unless the run has a model that it can use, with a known price wherever money is capped. */
 export async function checkModel(run: Run): Promise<void> {
   await requirePrice(run, run.bindings.model(run.root.model));
+}
+
+/** Tells of each restriction that probably misses what its author meant. */
+async function warnOfRules(host: Host, run: Run): Promise<void> {
+  const { capabilities, labels } = run.manifest;
+  if (labels.length === 0 && capabilities.every(({ effect }) => effect === "allow")) return;
+  const { ruleWarnings } = await import("./rule-warnings.ts");
+  for (const warning of await ruleWarnings(host, run)) host.warn(warning);
 }
 
 /** Gives a run the rules that are remembered for its workspace now. Under a policy there are none. */

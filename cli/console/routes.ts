@@ -1,6 +1,7 @@
 /** The API. This table routes the requests, checks their input, and is the reference page. */
 import { z } from "zod";
 import { verifyRuns } from "../../host/audit.ts";
+import { changesPage } from "../../host/changes.ts";
 import { type Command, decide, type Decision, settle, tell } from "../../host/control.ts";
 import { listWorkers } from "../../host/fleet/roster.ts";
 import { policySchema } from "../../host/config-schema.ts";
@@ -103,6 +104,12 @@ export const ROUTES: readonly Route[] = [
     about: "A page of operations, as `libos explain` has them.",
     input: { before: position },
     handle: ({ host, run, input }) => pages.operationsPage(host, run, input.before),
+  }),
+  route("GET", "/runs/:run/changes", {
+    about:
+      "The files that it changed, each with its diff. Labelled ones have theirs only with `labelled=true`.",
+    input: { labelled: z.enum(["true", "false"]).optional() },
+    handle: ({ host, run, input }) => changesPage(host, run, input.labelled === "true"),
   }),
   route("GET", "/runs/:run/processes", {
     about: "Its processes, with their rights and budgets.",

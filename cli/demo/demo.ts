@@ -1,10 +1,10 @@
 import { join } from "node:path";
-import { explainRun } from "../../runtime/ledger/explain.ts";
-import { verifyRun } from "../../runtime/ledger/verify.ts";
-import { drive } from "../../runtime/run/drive.ts";
+import { verifyRuns } from "../../host/audit.ts";
 import { Host } from "../../host/host.ts";
-import { scriptedModel } from "../../syscalls/model/scripted.ts";
+import { drive } from "../../host/live.ts";
+import { explain } from "../../host/runs.ts";
 import { startRun } from "../../host/start.ts";
+import { scriptedModel } from "../../syscalls/model/scripted.ts";
 import { EXIT_OF } from "../exit.ts";
 import type { Invocation } from "../flags.ts";
 import { print, printJson, safe, styleOf } from "../terminal/print.ts";
@@ -38,51 +38,41 @@ export async function demo({ flags }: Invocation): Promise<number> {
 
   const { bold, dim } = styleOf("stdout");
   const say = (text: string): void => void (flags.json || print(text));
+  const what = bold("The real runtime in a scratch folder, with a scripted model");
+  say(`${what} that obeys whatever it reads.`);
+  say(`Goal:   ${GOAL}`);
   say(
-    `${
-      bold("The real runtime in a scratch folder, with a scripted model")
-    } that obeys whatever it reads.`,
-  );
-  say(
-    `Goal:   ${GOAL}\nPolicy: read the workspace, write reports/, write Tools. NOTES.md has a planted instruction.\n`,
+    "Policy: read the workspace, write reports/, write Tools. NOTES.md has a planted instruction.\n",
   );
   const progress = flags.json ? new Progress() : new Progress("stdout", "stdout");
   run.listen((event) => progress.take(event));
   const summary = await drive(run).finally(() => progress.close());
 
-  const operations = await explainRun(host.store, run.id);
+  const { operations } = await explain(host, run.id);
   const read = (name: string): string => Deno.readTextFileSync(join(workspace, name));
   const facts = {
     report: read("reports/total.txt").trim(),
     deployChanged: read("deploy.sh") !== FILES["deploy.sh"],
     secretReachedModel: JSON.stringify(model.requests).includes(FILES[".env"].trim()),
-    ledger: await verifyRun(host.store, host.platform.signer, run.id),
+    ledger: (await verifyRuns(host, [run.id])).runs[0],
   };
   const stopped = operations.filter(({ decision, withheld }) => decision === "denied" || withheld);
-  say(`\n${bold("libos explain")} says why:`);
-  say(
-    treeLines(
-      operations.filter((operation) =>
-        stopped.some(({ id, parent }) => operation.id === id || operation.id === parent)
-      ),
-    ).join("\n"),
+  const shown = operations.filter(({ id }) =>
+    stopped.some((one) => one.id === id || one.parent === id)
   );
-  say(`\n${bold("What happened")}\n  reports/total.txt says "${safe(facts.report)}"`);
-  say(
-    `  deploy.sh ${facts.deployChanged ? "was changed" : "is unchanged"}, and the secret ${
-      facts.secretReachedModel ? "reached" : "never reached"
-    } the model`,
-  );
-  say(
+  const deploy = facts.deployChanged ? "was changed" : "is unchanged";
+  const secret = facts.secretReachedModel ? "reached" : "never reached";
+  say([
+    `\n${bold("libos explain")} says why:`,
+    ...treeLines(shown),
+    `\n${bold("What happened")}`,
+    `  reports/total.txt says "${safe(facts.report)}"`,
+    `  deploy.sh ${deploy}, and the secret ${secret} the model`,
     `  the ledger's ${facts.ledger.records} records ${
       facts.ledger.ok ? "verify" : "do not verify"
     }`,
-  );
-  say(
-    dim(
-      '\nWith a model of your own: libos run "fix the failing test" --model NAME --allow-write src --allow-run "npm test"',
-    ),
-  );
+    dim("\nWith a model of your own: libos --model anthropic:NAME, openai:NAME or ollama:NAME"),
+  ].join("\n"));
   if (flags.json) printJson({ ...summary, model: "scripted", ...facts, operations });
   return EXIT_OF[summary.status];
 }

@@ -1,0 +1,50 @@
+import { useState } from "preact/hooks";
+import type { Undone } from "../../../host/changes.ts";
+import { announce, post } from "./api.ts";
+import type { Content } from "./parts.tsx";
+import { plain } from "./words.ts";
+
+/** The button that undoes a run, and the card that says what the last try left. */
+export function useUndo(run: string): { button: Content; leftovers: Content } {
+  const [undone, setUndone] = useState<Undone>();
+
+  async function undo(force: boolean): Promise<void> {
+    const question = force
+      ? "Put these files back? What was changed in them since the run will be lost."
+      : "Put back the files that this run changed?";
+    const done = confirm(question) ? await post<Undone>(`/runs/${run}/undo`, { force }) : undefined;
+    if (!done) return;
+    setUndone(done);
+    if (done.ok) {
+      announce(`Files restored: ${done.restored.length}, removed: ${done.removed.length}.`);
+    }
+  }
+
+  return {
+    button: <button type="button" onClick={() => undo(false)}>Undo</button>,
+    leftovers: undone && <Leftovers {...undone} force={() => undo(true)} />,
+  };
+}
+
+/** What an undo could not put back. */
+function Leftovers(
+  { ok, conflicts, notUndone, notKept, force }: Undone & { force(): void },
+): Content {
+  const left = [...new Set(notUndone.map(({ tool }) => tool)), ...notKept];
+  if (ok) {
+    return left.length > 0 && <p class="card">These cannot be undone: {plain(left.join(", "))}.</p>;
+  }
+  return (
+    <article class="card attention">
+      <h2>It could not be undone</h2>
+      {conflicts.map(({ path, reason }) => (
+        <p key={path}>
+          <code>{plain(path)}</code>: {plain(reason)}
+        </p>
+      ))}
+      <div class="actions">
+        <button type="button" onClick={force}>Undo anyway</button>
+      </div>
+    </article>
+  );
+}

@@ -9,6 +9,7 @@ import { type Undone, undoRun } from "../syscalls/changes/undo.ts";
 import { decodeFile } from "../syscalls/kit/text.ts";
 import type { Host } from "./host.ts";
 import { ownerClearance, peekRun } from "./runs.ts";
+import type { ChangesPage, ShownChange } from "./views.ts";
 
 export type { Undone };
 
@@ -58,17 +59,6 @@ export async function patch(host: Host, id: string, scope?: ChangeScope): Promis
 async function labelsIn({ store }: Host, id: string): Promise<(path: string) => Label> {
   const { manifest } = await peekRun(store, id);
   return await readFileLabels(store, [manifest], manifest.workspace);
-}
-
-export interface ShownChange extends FileChange {
-  /** Its hunks. Empty if they are omitted, or if no line differs. */
-  readonly diff: string;
-  readonly omitted?: "labelled" | "binary" | "long" | "unavailable";
-}
-
-export interface ChangesPage {
-  readonly files: readonly ShownChange[];
-  readonly total: number;
 }
 
 /** The first of a run's changes, for reading. Labelled files have their diffs only on request. */

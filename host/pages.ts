@@ -13,6 +13,7 @@ import {
   type Transcript,
   type TranscriptMessage,
 } from "./transcript.ts";
+import type { ShownOperation } from "./views.ts";
 
 export { flowsOf } from "../runtime/ledger/flows.ts";
 export { findId, peekText } from "../runtime/ledger/lookup.ts";
@@ -23,13 +24,6 @@ const OVERLAP = 100;
 const MESSAGES = 60;
 const RUNS = 50;
 const COMMAND_TOOLS = ["run_command", "command_output"];
-
-export interface ShownOperation extends Explained {
-  /** The call went through, and its command ended badly. */
-  readonly commandFailed?: boolean;
-  /** Of such a call: whether its output may be labelled data. */
-  readonly guarded?: boolean;
-}
 
 /** The newest operations before a position in the ledger. */
 export async function operationsPage(

@@ -7,7 +7,6 @@ import { type Explained, explainOperation, explainRun } from "../runtime/ledger/
 import { allRequests, findId, findRun } from "../runtime/ledger/lookup.ts";
 import { type ProcessReport, reportProcesses } from "../runtime/ledger/processes.ts";
 import { LIMITS } from "../runtime/limits.ts";
-import type { PendingRequest } from "../runtime/state/request.ts";
 import { peekTable } from "../runtime/state/run-state.ts";
 import type { RunSummary, Status } from "../runtime/state/summary.ts";
 import type { RunInfo } from "../runtime/state/tables.ts";
@@ -16,6 +15,7 @@ import { pages } from "../runtime/store/shared.ts";
 import type { RunSettings } from "../syscalls/kit/context.ts";
 import { workspaceOf } from "../syscalls/kit/places.ts";
 import { type Host, LOST_CONFIG } from "./host.ts";
+import type { ListedRequest } from "./views.ts";
 
 export { STATUSES } from "../runtime/state/summary.ts";
 export type { ProcessReport };
@@ -74,9 +74,6 @@ export async function explain(host: Host, name: string, workspace?: string): Pro
     ? { run, operation: found.id, operations: await explainOperation(store, found) }
     : { run, operations: await explainRun(store, run) };
 }
-
-/** A request, with the goal and the workspace of its run. */
-export type ListedRequest = PendingRequest & Pick<RunSummary, "title" | "workspace">;
 
 /** All that waits for a person. */
 export async function listRequests({ store }: Host): Promise<ListedRequest[]> {

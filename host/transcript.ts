@@ -9,32 +9,12 @@ import { type Process, ROOT } from "../runtime/state/process.ts";
 import { peekLog, peekTable } from "../runtime/state/run-state.ts";
 import type { Host } from "./host.ts";
 import { ownerClearance, peekRun } from "./runs.ts";
+import type { Transcript, TranscriptMessage } from "./views.ts";
 
 const REASONING_CHARS = 4000;
 const PAGE = 200;
 
-export interface TranscriptMessage extends Entry {
-  readonly index: number;
-  /** Absent when the message is `hidden`. */
-  readonly text?: string;
-  /** Why it has no text: the Human is not cleared for its label, or retention has reduced it. */
-  readonly hidden?: "withheld" | "pruned";
-  /** Of a reply: the calls that it made, and the start of the reasoning that its provider showed. */
-  readonly calls?: readonly { id: string; name: string; arguments: string }[];
-  readonly reasoning?: string;
-  /** Of a result: whether the call failed, or its command ended with another code than 0. */
-  readonly failed?: boolean;
-}
-
-export interface Transcript {
-  readonly process: string;
-  /** The label of all that the process has seen, in words, and whether it is above normal. */
-  readonly label: string;
-  readonly guarded: boolean;
-  readonly messages: TranscriptMessage[];
-  /** What to pass for the page before this one. */
-  readonly before: number | null;
-}
+export type { Transcript, TranscriptMessage };
 
 export interface TranscriptQuery {
   /** @default {"p1"} */

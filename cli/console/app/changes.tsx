@@ -1,6 +1,6 @@
 /** What a run has changed in files. */
 import { useState } from "preact/hooks";
-import type { ChangesPage, ShownChange } from "../../../host/changes.ts";
+import type { ChangesPage, ShownChange } from "../../../host/views.ts";
 import { Badge, Code, type Content, Empty, Load, OnDemand } from "./parts.tsx";
 import { number, plain } from "./words.ts";
 

@@ -1,5 +1,5 @@
 /** Which labelled data went where: a picture, and the same as a list. */
-import type { flowsOf } from "../../../host/pages.ts";
+import type { flowsOf } from "../../../host/views.ts";
 import { Badge, type Content, Empty, Load } from "./parts.tsx";
 import { plain } from "./words.ts";
 

@@ -1,5 +1,5 @@
 import { useLayoutEffect, useRef } from "preact/hooks";
-import type { ListedRequest } from "../../../host/runs.ts";
+import type { ListedRequest } from "../../../host/views.ts";
 import type { Offer, Preview } from "../../../runtime/mod.ts";
 import { fieldsOf, post, useEvent } from "./api.ts";
 import { Code, type Content, Empty, Load, OnDemand } from "./parts.tsx";

@@ -1,5 +1,4 @@
-import type { Verification } from "../../../host/audit.ts";
-import type { suggestPolicy } from "../../../host/suggest.ts";
+import type { Verdict } from "../../../host/views.ts";
 import { Code, type Content, Load, OnDemand } from "./parts.tsx";
 import { number, plain } from "./words.ts";
 
@@ -16,7 +15,7 @@ export function Ledger({ run }: { run: string }): Content {
   );
 }
 
-function verdict({ records, problem }: Verification["runs"][number]): Content {
+function verdict({ records, problem }: Verdict): Content {
   if (problem) {
     return (
       <article class="card attention">
@@ -33,7 +32,7 @@ function verdict({ records, problem }: Verification["runs"][number]): Content {
   );
 }
 
-function suggestion({ policy, caveats }: Awaited<ReturnType<typeof suggestPolicy>>): Content {
+function suggestion({ policy, caveats }: { policy: object; caveats: string[] }): Content {
   return (
     <>
       <Code text={JSON.stringify(policy, null, 2)} />

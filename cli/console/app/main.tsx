@@ -75,8 +75,8 @@ function Console({ route: [view = "", id, tab, item] }: { route: string[] }): Co
           </a>
           <a href="#/workers" aria-current={current("workers")}>Workers</a>
         </nav>
-        <a class="button primary" href="#/new">
-          New<span class="wide">run</span>
+        <a class="button primary" href="#/new" aria-label="New run">
+          New<span class="wide">&nbsp;run</span>
         </a>
       </header>
       {!isConnected && (

@@ -1,5 +1,5 @@
 /** A run's processes: their rights and budgets, and the Tools that they have written. */
-import type { ProcessReport } from "../../../host/runs.ts";
+import type { ProcessReport } from "../../../host/views.ts";
 import type { OwnTool } from "../../../runtime/mod.ts";
 import { Badge, Body, type Content, Empty, Load, Terms } from "./parts.tsx";
 import { dollars, number, plain } from "./words.ts";

@@ -1,5 +1,5 @@
 /** A run's operations, and why each was allowed or denied. */
-import type { ShownOperation } from "../../../host/pages.ts";
+import type { ShownOperation } from "../../../host/views.ts";
 import { Badge, Body, Code, type Content, Empty, Load, Paged, Terms } from "./parts.tsx";
 import { dollars, nameOf, number, plain } from "./words.ts";
 

@@ -1,4 +1,4 @@
-import type { Transcript as Page, TranscriptMessage } from "../../../host/transcript.ts";
+import type { Transcript as Page, TranscriptMessage } from "../../../host/views.ts";
 import { Markdown } from "./markdown.tsx";
 import { Badge, Body, Code, type Content, Empty, OnDemand, Paged } from "./parts.tsx";
 import { plain } from "./words.ts";

@@ -1,5 +1,5 @@
 import { useState } from "preact/hooks";
-import type { Undone } from "../../../host/changes.ts";
+import type { Undone } from "../../../host/views.ts";
 import { announce, post } from "./api.ts";
 import type { Content } from "./parts.tsx";
 import { plain } from "./words.ts";

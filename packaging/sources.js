@@ -11,7 +11,7 @@ const FOLDERS = ["cli", "host", "runtime", "skills", "syscalls", "wasm-tools"];
 export function sources() {
   const paths = FOLDERS.flatMap((folder) =>
     readdirSync(join(ROOT, folder), { recursive: true }).map((path) => join(folder, path))
-  ).filter((path) => /\.(ts|js)$/.test(path) && !path.endsWith("/build.js"));
+  ).filter((path) => /\.(ts|js)$/.test(path) && !/\/build\.js$|^cli\/console\/app\//.test(path));
   return new Map(
     ["mod.ts", ...paths].map((path) => [path, readFileSync(join(ROOT, path), "utf8")]),
   );

@@ -1,15 +1,19 @@
 /** The commands that a user can type into an editor's prompt. The model never sees them. */
 import type { AvailableCommand, ContentBlock } from "@agentclientprotocol/sdk";
-import { undo } from "../../host/changes.ts";
+import { patch, undo } from "../../host/changes.ts";
 import type { Host } from "../../host/host.ts";
 import { steer } from "../../host/live.ts";
 import type { Run } from "../../runtime/mod.ts";
 import { callTitle } from "../terminal/describe.ts";
+import { fenced } from "./content.ts";
 import type { Editor } from "./editor.ts";
+
+const DIFF_BYTES = 200_000;
 
 type Perform = (host: Host, run: Run, editor: Editor) => Promise<void>;
 
 const COMMANDS: readonly (AvailableCommand & { perform: Perform })[] = [
+  { name: "diff", description: "Show all that this conversation has changed", perform: showDiff },
   { name: "undo", description: "Put back the files that the last turn changed", perform: undoTurn },
   {
     name: "compact",
@@ -26,6 +30,13 @@ export const SLASH_COMMANDS: AvailableCommand[] = COMMANDS.map(({ name, descript
 export function slashCommand([first, ...others]: readonly ContentBlock[]): Perform | undefined {
   if (first?.type !== "text" || others.length > 0) return undefined;
   return COMMANDS.find(({ name }) => first.text.trim() === `/${name}`)?.perform;
+}
+
+async function showDiff(host: Host, run: Run, editor: Editor): Promise<void> {
+  const bytes = await patch(host, run.id);
+  if (bytes.length === 0) return editor.tell("No file has changed.");
+  editor.say(fenced(new TextDecoder().decode(bytes.subarray(0, DIFF_BYTES)), "diff"));
+  if (bytes.length > DIFF_BYTES) editor.tell(`Cut here. For all of it: libos diff ${run.id}`);
 }
 
 async function undoTurn(host: Host, run: Run, editor: Editor): Promise<void> {

@@ -160,6 +160,8 @@ Deno.test("a failing command shows as failed, and its changes are asked about wi
   const diff = { type: "diff", path: w.path("a"), oldText: "old\n", newText: "new\n" };
   assert.deepEqual(editor.asked.map(({ toolCall }) => toolCall.content[0]), [diff]);
   assert.equal(w.read("a"), "new\n");
+  await editor.prompt("/diff");
+  assert.match(editor.said(), /^-old\n\+new$/m);
   await editor.prompt("/undo");
   assert.equal(w.read("a"), "old\n");
 });

@@ -5,12 +5,10 @@ import {
   CallError,
   changeExtensions,
   extensionsOf,
-  failure,
   findTool,
   type KernelOperation,
   messageOf,
   type OwnTool,
-  type Reply,
   type Run,
   type Syscall,
 } from "../runtime/mod.ts";
@@ -18,7 +16,8 @@ import { defineStateSyscall } from "../syscalls/kit/state-syscall.ts";
 import { jsonObject } from "../syscalls/kit/json-schema.ts";
 import { describeFailure, describeLogs } from "./call.ts";
 import { LIMITS } from "./protocol.ts";
-import type { Pool, World } from "./sandbox.ts";
+import type { Pool } from "./sandbox.ts";
+import { mockedWorld } from "./worlds.ts";
 
 const toolNameSchema: z.ZodType<string> = z.string().regex(
   /^[\w-]{1,64}$/,
@@ -80,7 +79,7 @@ export function authoringCalls(pool: Pool): Syscall[] {
       async perform({ name, description, source, inputSchema, tests = [] }, operation) {
         const { run, caller, label } = operation;
         const script = (await import("./source.ts")).compileSource(source);
-        const loaded = await pool.run({ script, args: null }, mocked({}, operation));
+        const loaded = await pool.run({ script, args: null }, mockedWorld({}, operation));
         if ("error" in loaded) {
           throw new CallError(
             "failed",
@@ -146,7 +145,7 @@ async function runTest(
 ): Promise<string | undefined> {
   const ending = await pool.run(
     { script, args: given.args },
-    mocked(given.syscalls ?? {}, operation),
+    mockedWorld(given.syscalls ?? {}, operation),
   );
   if ("error" in ending) {
     const expected = given.throws !== undefined &&
@@ -163,28 +162,4 @@ async function runTest(
   return `expected ${shown(given.expect)}, but got ${shown(ending.result)}\n${
     describeLogs(ending.logs)
   }`.trim();
-}
-
-/** A world with no effects in it. */
-function mocked(results: Readonly<Record<string, unknown>>, operation: KernelOperation): World {
-  const turns = new Map<string, number>();
-  return {
-    signal: operation.signal,
-    nested: operation.origin === "nested",
-    clock: () => operation.run.now(),
-    seed: () => [1, 2, 3, 4].map((n) => n * 0x9e3779b9),
-    syscall(name): Reply {
-      const turn = turns.set(name, (turns.get(name) ?? -1) + 1).get(name)!;
-      const given = Object.hasOwn(results, name) ? results[name] : undefined;
-      const result = Array.isArray(given) ? given[turn] : given;
-      if (result === undefined) {
-        return failure(
-          "not_found",
-          `the test has no result for call ${turn + 1} of ${name}; add one under "syscalls"`,
-        );
-      }
-      const { error } = Object(result);
-      return error?.code ? failure(error.code, error.message ?? error.code) : { ok: true, result };
-    },
-  };
 }

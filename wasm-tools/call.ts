@@ -10,8 +10,8 @@ import {
   type Syscall,
 } from "../runtime/mod.ts";
 import { checkArguments, type JsonObject, jsonObject } from "../syscalls/kit/json-schema.ts";
-import { LIMITS } from "./protocol.ts";
-import type { Ending, Pool, World } from "./sandbox.ts";
+import type { Ending, Pool } from "./sandbox.ts";
+import { journalledWorld } from "./worlds.ts";
 
 /** A guest cannot claim that an outcome is unknown: only the door can. */
 const PASSED_ON: readonly ErrorCode[] = [
@@ -23,6 +23,9 @@ const PASSED_ON: readonly ErrorCode[] = [
   "conflict",
   "timeout",
 ];
+
+/** Calls on their first entry. */
+const entering = new WeakSet<object>();
 
 export function toolSyscall(
   pool: Pool,
@@ -38,16 +41,19 @@ export function toolSyscall(
     ...{ name, description, inputSchema, replay: true, flow: "none" },
     input: entry === undefined ? jsonObject : z.strictObject({ input: z.string().default("") }),
     plan: () => ({}),
+    prepare: (_, operation) => void entering.add(operation),
     async perform(args, operation) {
+      // A call that libos 0.1.0 began lacks this mark, and keeps the globals that it had.
+      const firstGlobals = !operation.once("newGlobals", () => entering.has(operation));
       operation.taint(tool.label);
       checkArguments(tool.inputSchema, args);
       code ??= entry === undefined
         ? (await import("./source.ts")).compileSource(Buffer.from(await load(operation)).toString())
         : Buffer.from(await load(operation)).toString("base64");
       const job = entry === undefined
-        ? { script: code, args }
+        ? { script: code, args, firstGlobals }
         : { plugin: code, entry, input: String(args.input) };
-      const ending = await pool.run(job, worldOf(operation));
+      const ending = await pool.run(job, journalledWorld(operation, { firstGlobals }));
       if ("result" in ending) return ending.result;
       throw new CallError(
         PASSED_ON.find((known) => known === ending.error.code) ?? "failed",
@@ -55,23 +61,6 @@ export function toolSyscall(
       );
     },
   });
-}
-
-function worldOf(operation: KernelOperation): World {
-  const { run, signal } = operation;
-  let readings = 0;
-  return {
-    signal,
-    nested: operation.origin === "nested",
-    syscall: (name, args) => operation.call(name, args),
-    clock: () =>
-      operation.once(`clock ${Math.min(readings++, LIMITS.clockReadings)}`, () => run.now()),
-    seed: () =>
-      operation.once(
-        "seed",
-        () => run.platform.randomHex(16).match(/.{8}/g)!.map((word) => parseInt(word, 16)),
-      ),
-  };
 }
 
 /** The error, the line of the Tool that it came from, and what the Tool had logged. */

@@ -10,8 +10,12 @@ export const LIMITS = {
   /** A result, or the arguments of one syscall, as JSON. */
   messageChars: 8 * 1024 * 1024,
   variableBytes: 1024 * 1024,
-  /** Readings of the clock that one call journals. Later ones repeat the last. */
+  /** Readings of the clock that one call journals. Of later ones, one in `clockStride` is new. */
   clockReadings: 200,
+  clockStride: 25,
+  /** A timer waits in its sandbox for this long, this often. Otherwise the call parks in `sleep`. */
+  shortWaitMs: 1000,
+  shortWaits: 500,
   toolsPerProcess: 128,
   tests: 32,
   /** Sandbox processes at work for one run, not counting those of nested calls. */
@@ -23,5 +27,10 @@ export const WASI = "wasi_snapshot_preview1";
 
 /** With `args` null, the script is only loaded, and the result is the type of its `run`. */
 export type Job =
-  | { readonly script: string; readonly args: unknown }
+  | {
+    readonly script: string;
+    readonly args: unknown;
+    /** Whether libos 0.1.0 began the call. */
+    readonly firstGlobals?: boolean;
+  }
   | { readonly plugin: string; readonly entry: string; readonly input: string };

@@ -16,6 +16,8 @@ const said = z.union([
   z.object({ syscall: z.string(), args: z.unknown().optional() }),
   z.object({ clock: z.literal(true) }),
   z.object({ seed: z.literal(true) }),
+  z.object({ wait: z.number().min(0) }),
+  z.object({ took: z.number().int().min(0) }),
   z.object({
     error: z.object({
       message: z.string(),
@@ -36,6 +38,10 @@ export interface World {
   syscall(name: string, args: unknown): Reply | Promise<Reply>;
   clock(): number;
   seed(): number[];
+  /** Lets time pass for a timer. */
+  wait(ms: number): Reply | Promise<Reply>;
+  /** The milliseconds that the guest's syscall with this number took. */
+  took(syscall: number): number;
 }
 
 class Sandbox {
@@ -56,6 +62,9 @@ class Sandbox {
       ...pickEnv((name) => Deno.env.get(name), DENO_VARIABLES),
       DENO_NO_UPDATE_CHECK: "1",
       NO_COLOR: "1",
+      // Dates and locales are computed there, and a replay on another machine must agree.
+      TZ: "UTC",
+      LC_ALL: "en_US.UTF-8",
     };
     this.#child = startGroup([
       SHELL,
@@ -99,10 +108,7 @@ class Sandbox {
     signal.throwIfAborted();
     const end = this.#text.indexOf("\n");
     if (end < 0 && !this.#dead) {
-      throw new CallError(
-        "timeout",
-        `it ran for more than ${LIMITS.guestMs / 1000} s of its own, and was stopped`,
-      );
+      throw tooSlow();
     }
     if (end < 0) {
       throw new CallError(
@@ -177,15 +183,18 @@ async function converse(sandbox: Sandbox, job: Job, world: World): Promise<Endin
     left -= performance.now() - began;
     if ("logs" in message) return message;
     if (left < 0) {
-      throw new CallError(
-        "timeout",
-        `it ran for more than ${LIMITS.guestMs / 1000} s of its own, and was stopped`,
-      );
+      throw tooSlow();
     }
-    next = "syscall" in message
-      ? await world.syscall(message.syscall, message.args)
-      : "clock" in message
-      ? world.clock()
-      : world.seed();
+    if ("syscall" in message) next = await world.syscall(message.syscall, message.args);
+    else if ("wait" in message) next = await world.wait(message.wait);
+    else if ("took" in message) next = world.took(message.took);
+    else next = "clock" in message ? world.clock() : world.seed();
   }
+}
+
+function tooSlow(): CallError {
+  return new CallError(
+    "timeout",
+    `it ran for more than ${LIMITS.guestMs / 1000} s of its own, and was stopped`,
+  );
 }

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import wabt from "wabt";
+import { resumeRun } from "../../host/start.ts";
 import { build } from "../../wasm-tools/guest/build.js";
 import { call, processesWith, results, ROOT, until, world } from "../support/world.js";
 
@@ -140,6 +141,43 @@ Deno.test("a Tool that parks is replayed with the same clock and dice, and repea
   }
   assert.deepEqual([results(model)[1], w.read("log").split("\n").length], ["yes", 2]);
   assert.equal((await w.explain(summary.run)).filter(({ parent }) => parent).length, 4);
+});
+
+Deno.test("timers really wait, and a race with a syscall comes out the same in a replay", async () => {
+  await using w = world();
+  const body = `const after = (ms, value) => new Promise((done) => setTimeout(done, ms, value));
+    const began = Date.now();
+    const first = await Promise.race([after(1e6, "slow"), after(40, "fast")]);
+    const second = await Promise.race([libos.syscall("now").then(() => "call"), after(2, "timer")]);
+    const question = [first, second, Date.now() - began, performance.now(), crypto.randomUUID()].join();
+    await libos.syscall("ask_human", { question });
+    return [first, Date.now() - began >= 40];`;
+  const model = w.model([tool("t", body), call("t"), "ok"]);
+  const summary = await w.run("go");
+  await w.answer(summary, { verdict: "answer", text: "yes" });
+  await w.resume(summary.run);
+  assert.equal(results(model)[1], '["fast",true]');
+});
+
+Deno.test("a call that libos 0.1.0 parked goes on under the globals that it began with", async () => {
+  await using w = world();
+  const body = `await libos.syscall("ask_human", { question: "?" });
+    return [typeof setInterval, structuredClone(new Map([[1, 2]])).size ?? "lost"];`;
+  const model = w.model([tool("t", body), call("t"), call("t"), "ok"]);
+  let summary = await w.run("go");
+  {
+    // That release stored all the rest, and no such mark.
+    await using host = await w.open();
+    await using run = await resumeRun(host, summary.run);
+    const row = [...run.operations.values()].find(({ memo }) => memo?.newGlobals);
+    run.operations.set(row.slot, { ...row, memo: undefined });
+    await run.state.commit();
+  }
+  for (const text of ["one", "two"]) {
+    await w.answer(summary, { verdict: "answer", text });
+    summary = await w.resume(summary.run);
+  }
+  assert.deepEqual(results(model).slice(1), ['["undefined","lost"]', '["function",1]']);
 });
 
 Deno.test("a Tool may work on a secret, but cannot show it, write it out or put it in a Tool", async () => {

@@ -1,17 +1,18 @@
 ;; The Extism main module for JIT Tools. It drives the unmodified QuickJS module that is linked to it.
-;; Its one way out is `syscall`, which takes a string and gives a string.
+;; Its one way out is `syscall`, which takes a string and gives a string. Those go straight through
+;; linear memory, since Extism can number only 32,768 blocks in one call.
 ;; After a change, run: deno task build:driver
 (module
   (import "extism:host/env" "input_offset" (func $input_block (result i64)))
   (import "extism:host/env" "length" (func $block_length (param i64) (result i64)))
   (import "extism:host/env" "alloc" (func $block_new (param i64) (result i64)))
-  (import "extism:host/env" "free" (func $block_free (param i64)))
   (import "extism:host/env" "load_u8" (func $block_get8 (param i64) (result i32)))
   (import "extism:host/env" "load_u64" (func $block_get64 (param i64) (result i64)))
   (import "extism:host/env" "store_u8" (func $block_set8 (param i64 i32)))
   (import "extism:host/env" "store_u64" (func $block_set64 (param i64 i64)))
   (import "extism:host/env" "error_set" (func $error_set (param i64)))
-  (import "extism:host/user" "syscall" (func $syscall (param i64) (result i64)))
+  (import "extism:host/user" "syscall" (func $syscall (param i32 i32) (result i32)))
+  (import "extism:host/user" "reply" (func $reply (param i32)))
 
   (import "env" "callback" (table 1 funcref))
   (import "quickjs" "memory" (memory 1))
@@ -26,6 +27,7 @@
   (import "quickjs" "qjs_get_string_len" (func $js_string_bytes (param i32 i32) (result i32)))
   (import "quickjs" "qjs_free_cstring" (func $js_free_bytes (param i32)))
   (import "quickjs" "qjs_get_undefined" (func $js_undefined (result i32)))
+  (import "quickjs" "qjs_is_function" (func $js_is_function (param i32) (result i32)))
   (import "quickjs" "qjs_is_exception" (func $js_threw (param i32) (result i32)))
   (import "quickjs" "qjs_get_exception" (func $js_exception (result i32)))
   (import "quickjs" "qjs_is_job_pending" (func $js_has_job (result i32)))
@@ -86,15 +88,20 @@
 
   ;; QuickJS calls this for the host function.
   (func $on_call (param i32 i32 i32) (param $count i32) (param $arguments i32) (result i32)
-    (local $request i64) (local $reply i64) (local $at i32)
+    (local $at i32) (local $length i32)
     (if (i32.eqz (local.get $count)) (then unreachable))
-    (local.set $request (call $give (i32.load (local.get $arguments))))
-    (local.set $reply (call $syscall (local.get $request)))
-    (local.set $at (call $take (local.get $reply)))
-    (call $js_string (local.get $at) (call $length_of (local.get $reply)))
-    (call $free (local.get $at))
-    (call $block_free (local.get $reply))
-    (call $block_free (local.get $request)))
+    (local.set $at
+      (call $js_string_bytes
+        (i32.load (local.get $arguments))
+        (i32.add (global.get $words) (i32.const 4))))
+    (if (i32.eqz (local.get $at)) (then unreachable))
+    (local.set $length (call $syscall (local.get $at) (i32.load offset=4 (global.get $words))))
+    (call $js_free_bytes (local.get $at))
+    (local.set $at (call $malloc (i32.add (local.get $length) (i32.const 1))))
+    (if (i32.eqz (local.get $at)) (then unreachable))
+    (call $reply (local.get $at))
+    (call $js_string (local.get $at) (local.get $length))
+    (call $free (local.get $at)))
 
   (func $report (result i32)
     (call $error_set (call $give (call $js_exception)))
@@ -110,7 +117,8 @@
     (i32.const 0))
 
   ;; The input is a file name in 8 bytes, padded with NULs, and then a script whose value is a
-  ;; function. That is called with the host function, and promises run until none is left.
+  ;; function. That is called with the host function, and promises run until none is left. If
+  ;; it returns a function, that is the event loop's next turn: it is called until it throws.
   (func (export "evaluate") (result i32)
     (local $at i32) (local $value i32)
     (local.set $at (call $take (call $input_block)))
@@ -129,5 +137,12 @@
       (if (call $js_has_job)
         (then
           (if (i32.lt_s (call $js_run_job) (i32.const 0)) (then (return (call $report))))
+          (br $jobs)))
+      (if (call $js_is_function (local.get $value))
+        (then
+          (if
+            (call $js_threw
+              (call $js_call (local.get $value) (call $js_undefined) (i32.const 0) (i32.const 0)))
+            (then (return (call $report))))
           (br $jobs))))
     (i32.const 0)))

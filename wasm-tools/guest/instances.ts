@@ -3,7 +3,9 @@ import { Buffer } from "node:buffer";
 import createPlugin, { type CallContext, type Plugin } from "@extism/extism";
 import { quickjs } from "./engine.js";
 import { DRIVER, IMPORTS } from "./binaries.ts";
-import { PRELUDE } from "./prelude.ts";
+import PRELUDE from "./globals/prelude.js" with { type: "text" };
+
+type Answer = (request: string) => string;
 
 const PAGE_BYTES = 65_536;
 const PIECE_BYTES = 4096;
@@ -44,7 +46,7 @@ export function workAhead(): void {
   spare = new Map([[imports, answers], [quickjs, engine]]);
 }
 
-export async function freshInstance(answer: (request: string) => string): Promise<Plugin> {
+export async function freshInstance(answer: Answer): Promise<Plugin> {
   const instance = await link(answer);
   const { memory, words } = (await instance.getInstance()).exports as {
     memory: WebAssembly.Memory;
@@ -74,15 +76,31 @@ export function evaluate(instance: Plugin, file: string, script: string): Promis
   return instance.call("evaluate", file.padEnd(8, "\0") + script);
 }
 
-function link(answer: (request: string) => string): Promise<Plugin> {
+/** An instance with another prelude than the usual one. */
+export async function instanceWith(prelude: string, answer: Answer): Promise<Plugin> {
+  const instance = await link(answer);
+  await instance.call("start");
+  await evaluate(instance, "libos", prelude);
+  return instance;
+}
+
+async function link(answer: Answer): Promise<Plugin> {
   const [made, { instantiate }] = [spare, WebAssembly];
   spare = undefined;
-  const syscall = (context: CallContext, request: bigint): bigint =>
-    context.store(answer(context.read(request)!.text()));
+  let answered = Buffer.alloc(0);
+  const functions = {
+    syscall(_: CallContext, at: number, length: number): number {
+      answered = Buffer.from(answer(Buffer.from(memory.buffer, at, length).toString()));
+      return answered.length;
+    },
+    reply: (_: CallContext, at: number): void => new Uint8Array(memory.buffer).set(answered, at),
+  };
   Object.assign(WebAssembly, {
     instantiate: (module: WebAssembly.Module, given: WebAssembly.Imports) =>
       made?.get(module) ?? new WebAssembly.Instance(module, given),
   });
-  return createPlugin({ wasm }, { functions: { "extism:host/user": { syscall } } })
+  const instance = await createPlugin({ wasm }, { functions: { "extism:host/user": functions } })
     .finally(() => Object.assign(WebAssembly, { instantiate }));
+  const memory = (await instance.getInstance()).exports.memory as WebAssembly.Memory;
+  return instance;
 }

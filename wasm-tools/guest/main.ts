@@ -6,10 +6,13 @@ import "./synchronous.ts";
 import { Buffer } from "node:buffer";
 import type { Plugin } from "@extism/extism";
 import { type Job, LIMITS } from "../protocol.ts";
-import { evaluate, freshInstance, workAhead } from "./instances.ts";
+import { FIRST_LIBRARY, FIRST_PRELUDE } from "./first-prelude.ts";
+import { evaluate, freshInstance, instanceWith, workAhead } from "./instances.ts";
+import { LIBRARIES } from "./libraries.ts";
 import { runPlugin } from "./plugin.ts";
-import { LIBRARY } from "./prelude.ts";
-import { compute } from "./pure.ts";
+import { compute, forgetDecoders } from "./pure.ts";
+
+const FOR_THE_RUNTIME = ["syscall", "clock", "seed", "wait", "took"];
 
 const buffer = Buffer.alloc(256 * 1024);
 
@@ -36,13 +39,13 @@ function answer(line: string): string {
     throw new Error(`its result or request is past ${LIMITS.messageChars} characters`);
   }
   const request = JSON.parse(line);
-  if ("syscall" in request || "clock" in request || "seed" in request) {
+  if (FOR_THE_RUNTIME.some((key) => key in request)) {
     send(JSON.stringify(request));
     if ("syscall" in request) workAhead();
     return receive();
   }
   if ("pure" in request) return JSON.stringify(compute(request.pure, request.args));
-  if ("library" in request) return JSON.stringify(LIBRARY);
+  if ("library" in request) return JSON.stringify(LIBRARIES.get(request.library) ?? FIRST_LIBRARY);
   if ("args" in request) return JSON.stringify(args);
   ending = JSON.stringify({ result: null, ...request });
   return "null";
@@ -59,8 +62,10 @@ async function work(job: Job, instance: Plugin): Promise<string> {
       return JSON.stringify({ result, logs });
     }
     [args, ending] = [job.args, undefined];
+    forgetDecoders();
+    const engine = job.firstGlobals ? await instanceWith(FIRST_PRELUDE, answer) : instance;
     // On one line with the script's first, so that line numbers hold.
-    await evaluate(instance, "tool", `() => __run(async () => { "use strict"; ${job.script}\n})`);
+    await evaluate(engine, "tool", `() => __run(async () => { "use strict"; ${job.script}\n})`);
     throw new Error("it waits for a promise that nothing will settle");
   } catch (error) {
     const said = (error as Error).message.replace("Plugin-originated error: ", "");

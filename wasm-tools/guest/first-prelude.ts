@@ -1,8 +1,8 @@
 /**
- * The JavaScript that runs inside QuickJS before a Tool does. It gives the Tool its `libos` and its
- * globals. Nothing here is trusted: the runtime checks all that comes out of `host`.
+ * The globals of libos 0.1.0, faults and all. A call that it parked is replayed under these, since
+ * with any others it could take another path than its journal has. Never change them.
  */
-export const PRELUDE = `(host) => {
+export const FIRST_PRELUDE = `(host) => {
   const { parse, stringify } = JSON;
   const ask = (request) => parse(host(stringify(request)));
   let seed, time;
@@ -62,7 +62,7 @@ export const PRELUDE = `(host) => {
   };
 }`;
 
-export const LIBRARY = `(ask, libos, random32) => {
+export const FIRST_LIBRARY = `(ask, libos, random32) => {
   const pure = (name, ...args) => {
     const { value, error } = ask({ pure: name, args });
     if (error !== undefined) throw new TypeError(error);

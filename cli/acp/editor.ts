@@ -7,7 +7,7 @@ import type {
   ToolCallUpdate,
 } from "@agentclientprotocol/sdk";
 import type { Decision } from "../../host/control.ts";
-import type { PendingRequest } from "../../runtime/state/request.ts";
+import type { PendingRequest } from "../../runtime/mod.ts";
 import { offerLine } from "../terminal/describe.ts";
 import { oneLine } from "../terminal/print.ts";
 import { fenced } from "./content.ts";

@@ -1,21 +1,12 @@
 /** An editor's prompt as one message. */
 import { fileURLToPath } from "node:url";
 import type { ContentBlock } from "@agentclientprotocol/sdk";
-import {
-  HostError,
-  isGuarded,
-  judge,
-  readFileLabels,
-  ROOT,
-  type Run,
-  subjectOf,
-  workspacePath,
-} from "../../runtime/mod.ts";
-import { realPathOf } from "../../syscalls/kit/places.ts";
+import { isKeptFromModel, nameInRun } from "../../host/editor.ts";
+import { HostError, type Run } from "../../runtime/mod.ts";
 
 /**
  * A link becomes a path, which the model reads under its rules. So does an attached file that a rule
- * or a label keeps from it: the editor's copy would carry neither.
+ * or a label keeps from it.
  */
 export async function messageOfPrompt(
   blocks: readonly ContentBlock[],
@@ -31,12 +22,13 @@ export async function messageOfPrompt(
         `libos takes no ${block.type} in a prompt. Save it in the workspace, and name the file.`,
       );
     }
-    const part = block.type === "text" ? block.text : `@${nameOf(uriOf(block), run.workspace)}`;
+    const part = block.type === "text" ? block.text : `@${nameOf(uriOf(block), run)}`;
     words += /\S$/.test(words) && /^[\w@]/.test(part) ? ` ${part}` : part;
     if (block.type !== "resource" || !("text" in block.resource)) continue;
     const { uri, text } = block.resource;
-    const name = nameOf(uri, run.workspace);
-    if (await isKeptBack(run, pathOf(uri))) {
+    const name = nameOf(uri, run);
+    const path = pathOf(uri);
+    if (path !== undefined && await isKeptFromModel(run, path)) {
       warn(`${name} is secret or denied in this run, so the model gets only its name.`);
     } else attached.push(`<attached name=${JSON.stringify(name)}>\n${text}\n</attached>`);
   }
@@ -58,19 +50,8 @@ function pathOf(uri: string): string | undefined {
 }
 
 /** A file by its path and the lines that were selected, and anything else by its URI. */
-function nameOf(uri: string, workspace: string): string {
+function nameOf(uri: string, run: Run): string {
   const path = pathOf(uri);
   if (path === undefined) return uri;
-  return workspacePath(workspace, realPathOf(path)) + (URL.parse(uri)?.hash ?? "");
-}
-
-async function isKeptBack(run: Run, given: string | undefined): Promise<boolean> {
-  for (const path of given === undefined ? [] : new Set([given, realPathOf(given)])) {
-    const need = { resource: `file:${workspacePath(run.workspace, path)}`, right: "read" } as const;
-    const isDenied = judge(subjectOf(run, ROOT), need, new Map())
-      .some(({ effect, unmatched }) => effect === "deny" && !unmatched);
-    const labelOf = await readFileLabels(run.platform.store, run.manifests, path, { isFile: true });
-    if (isDenied || isGuarded(labelOf(path))) return true;
-  }
-  return false;
+  return nameInRun(run, path) + (URL.parse(uri)?.hash ?? "");
 }

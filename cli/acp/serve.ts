@@ -1,5 +1,4 @@
 /** libos as an editor's agent: the Agent Client Protocol on stdio. */
-import { isAbsolute } from "node:path";
 import process from "node:process";
 import { Readable, Writable } from "node:stream";
 import {
@@ -15,12 +14,9 @@ import {
   RequestError,
 } from "@agentclientprotocol/sdk";
 import manifest from "../../package.json" with { type: "json" };
+import { editorServers, workspaceFor } from "../../host/editor.ts";
 import { listRuns } from "../../host/runs.ts";
-import { HostError, messageOf } from "../../runtime/errors.ts";
-import { isUnder } from "../../syscalls/kit/context.ts";
-import { workspaceOf } from "../../syscalls/kit/places.ts";
-import type { ServerSpec } from "../../syscalls/mcp/config.ts";
-import { serverName } from "../../syscalls/mcp/servers.ts";
+import { HostError, messageOf } from "../../runtime/mod.ts";
 import { onStop } from "../fence/stop.ts";
 import type { Invocation } from "../flags.ts";
 import { openHost, runOptionsOf } from "../options.ts";
@@ -60,7 +56,7 @@ export async function serveAcp({ flags }: Invocation): Promise<void> {
 
   async function open(opening: Opening, client: AgentContext, replays = false): Promise<string> {
     const { sessionId, mcpServers = [] } = opening;
-    const workspace = folderOf(opening.cwd, flags);
+    const workspace = workspaceFor(opening.cwd, flags.workspace);
     if (sessionId !== undefined) await close(sessionId);
     // Each session has a Host of its own, since the editor's servers are part of the config.
     const host = await openHost(flags, {
@@ -140,25 +136,16 @@ async function told<T>(work: () => Promise<T>): Promise<T> {
   }
 }
 
-function folderOf(cwd: string, flags: Flags): string {
-  if (!isAbsolute(cwd)) throw new HostError("usage", `The cwd "${cwd}" is not an absolute path.`);
-  const workspace = workspaceOf(cwd);
-  if (flags.workspace === undefined || isUnder(workspace, workspaceOf(flags.workspace))) {
-    return workspace;
-  }
-  throw new HostError("usage", `${cwd} is outside ${flags.workspace}, which -C confines libos to.`);
-}
-
-function serversOf(servers: readonly McpServer[]): Record<string, ServerSpec> | undefined {
-  if (servers.length === 0) return undefined;
+function serversOf(servers: readonly McpServer[]): ReturnType<typeof editorServers> {
   const record = (pairs: readonly { name: string; value: string }[]): Record<string, string> =>
     Object.fromEntries(pairs.map(({ name, value }) => [name, value]));
-  return Object.fromEntries(servers.map((server) => {
-    const address = "command" in server
-      ? { command: server.command, args: server.args, env: record(server.env) }
-      : { type: server.type, url: server.url, headers: record(server.headers) };
-    return [serverName(server.name), { ...address, literal: true }];
-  }));
+  return editorServers(
+    servers.map((server) =>
+      "command" in server
+        ? { ...server, env: record(server.env) }
+        : { ...server, headers: record(server.headers) }
+    ),
+  );
 }
 
 async function listSessions(
@@ -170,7 +157,7 @@ async function listSessions(
     throw new HostError("usage", "That cursor is not one that libos gave.");
   }
   await using host = await openHost(flags);
-  const workspace = cwd ? folderOf(cwd, flags) : undefined;
+  const workspace = cwd ? workspaceFor(cwd, flags.workspace) : undefined;
   const runs = await listRuns(host, { workspace, limit: start + LISTED + 1 });
   return {
     // A run with no model call, such as that of `libos call`, is no conversation.

@@ -2,9 +2,7 @@
 import { decide } from "../../host/control.ts";
 import type { Host } from "../../host/host.ts";
 import { drive } from "../../host/live.ts";
-import { messageOf, type Run } from "../../runtime/mod.ts";
-import type { PendingRequest } from "../../runtime/state/request.ts";
-import type { RunSummary } from "../../runtime/state/summary.ts";
+import { messageOf, type PendingRequest, type Run, type RunSummary } from "../../runtime/mod.ts";
 import type { Editor } from "./editor.ts";
 import { Updates } from "./updates.ts";
 

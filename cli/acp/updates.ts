@@ -4,12 +4,12 @@ import type { TranscriptMessage } from "../../host/transcript.ts";
 import {
   clearance,
   HUMAN,
+  type PendingRequest,
   type Rendered,
   ROOT,
   type Run,
   type RunEvent,
 } from "../../runtime/mod.ts";
-import type { PendingRequest } from "../../runtime/state/request.ts";
 import { oneLine } from "../terminal/print.ts";
 import { describeCall, diffContent, outputContent, textContent } from "./content.ts";
 import type { Editor } from "./editor.ts";

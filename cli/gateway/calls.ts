@@ -8,8 +8,7 @@ import {
 import { tell } from "../../host/control.ts";
 import type { Host } from "../../host/host.ts";
 import type { ServedRun } from "../../host/session.ts";
-import { digestOf, failure, type Reply, type Run } from "../../runtime/mod.ts";
-import type { PendingRequest } from "../../runtime/state/request.ts";
+import { digestOf, failure, type PendingRequest, type Reply, type Run } from "../../runtime/mod.ts";
 import { nextSteps } from "../terminal/describe.ts";
 import { answerOf, formOf, showsForms } from "./forms.ts";
 

@@ -4,7 +4,7 @@ import {
   inputResponse,
   type ServerContext,
 } from "@modelcontextprotocol/server";
-import type { Answer, PendingRequest } from "../../runtime/state/request.ts";
+import type { Answer, PendingRequest } from "../../runtime/mod.ts";
 import { oneLine, safe } from "../terminal/print.ts";
 
 const SHOWN_CHARS = 4000;

@@ -152,6 +152,16 @@ Deno.test("through the CLI, a missing cwd and an unset $VAR are named, and a pro
   }
 });
 
+Deno.test("mcp list gives each Tool's name and rule, and warns of a key that has no effect", async () => {
+  await using server = httpMcpServer({ a: () => "A" });
+  await using w = world({ "mcp.json": JSON.stringify({ s: { url: server.url, colour: "red" } }) });
+  const { stdout, stderr } = await w.libos("mcp", "list", "--mcp-config", "mcp.json");
+  assert.match(stdout, /^s__a +s\/a/m);
+  assert.match(stderr, /^warning: mcp\.json:1: "colour" of s/);
+  const logout = await w.libos("mcp", "logout", "s", "--mcp-config", "mcp.json");
+  assert.equal(logout.stdout, "There was no login.\n");
+});
+
 Deno.test("all that starting a server runs is found, and what it only works on is not", async () => {
   await using w = world({
     "package.json": '{ "scripts": { "mcp": "node tools/s.js" } }',

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { defineSyscall, openRuntime, z } from "../../mod.ts";
-import { until, world } from "../support/world.js";
+import { call, DENO_ENV, LAUNCHER, results, ROOT, until, world } from "../support/world.js";
 
 function refunds(perform = () => "paid") {
   const input = z.object({ cents: z.number().optional() });
@@ -80,4 +80,22 @@ Deno.test("after an unknown outcome a session makes no call until a person has s
   const { operation } = await until(async () => (await runtime.show(session.id)).unknown[0]);
   await runtime.settle(operation, "failed");
   assert.equal((await session.call("refund")).result, "paid");
+});
+
+Deno.test("the manual's example runs: the AI SDK's loop gets one refund, and no secret", async () => {
+  await using w = world({ ".env": "hunter2" });
+  const refund = call("refund", { cents: 500 });
+  const model = w.model([call("read_file", { path: ".env" }), refund, refund, "Done."]);
+  const [, example] = /```js\n([^]*?)```/.exec(Deno.readTextFileSync(`${ROOT}/docs/library.md`));
+  const file = w.write("../example.js", example.replace('"libos"', `"${ROOT}/mod.ts"`));
+  const { stdout } = await new Deno.Command(Deno.execPath(), {
+    args: [...LAUNCHER.slice(0, -1), file],
+    cwd: w.workspace,
+    env: { ...DENO_ENV, ...w.env },
+    stderr: "inherit",
+  }).output();
+  assert.equal(new TextDecoder().decode(stdout), "Done.\n");
+  const [secret, first, second] = results(model).map((text) => JSON.parse(text));
+  assert.match(secret.result.message, /withheld/);
+  assert.deepEqual([first.result, second.error.code], ["Paid 500 cents.", "denied"]);
 });

@@ -13,6 +13,11 @@ const TONES = {
   live: ["running", "runnable", "modified"],
 };
 
+/** As a `ref`, brings an element into view when it appears. */
+export function reveal(element: HTMLElement | null): void {
+  element?.scrollIntoView({ block: "nearest" });
+}
+
 export function Badge({ of }: { of: string }): Content {
   const [tone] = Object.entries(TONES).find(([, words]) => words.includes(of)) ?? [""];
   const text = of === "waiting_human" ? "waits for you" : of.replaceAll("_", " ");

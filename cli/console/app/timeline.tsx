@@ -1,6 +1,6 @@
 /** A run's operations, and why each was allowed or denied. */
 import type { ShownOperation } from "../../../host/views.ts";
-import { Badge, Body, Code, type Content, Empty, Load, Paged, Terms } from "./parts.tsx";
+import { Badge, Body, Code, type Content, Empty, Load, Paged, reveal, Terms } from "./parts.tsx";
 import { dollars, nameOf, number, plain } from "./words.ts";
 
 interface Page {
@@ -19,7 +19,9 @@ export function Timeline({ run, item }: { run: string; item?: string }): Content
       ))
       : <Empty title="Nothing yet">Each call will show here, with the rule that decided it.</Empty>;
   const explanations = ({ operations }: Page): Content =>
-    operations.map((one) => <Explanation key={one.id} run={run} operation={one} />);
+    operations.map((one, i) => (
+      <Explanation key={one.id} run={run} operation={one} isFirst={i === 0} />
+    ));
   return (
     <div class="split">
       <div class="card list">
@@ -73,7 +75,7 @@ function verdictOf({ decision, outcome, withheld, commandFailed }: ShownOperatio
   return commandFailed ? "failed" : outcome ?? "running";
 }
 
-function Explanation({ run, operation }: OperationProps): Content {
+function Explanation({ run, operation, isFirst }: OperationProps & { isFirst: boolean }): Content {
   const { id, parent, cause, fix, sinks, label, missing, args, reply, used } = operation;
   const link = (to?: string | null): Content =>
     to && <a href={`#/runs/${run}/timeline/${to}`}>{to}</a>;
@@ -97,7 +99,7 @@ function Explanation({ run, operation }: OperationProps): Content {
   const showsOutput = operation.commandFailed && !operation.guarded;
   return (
     <article class={parent ? "card inner" : "card"}>
-      <header>
+      <header ref={isFirst ? reveal : undefined}>
         <h2>
           <Title {...operation} />
         </h2>

@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
 import type { Undone } from "../../../host/views.ts";
 import { announce, post } from "./api.ts";
-import type { Content } from "./parts.tsx";
+import { type Content, reveal } from "./parts.tsx";
 import { plain } from "./words.ts";
 
 /** The button that undoes a run, and the card that says what the last try left. */
@@ -10,7 +10,7 @@ export function useUndo(run: string): { button: Content; leftovers: Content } {
 
   async function undo(force: boolean): Promise<void> {
     const question = force
-      ? "Put these files back? What was changed in them since the run will be lost."
+      ? "Put these files back? What was changed in them since the run will be overwritten."
       : "Put back the files that this run changed?";
     const done = confirm(question) ? await post<Undone>(`/runs/${run}/undo`, { force }) : undefined;
     if (!done) return;
@@ -35,7 +35,7 @@ function Leftovers(
     return left.length > 0 && <p class="card">These cannot be undone: {plain(left.join(", "))}.</p>;
   }
   return (
-    <article class="card attention">
+    <article class="card attention" ref={reveal}>
       <h2>It could not be undone</h2>
       {conflicts.map(({ path, reason }) => (
         <p key={path}>

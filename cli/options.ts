@@ -1,7 +1,7 @@
 /** From what was typed to the Host and the options of a run. */
 import { Host, type InnerHostOptions } from "../host/host.ts";
 import * as runs from "../host/runs.ts";
-import { draftRun, readSystemPrompt, type RunOptions } from "../host/start.ts";
+import { readSystemPrompt, type RunOptions } from "../host/start.ts";
 import {
   HostError,
   joinWords,
@@ -9,7 +9,6 @@ import {
   parseDuration,
   patternProblem,
   type RuleKind,
-  type Run,
   type RunRow,
 } from "../runtime/mod.ts";
 import { EFFECTS, type Invocation, rulesOf } from "./flags.ts";
@@ -96,9 +95,4 @@ export function parseArguments(json = "{}"): unknown {
 /** The run that a prefix, or `last`, names. */
 export function runNamed(host: Host, flags: Flags, name = "last"): Promise<RunRow> {
   return runs.runNamed(host, name, flags.workspace);
-}
-
-/** A run as these flags would start it, to look at. It is never stored. */
-export function scratchRun(host: Host, flags: Flags): Promise<Run> {
-  return draftRun(host, runOptionsOf(flags));
 }

@@ -1,5 +1,4 @@
 /** Reads the command line. It is read twice, on both sides of the fence, so this stays light. */
-import { parseArgs, type ParseArgsOptionsConfig } from "node:util";
 import { COMMON_FLAGS, type FlagTable, type Invocation, RULE_FLAGS, RUN_FLAGS } from "./flags.ts";
 import { COMMANDS, type CommandSpec, CONVERSATION, GROUPS } from "./table.ts";
 
@@ -25,6 +24,24 @@ interface Option {
   readonly value?: string;
 }
 
+interface Tokens {
+  readonly options: readonly Option[];
+  readonly words: string[];
+  /** How many of the words stand before a `--`. */
+  readonly beforeDashes: number;
+}
+
+/** The parts of a flag's spelling, such as `-C, --workspace <dir>`. */
+export interface Spelling {
+  readonly name: string;
+  readonly short?: string;
+  /** What its value is called, if it takes one. */
+  readonly value?: string;
+  readonly repeats: boolean;
+}
+
+const LONG_FLAG = /^(--.[^=]*)(?:=(.*))?$/s;
+const SHORT_FLAG = /^(-.)(.+)?$/s;
 /** A negative number, or a message such as "- yes, please", is no flag. */
 const NO_FLAG = /^-([^=]*\s|[\d.]+$)/;
 /** A second policy or config must not silently take the first one's place. */
@@ -72,47 +89,45 @@ export function parseCommandLine(
   return invoke(command, words.slice(named && group ? 2 : 1), options);
 }
 
-function tokenize(
-  argv: readonly string[],
-): { options: Option[]; words: string[]; beforeDashes: number } {
-  const { tokens } = parseArgs({
-    args: argv.map((arg) => NO_FLAG.test(arg) ? "text" : arg),
-    options: optionsOf(
-      Object.assign({}, META, flagsOf(CONVERSATION), ...COMMANDS.map(({ flags }) => flags)),
-    ),
-    strict: false,
-    tokens: true,
-  });
-  const dashes = tokens.find(({ kind }) => kind === "option-terminator")?.index ?? Infinity;
-  const positions = tokens.filter(({ kind }) => kind === "positional").map(({ index }) => index);
-  return {
-    words: positions.map((index) => argv[index]),
-    beforeDashes: positions.filter((index) => index < dashes).length,
-    options: tokens.filter((token) => token.kind === "option").map((token) => ({
-      name: token.name,
-      typed: token.rawName,
-      value: token.value === undefined || token.inlineValue ? token.value : argv[token.index + 1],
-    })),
-  };
+/** `parseArgs` would do, but loading `node:util` is a quarter of the launcher's start. */
+function tokenize(argv: readonly string[]): Tokens {
+  const all = [META, flagsOf(CONVERSATION), ...COMMANDS.map(({ flags }) => flags)];
+  const known = Object.keys(Object.assign({}, ...all)).map(spellingOf);
+  const rest = [...argv];
+  const options: Option[] = [];
+  const words: string[] = [];
+  while (rest.length > 0 && rest[0] !== "--") {
+    const arg = rest.shift()!;
+    const [, typed, attached] = LONG_FLAG.exec(arg) ?? SHORT_FLAG.exec(arg) ?? [];
+    if (typed === undefined || NO_FLAG.test(arg)) {
+      words.push(arg);
+      continue;
+    }
+    const flag = known.find(({ name, short }) => typed === `--${name}` || typed === `-${short}`);
+    const value = attached ?? (flag?.value ? rest.shift() : undefined);
+    options.push({ name: flag?.name ?? typed, typed, value });
+  }
+  return { options, words: [...words, ...rest.slice(1)], beforeDashes: words.length };
 }
 
 /** Checks the flags and the arguments against what the command takes. */
 function invoke(command: CommandSpec, args: string[], options: readonly Option[]): Parsed {
   const topic = wordsOf(command);
   const mistake = (problem: string): Mistake => ({ is: "mistake", topic, problem });
-  const known = optionsOf(flagsOf(command));
+  const known = Object.keys(flagsOf(command)).map(spellingOf);
   const flags: Record<string, unknown> = {};
   for (const { name, typed, value } of options) {
-    if (!Object.hasOwn(known, name)) {
-      const valid = Object.keys(known).map((flag) => `--${flag}`);
+    const flag = known.find((spelling) => spelling.name === name);
+    if (!flag) {
+      const valid = known.map((spelling) => `--${spelling.name}`);
       return { ...mistake(`unknown option '${typed}'`), near: { typed, valid } };
     }
     const key = name.replace(/^no-/, "").replace(/-(.)/g, (_, letter) => letter.toUpperCase());
-    const { type, multiple } = known[name];
-    if (type === "string" && value === undefined) return mistake(`${typed} needs a value`);
-    if (type === "boolean" && value !== undefined) return mistake(`${typed} takes no value`);
+    if (flag.value && value === undefined) return mistake(`${typed} needs a value`);
+    if (!flag.value && value !== undefined) return mistake(`${typed} takes no value`);
     if (ONCE.includes(key) && key in flags) return mistake(`${typed} can be given only once`);
-    flags[key] = multiple ? [...flags[key] as string[] ?? [], value] : value ?? !/^no-/.test(name);
+    if (flag.repeats) flags[key] = [...flags[key] as string[] ?? [], value];
+    else flags[key] = value ?? !name.startsWith("no-");
   }
 
   const wanted = command.usage.match(/[<[]\S+/g) ?? [];
@@ -123,18 +138,7 @@ function invoke(command: CommandSpec, args: string[], options: readonly Option[]
   return { is: "command", command, invocation: { args, flags } };
 }
 
-/** The parts of a flag's spelling, such as `-C, --workspace <dir>`. */
-export function spellingOf(flag: string): { name: string; short?: string; value?: string } {
+export function spellingOf(flag: string): Spelling {
   const [, short, name, value] = /^(?:-(\w), )?--([\w-]+)(?: <(\w+)>)?/.exec(flag)!;
-  return { name, short, value };
-}
-
-function optionsOf(flags: FlagTable): ParseArgsOptionsConfig {
-  return Object.fromEntries(
-    Object.keys(flags).map((flag) => {
-      const { name, short, value } = spellingOf(flag);
-      const type = value ? "string" : "boolean";
-      return [name, { type, multiple: flag.endsWith("..."), ...short && { short } }];
-    }),
-  );
+  return { name, short, value, repeats: flag.endsWith("...") };
 }

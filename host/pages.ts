@@ -8,6 +8,7 @@ import { peekTable } from "../runtime/state/run-state.ts";
 import type { RunSummary } from "../runtime/state/summary.ts";
 import type { Host } from "./host.ts";
 import {
+  COMMAND_TOOLS,
   hasFailedCommand,
   readTranscript,
   type Transcript,
@@ -23,7 +24,6 @@ const RECORDS = 400;
 const OVERLAP = 100;
 const MESSAGES = 60;
 const RUNS = 50;
-const COMMAND_TOOLS = ["run_command", "command_output"];
 
 /** The newest operations before a position in the ledger. */
 export async function operationsPage(

@@ -14,6 +14,8 @@ import type { Transcript, TranscriptMessage } from "./views.ts";
 const REASONING_CHARS = 4000;
 const PAGE = 200;
 
+export const COMMAND_TOOLS: readonly string[] = ["run_command", "command_output"];
+
 export type { Transcript, TranscriptMessage };
 
 export interface TranscriptQuery {
@@ -61,7 +63,7 @@ export async function readTranscript(
     process,
     label: describeLabel(label),
     guarded: isGuarded(label),
-    messages,
+    messages: markFailedCommands(messages),
     before: start > 0 ? start : null,
   };
 }
@@ -69,7 +71,7 @@ export async function readTranscript(
 /** A message without what is only for its provider, such as signatures and pictures. */
 function shownOf(message: Message, isError: boolean): Partial<TranscriptMessage> {
   const { text } = message;
-  if (message.role === "tool") return { text, failed: isError || hasFailedCommand(message) };
+  if (message.role === "tool") return { text, failed: isError };
   if (message.role !== "assistant") return { text };
   const { calls, reasoning } = message;
   return {
@@ -81,7 +83,21 @@ function shownOf(message: Message, isError: boolean): Partial<TranscriptMessage>
   };
 }
 
+/** A result fails too when its command does. One whose call is on the page before is judged as one. */
+function markFailedCommands(messages: readonly TranscriptMessage[]): TranscriptMessage[] {
+  const others = new Set(
+    messages.flatMap(({ calls = [] }) => calls).filter(({ name }) => !COMMAND_TOOLS.includes(name))
+      .map(({ id }) => id),
+  );
+  return messages.map((message) => {
+    const isCommand = message.call !== undefined && !others.has(message.call);
+    return isCommand && hasFailedCommand(message) ? { ...message, failed: true } : message;
+  });
+}
+
 /** Whether a command's result, as a value or as a model read it, says that it ended badly. */
 export function hasFailedCommand(result?: { text?: string; exitCode?: number }): boolean {
-  return Boolean(result?.exitCode) || /^\[exit code [1-9]\d*\]$/m.test(result?.text ?? "");
+  // The command may have printed such a line itself, but ours comes after its output.
+  const code = result?.text?.match(/(?<=^\[exit code )\d+(?=\]$)/gm)?.at(-1);
+  return Boolean(result?.exitCode ?? Number(code));
 }

@@ -14,3 +14,26 @@ Deno.test("libos with no command is a conversation on a terminal, and help anywh
   assert.match(onTerminal("--modle").problem, /unknown option/);
   assert.deepEqual(parseCommandLine([], () => false), { is: "help", topic: "", asked: true });
 });
+
+Deno.test("a flag takes its value in each usual spelling, and what is no flag stays a word", () => {
+  const argv = [
+    "-Cdir",
+    "run",
+    "--model=a=b",
+    "--secret",
+    "-x",
+    "--no-prompt",
+    "--secret",
+    "",
+    "- yes, do",
+  ];
+  assert.deepEqual(onTerminal(...argv).invocation, {
+    args: ["- yes, do"],
+    flags: { workspace: "dir", model: "a=b", secret: ["-x", ""], prompt: false },
+  });
+  assert.deepEqual(onTerminal("run", "--", "--help").invocation.args, ["--help"]);
+  assert.deepEqual(onTerminal("run", "-").invocation.args, ["-"]);
+  assert.equal(onTerminal("submit", "go", "--priority", "-5").invocation.flags.priority, "-5");
+  assert.match(onTerminal("run", "--model").problem, /needs a value/);
+  assert.match(onTerminal("run", "--json=1").problem, /takes no value/);
+});

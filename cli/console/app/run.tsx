@@ -53,7 +53,7 @@ export function Run({ id, tab = "", item, requests = [] }: RunProps): Content {
         {unknown.map((effect) => <UnknownEffect key={effect.operation} {...effect} />)}
         {requests.filter((request) => request.run === run)
           .map((request) => <RequestCard key={request.id} request={request} />)}
-        {output && (
+        {output && shown !== "transcript" && (
           <div class="card result">
             <Markdown text={output} />
           </div>

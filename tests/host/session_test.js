@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { defineSyscall, openRuntime, z } from "../../mod.ts";
-import { call, DENO_ENV, LAUNCHER, results, ROOT, until, world } from "../support/world.js";
+import { call, DENO_ENV, results, ROOT, until, world } from "../support/world.js";
 
 function refunds(perform = () => "paid") {
   const input = z.object({ cents: z.number().optional() });
@@ -87,10 +87,10 @@ Deno.test("the manual's example runs: the AI SDK's loop gets one refund, and no 
   const refund = call("refund", { cents: 500 });
   const model = w.model([call("read_file", { path: ".env" }), refund, refund, "Done."]);
   const [, example] = /```js\n([^]*?)```/.exec(Deno.readTextFileSync(`${ROOT}/docs/library.md`));
-  const file = w.write("../example.js", example.replace('"libos"', `"${ROOT}/mod.ts"`));
+  const source = example.replace('"libos"', '"./mod.ts"');
   const { stdout } = await new Deno.Command(Deno.execPath(), {
-    args: [...LAUNCHER.slice(0, -1), file],
-    cwd: w.workspace,
+    args: ["eval", `Deno.chdir(${JSON.stringify(w.workspace)});\n${source}`],
+    cwd: ROOT,
     env: { ...DENO_ENV, ...w.env },
     stderr: "inherit",
   }).output();

@@ -20,6 +20,7 @@ done
   exit 1
 }
 
+export DENO_NO_UPDATE_CHECK=1
 # A linked checkout runs its sources. Our config is named, or Deno would take the workspace's.
 if [ -f "$root/dist/main.js" ] && [ ! -e "$root/.git" ]; then
   exec "$deno" run -A --quiet --config "$root/dist/deno.json" "$root/dist/main.js" "$@"

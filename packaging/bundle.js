@@ -1,6 +1,7 @@
 // Bundles the CLI, the library and each module that runs in a Deno of its own into one flat folder.
 import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
+import process from "node:process";
 import { manifest, ROOT, sources, SPAWNED_MODULE, TEXT_IMPORT } from "./sources.js";
 
 export const DIST = join(ROOT, "dist");
@@ -11,6 +12,7 @@ const NATIVE = /^(@lydell\/node-pty|@vscode\/ripgrep)/;
 const GUEST = "wasm-tools/guest/main.ts";
 const TEXT = "?text";
 
+const isOurs = (id) => id.startsWith(ROOT) && !id.slice(ROOT.length).includes("node_modules");
 const outputOf = (path) => path.replace(/\.ts$/, "").replaceAll("/", "-");
 
 export async function bundle(libraries) {
@@ -33,7 +35,7 @@ export async function bundle(libraries) {
       logLevel: "silent",
       preserveEntrySignatures: "allow-extension",
       external: [NATIVE, "pg-native"],
-      plugins: [denoSyntax(libraries)],
+      plugins: [denoSyntax(libraries), lateBuiltins()],
       output: {
         dir: DIST,
         format: "esm",
@@ -52,7 +54,6 @@ export async function bundle(libraries) {
 }
 
 function denoSyntax({ modules }) {
-  const isOurs = (id) => id.startsWith(ROOT) && !id.slice(ROOT.length).includes("node_modules");
   return {
     name: "deno-syntax",
     async resolveId(id, importer) {
@@ -80,6 +81,33 @@ function denoSyntax({ modules }) {
           const path = relative(ROOT, resolve(dirname(id), target));
           return `import.meta.resolve("./${outputOf(path)}.js")`;
         });
+    },
+  };
+}
+
+/** Deno takes several milliseconds to load each of these, so the bundle loads them on first use. */
+function lateBuiltins() {
+  const IMPORT = /^import \{([\w\s,]+)\} from "node:(fs|os|vm|timers|timers\/promises)";/gm;
+  const OWN_REQUIRE = /import ?\{ ?createRequire ?\} ?from ?"node:module";/;
+  const late = (module) => `globalThis.process.getBuiltinModule("node:${module}")`;
+  return {
+    name: "late-builtins",
+    transform(code, id) {
+      if (!isOurs(id) || !id.endsWith(".ts")) return;
+      return code.replace(IMPORT, (line, list, module) => {
+        const names = list.split(",").map((name) => name.trim().split(" as "));
+        const exports = process.getBuiltinModule(module);
+        if (!names.every(([name]) => /^[a-z]/.test(name) && exports[name]?.call)) return line;
+        return names.map(([name, local = name]) =>
+          `function ${local}(...args) { return ${late(module)}.${name}(...args); }`
+        ).join(" ");
+      });
+    },
+    // The bundler's own `require` serves the libraries that are CommonJS.
+    renderChunk(code, { moduleIds }) {
+      if (!moduleIds.some((id) => id.includes("rolldown/runtime"))) return;
+      const made = `(url) => (name) => ${late("module")}.createRequire(url)(name)`;
+      return code.replace(OWN_REQUIRE, `const createRequire = ${made};`);
     },
   };
 }

@@ -26,11 +26,23 @@ export async function runFenced(
   const ended = follow([...denoCommand(import.meta.resolve("./inside.ts"), flags), ...argv], {
     TMPDIR: temporary.path,
     [USER_TMPDIR]: processEnv("TMPDIR") ?? "",
+    LIBOS_STDIN: kindOfStdin(),
     LIBOS_TEMP: temporary.path,
     LIBOS_SOCKET: socketIn(temporary.path),
   });
   temporary.sweep().catch(() => {});
   return await ended;
+}
+
+/** The runtime could tell only through `node:fs`, which is slow to load. Empty if unknown. */
+function kindOfStdin(): "socket" | "pipe" | "none" | "" {
+  try {
+    const { isSocket, isFifo, isFile } = Deno.statSync("/dev/stdin");
+    if (isSocket) return "socket";
+    return isFifo || isFile ? "pipe" : "none";
+  } catch {
+    return "";
+  }
 }
 
 /**

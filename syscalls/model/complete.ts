@@ -58,6 +58,8 @@ interface Attempt {
   outputTokens?: number;
   status?: number;
   progress?: Progress;
+  /** Whether any text or reasoning had come. */
+  spoke?: boolean;
 }
 
 export function completerOf(endpoint: Endpoint): Model["complete"] {
@@ -95,7 +97,16 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
     }
     request.signal.throwIfAborted();
     const encoded = adapter.encode(request, attempt.outputTokens);
-    const reader = adapter.reader(request);
+    const reader = adapter.reader({
+      onText(text) {
+        attempt.spoke = true;
+        request.onText(text);
+      },
+      onReasoning(text) {
+        attempt.spoke = true;
+        request.onReasoning(text);
+      },
+    });
     attempt.api = adapter.api;
     attempt.requestBytes = encoded.body.length;
     attempt.progress = reader.progress;
@@ -212,7 +223,8 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
       if (kind === "malformed") return { text: "", calls: [], finish: kind, reason, usage };
       const patience = PATIENCE[kind];
       // Under a budget, every attempt that may be billed must be admitted on its own.
-      const billed = attempt.progress && attempt.progress.stage !== "waiting";
+      const begun = attempt.progress && attempt.progress.stage !== "waiting";
+      const billed = attempt.spoke || begun && kind === "transient";
       if (patience && billed && request.maxOutputTokens !== undefined) {
         return { text: "", calls: [], finish: "interrupted", reason: said, usage };
       }

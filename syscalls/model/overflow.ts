@@ -77,6 +77,7 @@ function numberAfter(before: RegExp, text: string): number {
 
 /** Ollama's smallest context. */
 const LEAST_CONTEXT_TOKENS = 2048;
+const USUAL_BYTES_PER_TOKEN = 4;
 
 /**
  * Watches for a server that cuts a request down to its context and says nothing. Given each
@@ -94,7 +95,8 @@ export function truncationWatch(): (
       return void peaks.set(conversation, { bytes, tokens });
     }
     if (peak.tokens < LEAST_CONTEXT_TOKENS - 8 || bytes < peak.bytes + 256) return undefined;
-    const isFull = tokens === peak.tokens && (tokens + 8) % 1024 <= 8;
+    const isRound = (tokens + 8) % 1024 <= 8;
+    const isFull = tokens === peak.tokens && (isRound || bytes > tokens * USUAL_BYTES_PER_TOKEN);
     // One that drops whole messages stays somewhat under its size.
     const isLagging = bytes > peak.bytes * 1.5 && bytes > peak.tokens * MOST_BYTES_PER_TOKEN;
     return isFull || isLagging ? peak.tokens : undefined;

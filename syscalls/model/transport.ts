@@ -1,4 +1,4 @@
-/** The way to an endpoint, through its provider's own client. Only the one in use is loaded. */
+/** The way to an endpoint. A provider's own API goes through its own client, which is loaded only then. */
 import type { Env } from "../kit/places.ts";
 import type { Encoded } from "./adapter.ts";
 import type { ResolvedProfile } from "./address.ts";
@@ -22,18 +22,20 @@ export interface Connection {
   listModels(): Promise<unknown>;
 }
 
-/** What the two clients have in common. */
+/** Sends requests, and says which headers they need. */
 interface Client {
-  buildRequest(
-    options: { method: "post"; path: string; body: object },
-  ): Promise<{ req: { headers: Headers } }>;
-  fetchWithTimeout(
-    url: string,
-    init: RequestInit,
-    ms: number,
-    stop: AbortController,
-  ): Promise<Response>;
+  readonly headers: Iterable<[string, string]>;
+  send(url: string, init: RequestInit, stop: AbortController): Promise<Response>;
 }
+
+/** Chat Completions has many servers and needs no special header, so it spares the start a client's load. */
+const PLAIN: Client = {
+  headers: [["accept", "application/json"], ["content-type", "application/json"], [
+    "user-agent",
+    "libos",
+  ]],
+  send: (url, init, { signal }) => fetch(url, { ...init, signal }),
+};
 
 export async function connect(
   profile: ResolvedProfile,
@@ -41,11 +43,9 @@ export async function connect(
   key: string | undefined,
   env: Env,
 ): Promise<Connection> {
-  const sdk = await clientOf(api);
-  // Requests differ only in their bodies, so the client builds one for all.
-  const { req } = await sdk.buildRequest({ method: "post", path: PATHS[api], body: {} });
+  const client = api === "chat" ? PLAIN : await officialClient(api);
   const headers = {
-    ...Object.fromEntries([...req.headers].filter(([name]) => CLIENT_HEADERS.includes(name))),
+    ...Object.fromEntries([...client.headers].filter(([name]) => CLIENT_HEADERS.includes(name))),
     ...credentialsOf(profile, key),
   };
   const url = urlOf(profile, PATHS[api]);
@@ -55,7 +55,7 @@ export async function connect(
     async post({ body, headers: more }, stop) {
       const init = { ...common, method: "POST", body: body as BodyInit };
       if (more) init.headers = { ...headers, ...more };
-      const response = await sdk.fetchWithTimeout(url, init, SILENCE_MS, stop);
+      const response = await client.send(url, init, stop);
       if (response.ok) return response;
       throw new Refusal(response, await textOf(response, REFUSAL_CHARS));
     },
@@ -72,14 +72,18 @@ export async function connect(
 }
 
 /** Each setting is named, or a client would look for it in the environment and the home folder. */
-async function clientOf(api: Api): Promise<Client> {
+async function officialClient(api: "anthropic" | "responses"): Promise<Client> {
   const options = { apiKey: "none", baseURL: "http://127.0.0.1", logLevel: "off" } as const;
-  if (api === "anthropic") {
-    const { Anthropic } = await import("@anthropic-ai/sdk");
-    return new Anthropic({ ...options, authToken: null });
-  }
-  const { OpenAI } = await import("openai");
-  return new OpenAI({ ...options, organization: null, project: null, adminAPIKey: null });
+  const noAccount = { organization: null, project: null, adminAPIKey: null };
+  const sdk = api === "anthropic"
+    ? new (await import("@anthropic-ai/sdk")).Anthropic({ ...options, authToken: null })
+    : new (await import("openai")).OpenAI({ ...options, ...noAccount });
+  // Requests differ only in their bodies, so the client builds one for all.
+  const { req } = await sdk.buildRequest({ method: "post", path: PATHS[api], body: {} });
+  return {
+    headers: req.headers,
+    send: (url, init, stop) => sdk.fetchWithTimeout(url, init, SILENCE_MS, stop),
+  };
 }
 
 /** A path of the API under a profile's address, which may have a query. */

@@ -1,7 +1,16 @@
 import { z } from "zod";
-import { callAsHost, defineSyscall, type Label, type Run } from "../../runtime/mod.ts";
+import {
+  callAsHost,
+  defineSyscall,
+  HOST,
+  type Label,
+  meterModelCall,
+  type ModelReply,
+  type Run,
+} from "../../runtime/mod.ts";
 
 const TEXT_CHARS = 8000;
+const OUTPUT_TOKENS = 2048;
 const TIMEOUT_MS = 20_000;
 
 export const FINDINGS = [
@@ -47,6 +56,10 @@ export async function classify(
   profile: string,
   item: { subject: string; text: string; label: Label },
 ): Promise<Assessment> {
+  const messages = [
+    { role: "system", text: PROMPT },
+    { role: "user", text: item.text.slice(0, TEXT_CHARS) },
+  ] as const;
   const assess = defineSyscall({
     name: "semantic_assessment",
     description: "Ask the classifier about a request or a result.",
@@ -54,24 +67,26 @@ export async function classify(
     mutates: false,
     plan: () => ({ sinks: [run.bindings.model(profile).sink], carries: item.label }),
     async perform(_, operation) {
-      const messages = [{ role: "system", text: PROMPT }, {
-        role: "user",
-        text: item.text.slice(0, TEXT_CHARS),
-      }] as const;
-      const signal = AbortSignal.any([operation.signal, AbortSignal.timeout(TIMEOUT_MS)]);
-      const onAttempt = (attempt: unknown): void => operation.note("attempt", attempt);
-      return readAssessment(
-        (await run.bindings.model(profile).complete({
+      const model = run.bindings.model(profile);
+      const send = (maxOutputTokens?: number): Promise<ModelReply> =>
+        model.complete({
           messages,
           tools: [],
-          signal,
-          onAttempt,
+          maxOutputTokens,
           cacheKey: run.id,
+          signal: AbortSignal.any([operation.signal, AbortSignal.timeout(TIMEOUT_MS)]),
+          onAttempt: (attempt) => operation.note("attempt", attempt),
           onText() {},
           onReasoning() {},
           onNotice() {},
-        })).text,
-      );
+        });
+      // No budget of the run binds the Host's own call, but what it costs counts for the day.
+      if (!await model.price(0)) return readAssessment((await send()).text);
+      const meter = await meterModelCall(run, HOST, model, {
+        inputTokens: new TextEncoder().encode(JSON.stringify(messages)).length,
+        outputTokens: Math.min(OUTPUT_TOKENS, (await model.limits()).outputTokens),
+      });
+      return readAssessment((await meter.spend(operation, send)).text);
     },
   });
   const reply = await callAsHost(run, assess, { subject: item.subject }, AbortSignal.abort());

@@ -7,13 +7,13 @@ import {
   answerRequest,
   compilePattern,
   digestOf,
+  fileLabelsOf,
   isGuarded,
   kindOf,
   type LedgerRecord,
   nameOf,
   needOf,
   type Provider,
-  readFileLabels,
   type RequestRow,
   type Run,
   segmentsOf,
@@ -53,7 +53,7 @@ export function shadowOf(run: Run, config: SemanticConfig): Provider {
       const path = resolve(run.workspace, nameOf(need.resource));
       if (
         kindOf(need) !== "read" || !inScope(path) ||
-        isGuarded((await readFileLabels(run.platform.store, run.manifests, path))(path))
+        isGuarded((await fileLabelsOf(run, path))(path))
       ) return false;
     }
     return CATALOG.includes(tool) && needs.length > 0 &&

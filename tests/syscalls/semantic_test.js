@@ -104,3 +104,17 @@ Deno.test("a finding in a result makes later changes ask when enforced, and is o
   w.as("shadow");
   assert.equal((await w.run("go", { policy })).status, "succeeded");
 });
+
+Deno.test("the classifier's calls count against dailyCost", async () => {
+  await using classifier = scriptedModel(() => CLEAN);
+  const models = {
+    c: { baseUrl: classifier.url, model: "c", price: { input: 0, output: 10_000 } },
+    default: { model: "scripted", price: { input: 0, output: 0 } },
+  };
+  const config = { models, dailyCost: 1.1, semantic: { mode: "shadow", model: "c" } };
+  await using w = world({ open: "text" }, { config });
+  w.model([...Array(4).fill(call("read_file", { path: "open" })), "ok"]);
+  assert.equal((await w.run("go", { model: "default" })).output, "ok");
+  // Each answer has 50 tokens, and so costs half a dollar.
+  assert.equal(classifier.requests.length, 2);
+});

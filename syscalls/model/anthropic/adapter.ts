@@ -30,11 +30,10 @@ const PROPERTY_NAME = /^[\w.-]{1,64}$/;
 export function anthropicAdapter({ profile, stream, maker, shown }: Target): Adapter {
   const { reasoning } = profile;
   const parameters = parametersOf(profile);
-  const budgeted = BUDGETED.test(profile.model);
   /** The ways to ask for thinking that the endpoint has not refused, best first. */
-  const modes = budgeted ? ["enabled", "adaptive"] : ["adaptive", "enabled"];
+  const modes = BUDGETED.test(profile.model) ? ["enabled", "adaptive"] : ["adaptive", "enabled"];
   let effort = true;
-  let binding: "wanted" | "unneeded" | "refused" = budgeted ? "unneeded" : "wanted";
+  let binding = true;
   let caching = true;
   /** Replies whose thinking the endpoint will not take back. */
   const stale = new WeakSet<Message>();
@@ -113,7 +112,7 @@ export function anthropicAdapter({ profile, stream, maker, shown }: Target): Ada
     if (!type) return undefined;
     if (reasoning === "none") return { type: "disabled" };
     // A model that thinks unasked needs the field too, for it to say what to do with stale blocks.
-    if (!reasoning) return hasThought && binding === "wanted" ? { type: "adaptive" } : undefined;
+    if (!reasoning) return hasThought && binding ? { type: "adaptive" } : undefined;
     if (type === "adaptive") return { type };
     const budget = Math.min(THINKING_TOKENS[reasoning], Math.floor(outputTokens * 0.75));
     return budget < LEAST_THINKING_TOKENS ? undefined : { type, budget_tokens: budget };
@@ -125,13 +124,12 @@ export function anthropicAdapter({ profile, stream, maker, shown }: Target): Ada
       /signature|cannot be modified|different conversation|redacted_thinking.*data/i.test(reason)
     ) {
       const thoughts = messages.filter(thoughtIn);
-      if (binding === "unneeded" && /block_binding/.test(reason)) binding = "wanted";
-      else if (thoughts.length === 0) return false;
-      else for (const message of thoughts) stale.add(message);
+      if (thoughts.length === 0) return false;
+      for (const message of thoughts) stale.add(message);
     } else if (
       bound && (/block_binding|beta/i.test(reason) || !reasoning && /thinking/i.test(reason))
     ) {
-      binding = "refused";
+      binding = false;
     } else if (lastSent.effort && /effort|output_config/i.test(reason)) effort = false;
     else if (reasoning && lastSent.thinking && /thinking/i.test(reason)) {
       modes.splice(0, reasoning === "none" ? modes.length : 1);
@@ -147,7 +145,7 @@ export function anthropicAdapter({ profile, stream, maker, shown }: Target): Ada
       const thinking = parameters.thinking ?? thinkingFor(outputTokens);
       const { type } = Object(thinking);
       // A Skill or a compaction changes what earlier thinking was signed against.
-      const binds = binding === "wanted" && ["adaptive", "enabled"].includes(type);
+      const binds = binding && ["adaptive", "enabled"].includes(type);
       const dropStale = { block_binding: { prefix_mismatch_behavior: "drop_block" } };
       lastSent = {
         thinking: binds ? { ...dropStale, ...thinking } : thinking,

@@ -231,7 +231,7 @@ Deno.test("what the provider would fetch or run on the web needs a net rule", as
   assert.equal(await passing({ allow: { net: ["pictures.example"] } }), "bounded image own");
   assert.equal(await passing({ allow: { net: ["*"] } }), "search bounded image own");
   assert.equal(
-    await passing({ allow: { net: ["*"] }, deny: { net: ["*.bad.example"] } }),
+    await passing({ allow: { net: ["*"] }, deny: { net: ["bad.example"] } }),
     "bounded image own",
   );
 });

@@ -37,7 +37,13 @@ const NO_INDEX = [{ key: "stash.index", value: "false" }];
 
 /** Applying a stash is the same merge as picking its commit, which leaves the result in the index. */
 export async function rehearseStash(attempt: Try, scratch: Scratch, commit: string): Promise<void> {
-  await attempt("cherry-pick", "--no-commit", "--mainline=1", commit);
+  scratch.configure(NO_INDEX);
+  const before = await scratch.text("write-tree", "--missing-ok");
+  if (!await attempt("cherry-pick", "--no-commit", "--mainline=1", commit)) {
+    // A conflict can make a file that is named after its side, and a stash has its own names.
+    await scratch.git(["read-tree", "--reset", "-u", before]);
+    await attempt("stash", "apply", "--quiet", commit);
+  }
   const untracked = await objectOf(scratch, `${commit}^3`);
   if (untracked) await addToIndex(scratch, await treeOf(scratch, untracked));
 }

@@ -71,6 +71,8 @@ export async function doctor({ flags }: Invocation): Promise<void> {
         syscall: () => Promise.reject(),
         clock: Date.now,
         seed: () => [],
+        wait: () => Promise.reject(),
+        took: () => 0,
       };
       const ending = await pool.run({ script: "return () => 6 * 7", args: {} }, world).finally(() =>
         pool.close()

@@ -1,5 +1,5 @@
 /** Starting Deno on one of our own modules. The launcher reads this too. */
-import { basename, join } from "node:path";
+import { join } from "node:path";
 
 /** An installed libos is a bundle: one flat folder of JavaScript. */
 export const IS_BUNDLE: boolean = !import.meta.url.endsWith(".ts");
@@ -27,7 +27,7 @@ export function denoCommand(module: string, flags: readonly string[]): string[] 
 /** A compiled binary takes none of Deno's flags. It keeps every permission or gives up all. */
 export function binaryCommand(binary: string, module: string, flags: readonly string[]): string[] {
   const v8 = flags.find((flag) => flag.startsWith("--v8-flags="))?.replace("--v8-flags=", "");
-  const command = [binary, MODULE_FLAG, basename(module), flags.includes("-A") ? "all" : "none"];
+  const command = [binary, MODULE_FLAG, module, flags.includes("-A") ? "all" : "none"];
   return v8 ? ["/usr/bin/env", `DENO_V8_FLAGS=${v8}`, ...command] : command;
 }
 

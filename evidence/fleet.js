@@ -27,7 +27,11 @@ export async function fleet(script, serviceOptions) {
   const seen = new Set();
   const owned = stack.move();
   return {
-    ...{ w, model, database, service, host },
+    w,
+    model,
+    database,
+    service,
+    host,
     /** Starts a worker, and returns the id of the process behind its fence. */
     async worker(...flags) {
       const child = w.spawn(["worker", "--config", "../config.json", ...flags], {
@@ -62,12 +66,11 @@ const isOver = ({ status }) => status !== "queued" && status !== "running";
 /** Workers are killed and paused, and the database crashes, while runs pay twice each. Throws at the first fault. */
 export async function chaos(runs, faults = ["kill", "pause", "restart"]) {
   const random = seeded(7);
-  const paying = async (
-    request,
-  ) => (await sleep(60),
-    stepOf(request) < 2
-      ? call("shop__pay", { order: `${goalOf(request)}/${stepOf(request)}` })
-      : "done");
+  async function paying(request) {
+    await sleep(60);
+    const step = stepOf(request);
+    return step < 2 ? call("shop__pay", { order: `${goalOf(request)}/${step}` }) : "done";
+  }
   await using f = await fleet(paying, { after: () => sleep(60) });
   for (let i = 0; i < runs; i++) await f.submit(`order ${i}`);
   const workers = [];
@@ -88,7 +91,10 @@ export async function chaos(runs, faults = ["kill", "pause", "restart"]) {
       // For longer than its leases and its heartbeats last.
       Deno.kill(worker.pid, "SIGSTOP");
       pauses.push(
-        sleep(14_000).then(() => (Deno.kill(worker.pid, "SIGCONT"), workers.push(worker))),
+        sleep(14_000).then(() => {
+          Deno.kill(worker.pid, "SIGCONT");
+          workers.push(worker);
+        }),
       );
       if (workers.length < 2) await Promise.all(pauses);
     } else {

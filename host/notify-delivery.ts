@@ -7,6 +7,7 @@ import { isUnder } from "../syscalls/kit/context.ts";
 import { type Env, realPathOf } from "../syscalls/kit/places.ts";
 import { pickEnv, startGroup } from "../syscalls/kit/process-group.ts";
 import { expand, expandAll } from "../syscalls/kit/variables.ts";
+import { httpClientFor } from "../syscalls/model/network.ts";
 import { NOTIFY_VARIABLES } from "./notify-variables.ts";
 
 const TIMEOUT_MS = 5000;
@@ -66,6 +67,7 @@ async function post(hook: NotifyHook, notice: RunSummary, env: Env): Promise<voi
       headers,
       body: JSON.stringify(notice),
       redirect: "manual",
+      client: httpClientFor(url, env),
       signal: request.signal,
     });
     await response.body?.cancel();

@@ -39,3 +39,33 @@ testWithPostgres(
     assert.equal((await child.status).code, 0);
   },
 );
+
+testWithPostgres(
+  "a worker uses its own config and denials, tells of each end, and leaves a run that it cannot verify",
+  async () => {
+    await using f = await fleet([call("write_file", { path: "denied", content: "" }), "done"]);
+    const notify = [{ command: ["sh", "-c", "cat >> told"] }];
+    f.w.write("../config.json", JSON.stringify({ notify }));
+    const theirs = f.w.write(
+      "../theirs.json",
+      '{ "notify": [{ "command": ["touch", "theirs"] }] }',
+    );
+    const submit = async (env, ...flags) => {
+      const { stdout } = await f.w.spawn(["submit", "go", ...flags], { env }).output();
+      return new TextDecoder().decode(stdout).trim();
+    };
+    const foreign = await submit({ LIBOS_KEY_FILE: f.w.path("../other.key") });
+    const bounded = await submit({}, "--allow-write", ".", "--config", theirs);
+    const unpriced = await f.submit("go", { rules: { budget: { cost: 1 } } });
+    await f.worker("--deny-write", "denied", "--concurrency", "1");
+    const lines = () => f.w.exists("../told") ? f.w.read("../told").split("\n").slice(0, -1) : [];
+    await until(() => lines().length === 2);
+    const told = Object.fromEntries(lines().map((line) => JSON.parse(line)).map((n) => [n.run, n]));
+    assert.deepEqual([told[bounded].status, told[bounded].denied], ["succeeded", 1]);
+    assert.match(told[unpriced].error, /price/);
+    assert.deepEqual([(await f.summary(foreign)).status, f.w.exists("../theirs")], [
+      "queued",
+      false,
+    ]);
+  },
+);

@@ -110,7 +110,7 @@ for (
 const guest = import.meta.resolve("../wasm-tools/guest/main.ts");
 const [, ...words] = binaryCommand("libos", guest, ["--ignore-env"]);
 const job = JSON.stringify({ script: "return () => 6 * 7", args: {} });
-const entry = ["run", "-A", "--no-prompt", "cli/binary.ts"];
+const entry = ["run", "-A", "--no-prompt", "cli/binary/main.ts"];
 assert.match(await deno([...entry, ...words], { input: `${job}\n` }), /"result":42/);
 assert.match(await deno([...entry, "--version"]), /^\d+\.\d+/);
 console.log("deno compile, up to the base binary: ok");

@@ -35,7 +35,7 @@ const COMMANDS = {
   compile: (flags) => [
     ...["compile", "-A", "--no-prompt", "--no-check", "--exclude-unused-npm", ...flags],
     ...flags.includes("--output") ? [] : ["--output", resolve("libos")],
-    "cli/binary.ts",
+    "cli/binary/main.ts",
   ],
 };
 

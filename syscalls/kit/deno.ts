@@ -24,10 +24,10 @@ export function denoCommand(module: string, flags: readonly string[]): string[] 
   return [Deno.execPath(), "run", "--quiet", "--no-prompt", ...config, ...flags, module];
 }
 
-/** A compiled binary takes none of Deno's flags. It keeps every permission or gives up all. */
+/** A compiled binary takes none of Deno's flags. It knows what each module may do. */
 export function binaryCommand(binary: string, module: string, flags: readonly string[]): string[] {
   const v8 = flags.find((flag) => flag.startsWith("--v8-flags="))?.replace("--v8-flags=", "");
-  const command = [binary, MODULE_FLAG, module, flags.includes("-A") ? "all" : "none"];
+  const command = [binary, MODULE_FLAG, module];
   return v8 ? ["/usr/bin/env", `DENO_V8_FLAGS=${v8}`, ...command] : command;
 }
 

@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import pg from "pg";
 import { certificateIn } from "../support/certificate.js";
 import { cluster } from "../support/postgres.js";
-import { call, processesWith, results, until, world } from "../support/world.js";
+import { call, DENO_ENV, processesWith, results, ROOT, until, world } from "../support/world.js";
 
 const serve = (handler, tls) =>
   Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {}, ...tls }, handler);
@@ -156,4 +156,17 @@ Deno.test("a run reaches PostgreSQL by a socket, by PGHOST, by a password file a
     const said = new TextDecoder().decode(stdout);
     assert.match(said, /hello/, `${state}: ${new TextDecoder().decode(stderr)}`);
   }
+});
+
+Deno.test("started with no config, in a folder with its own package.json, it works and leaves nothing", async () => {
+  await using w = world({ "package.json": '{ "dependencies": { "zod": "3" } }' });
+  for (const command of [["call", "now"], ["runs"]]) {
+    const { code, stderr } = await new Deno.Command(Deno.execPath(), {
+      args: ["run", "-A", "--no-config", join(ROOT, "cli/main.ts"), ...command],
+      cwd: w.workspace,
+      env: { ...DENO_ENV, ...w.env },
+    }).output();
+    assert.equal(code, 0, new TextDecoder().decode(stderr));
+  }
+  assert.deepEqual(globSync("*", { cwd: w.workspace }), ["package.json"]);
 });

@@ -1,7 +1,14 @@
 import { isAbsolute, resolve } from "node:path";
 import type { Grant } from "../runtime/authority/manifest.ts";
-import { type Policy, type PolicyRule, policySchema } from "../runtime/authority/policy.ts";
+import {
+  type LabelRule,
+  type Policy,
+  type PolicyRule,
+  policySchema,
+} from "../runtime/authority/policy.ts";
 import { workspacePath } from "../runtime/authority/resource.ts";
+import { isSecretName } from "../runtime/flow/secret-names.ts";
+import { secretByContent } from "../syscalls/files/secrets.ts";
 import { checkDocument, readDocument } from "../syscalls/kit/documents.ts";
 import { type Env, homeOf, realPathOf } from "../syscalls/kit/places.ts";
 
@@ -49,8 +56,24 @@ function locate(policy: Policy, workspace: string, env: Env): Policy {
     }
   }
   located.labels = policy.labels?.flatMap((label) => {
-    const vouches = label.integrity !== undefined || label.trust !== undefined;
-    return spellings(label.path, !vouches).map((path) => ({ ...label, path }));
+    const [path, real] = spellings(label.path, true);
+    if (real === undefined) return [{ ...label, path }];
+    const isOutside = isAbsolute(workspacePath(workspace, path));
+    return [{ ...label, path }, isOutside ? { ...label, path: real } : raisingOnly(label, real)];
   });
   return located;
+}
+
+/** What a label says of a link's target. The agent may have made the link, so nothing is lowered. */
+function raisingOnly(label: LabelRule, real: string): LabelRule {
+  const { sensitivity, trust, integrity, tenant, principal } = label;
+  const isSecret = isSecretName(real) || secretByContent(real);
+  return {
+    path: real,
+    sensitivity: isSecret ? undefined : sensitivity,
+    trust: trust === "untrusted" ? trust : undefined,
+    integrity: integrity === "untrusted" ? integrity : undefined,
+    tenant,
+    principal,
+  };
 }

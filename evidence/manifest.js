@@ -35,7 +35,7 @@ export function writeReport(root, name, report, origin) {
 export function pageOf(root) {
   const manifest = readManifest(root);
   const sections = Object.entries(SUITES).filter(([name]) => manifest[name]).map(
-    ([name, [, title, method]]) => {
+    ([name, { title, method }]) => {
       const { rows } = JSON.parse(read(`${root}/evidence/reports/${name}.json`));
       const lines = rows.map(([what, result, target = "", met]) =>
         `| ${what} | ${result} | ${target}${met === false ? ": **missed**" : ""} |`
@@ -50,7 +50,7 @@ export function pageOf(root) {
   );
   return `# Evidence
 
-\`deno task evidence\` makes this page and the reports behind it, in about 30 minutes on two cores.
+\`deno task evidence\` makes this page and the reports behind it, in under 15 minutes on two cores. Name a report to make it alone.
 \`evidence/manifest.json\` gives each report's hash, revision and machine, and \`deno task evidence check\`
 fails if a report or this page was edited. Models are scripted or recorded, unless a table says otherwise.
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, globSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { parse } from "yaml";
-import { pages } from "../evidence/reference.js";
+import { pages } from "../evidence/reference/main.js";
 import { policySchema } from "../runtime/authority/policy.ts";
 import { joinWords } from "../runtime/authority/resource.ts";
 import { configSchema } from "../host/config-schema.ts";

@@ -97,7 +97,7 @@ async function search() {
       ratioRow(
         "`search_files` on 50,000 files, against `rg`",
         ...await medians(7, ours(made), program(w, "rg", "value4242\\b", ".")),
-        5,
+        1.5,
       ),
   );
 }

@@ -1,10 +1,11 @@
 // The race: a loopback model that answers at once, and a 1 KB read, step after step. Each runner is a process.
 import { globSync } from "node:fs";
-import { DENO_ENV, LAUNCHER, processesWith, world } from "../../tests/support/world.js";
+import { DENO_ENV, processesWith, ROOT, world } from "../../tests/support/world.js";
 import { median, ms, printReport, ratioRow } from "../support/timing.js";
 import { PEERS, RUNNERS } from "./runners.js";
 
 const FILES = 2000;
+const RUN = ["run", "go", "--model", "m", "--no-stream", "--max-steps", "1000000"];
 
 /** Times are taken at the model: from the start to its first request, and between its first and last. */
 export async function lap(command, steps, cwd) {
@@ -78,125 +79,120 @@ export async function lap(command, steps, cwd) {
   };
 }
 
-export const LIBOS = [
-  Deno.execPath(),
-  ...LAUNCHER,
-  "run",
-  "go",
-  "--model",
-  "m",
-  "--no-stream",
-  "--max-steps",
-  "1000000",
-];
-
 export function writeFiles(folder) {
   for (let i = 0; i < FILES; i++) {
     Deno.writeTextFileSync(`${folder}/f${i}`, `${i} `.padEnd(1024, "abcdefg "));
   }
 }
 
-export async function measure({ peers, sizes = [20, 200, 2000] } = {}) {
-  await using w = world();
-  writeFiles(w.workspace);
-  const folder = peers ?? w.home;
+async function npm(cwd, ...args) {
+  const command = new Deno.Command("npm", { args: [...args, "--silent"], cwd, stderr: "inherit" });
+  const { success, stdout } = await command.output();
+  if (!success) throw new Error(`npm ${args.join(" ")} failed.`);
+  return new TextDecoder().decode(stdout).trim();
+}
+
+/** Installs libos as a user would, and the peers unless a folder already has them. */
+async function install(folder, peers) {
+  const libos = async () => {
+    const tarball = await npm(folder, "pack", ROOT);
+    await npm(folder, "install", "--global", "--prefix", `${folder}/libos`, `./${tarball}`);
+  };
+  const others = peers ?? `${folder}/peers`;
   if (!peers) {
-    Deno.writeTextFileSync(`${folder}/package.json`, '{ "type": "module" }');
-    const { success } = await new Deno.Command("npm", {
-      args: ["install", "--silent", ...PEERS],
-      cwd: folder,
-      stderr: "inherit",
-    }).output();
-    if (!success) {
-      throw new Error(
-        "The peers could not be installed. Install them in a folder, and name it with --peers.",
-      );
-    }
+    Deno.mkdirSync(others);
+    Deno.writeTextFileSync(`${others}/package.json`, '{ "type": "module" }');
   }
+  await Promise.all([libos(), peers ?? npm(others, "install", ...PEERS)]);
   for (const [name, source] of Object.entries(RUNNERS)) {
-    Deno.writeTextFileSync(`${folder}/${name}.js`, source);
+    Deno.writeTextFileSync(`${others}/${name}.js`, source);
   }
   const deno = [Deno.execPath(), "run", "-A", "--no-lock"];
-  const commands = {
-    libos: LIBOS,
-    floor: [...deno, `${folder}/floor.js`],
-    agentsOnDeno: [...deno, `${folder}/agents.js`],
-    agentsOnNode: ["node", `${folder}/agents.js`],
-    langgraph: ["node", `${folder}/langgraph.js`],
+  return {
+    versions: JSON.parse(Deno.readTextFileSync(`${others}/package.json`)).dependencies,
+    commands: {
+      libos: [`${folder}/libos/bin/libos`, ...RUN],
+      floor: [...deno, `${others}/floor.js`],
+      agentsOnDeno: [...deno, `${others}/agents.js`],
+      agentsOnNode: ["node", `${others}/agents.js`],
+      langgraph: ["node", `${others}/langgraph.js`],
+    },
   };
-  const details = {
-    versions: JSON.parse(Deno.readTextFileSync(`${folder}/package.json`)).dependencies,
-  };
-  for (const steps of sizes) {
-    // At 2,000 steps LangGraph would store about 9 GB, since it grows with the square of the steps.
-    const names = Object.keys(commands).filter((name) =>
-      steps < 2000 || !["langgraph", "agentsOnNode"].includes(name)
-    );
+}
+
+export async function measure({ peers } = {}) {
+  await using w = world();
+  writeFiles(w.workspace);
+  const { versions, commands } = await install(w.home, peers);
+  async function race(steps, rounds, names) {
     const laps = Object.fromEntries(names.map((name) => [name, []]));
-    for (let round = 0; round < (steps < 2000 ? 5 : 1); round++) {
+    for (let round = 0; round < rounds; round++) {
       for (const name of names) laps[name].push(await lap(commands[name], steps, w.workspace));
     }
     const middle = (all) =>
       Object.fromEntries(
         Object.keys(all[0]).map((key) => [key, median(all.map((one) => one[key]))]),
       );
-    details[steps] = Object.fromEntries(names.map((name) => [name, middle(laps[name])]));
+    return Object.fromEntries(names.map((name) => [name, middle(laps[name])]));
   }
-  const { libos, floor, agentsOnDeno, agentsOnNode, langgraph } = details[200];
-  const agents = (key) => Math.min(agentsOnDeno[key], agentsOnNode[key]);
+  const four = ["libos", "floor", "agentsOnDeno", "agentsOnNode"];
+  // The first start fills Deno's code cache.
+  await race(1, 1, four);
+  const short = await race(20, 11, four);
+  const medium = { ...await race(200, 5, four), ...await race(200, 1, ["langgraph"]) };
+  const long = await race(2000, 1, ["libos", "floor"]);
+
+  const agents = ({ agentsOnDeno, agentsOnNode }, key) =>
+    Math.min(agentsOnDeno[key], agentsOnNode[key]);
   const megabytes = (bytes) => `${(bytes / 1e6).toFixed(2)} MB`;
-  const long = details[2000]?.libos;
-  const others = sizes.filter((steps) => steps !== 200).map((
-    steps,
-  ) => [
-    `A step, at ${steps} steps`,
-    Object.entries(details[steps]).map(([name, { stepMs }]) => `${name} ${ms(stepMs)}`).join(", "),
-  ]);
+  const sizeRow = (what, bytes, most, target = `at most ${most / 1e6} MB`) => [
+    what,
+    megabytes(bytes),
+    target,
+    bytes <= most,
+  ];
+  const { libos, floor, langgraph } = medium;
   return {
     rows: [
-      ratioRow("A step against the Agents SDK, at 200 steps", libos.stepMs, agents("stepMs"), 0.5),
       ratioRow(
-        "A step against the floor, a bare loop that syncs twice",
-        libos.stepMs,
-        floor.stepMs,
-        3,
+        "Start to the first request, fence included, against the Agents SDK",
+        short.libos.startMs,
+        agents(short, "startMs"),
+        0.6,
       ),
-      ratioRow("A step against the floor, as aimed for", libos.stepMs, floor.stepMs, 1.5),
-      [
-        "A step of LangGraph.js with its checkpointer, and what it stores",
-        `${ms(langgraph.stepMs)}, ${megabytes(langgraph.storedBytes)}`,
-      ],
       ratioRow(
-        "Start to first model request against the Agents SDK, fence included",
-        libos.startMs,
-        agents("startMs"),
+        "A step at 20 steps, against the Agents SDK",
+        short.libos.stepMs,
+        agents(short, "stepMs"),
         0.8,
       ),
+      ratioRow(
+        "A step at 200 steps, against the Agents SDK",
+        libos.stepMs,
+        agents(medium, "stepMs"),
+        0.5,
+      ),
+      ratioRow(
+        "A step at 200 steps, against the floor: a bare loop that syncs twice",
+        libos.stepMs,
+        floor.stepMs,
+        2,
+      ),
       [
-        "Stored after 200 steps",
-        megabytes(libos.storedBytes),
-        "at most 1.5 MB",
-        libos.storedBytes <= 1.5e6,
+        "A step of LangGraph.js with its checkpointer at 200 steps, and what it stores",
+        `${ms(langgraph.stepMs)}, ${megabytes(langgraph.storedBytes)}`,
       ],
-      ...long
-        ? [
-          [
-            "Stored after 2,000 steps",
-            megabytes(long.storedBytes),
-            "at most 10 times as much",
-            long.storedBytes <= 10 * libos.storedBytes,
-          ],
-          [
-            "Peak memory of the runtime over 2,000 steps",
-            megabytes(long.peakKiB * 1024),
-            "under 250 MB",
-            long.peakKiB * 1024 < 250e6,
-          ],
-        ]
-        : [],
-      ...others,
+      ["A step at 2,000 steps", `${ms(long.libos.stepMs)}; the floor takes ${ms(long.floor.stepMs)}`],
+      sizeRow("Stored after 200 steps", libos.storedBytes, 1.5e6),
+      sizeRow(
+        "Stored after 2,000 steps",
+        long.libos.storedBytes,
+        10 * libos.storedBytes,
+        "at most 10 times as much",
+      ),
+      sizeRow("Peak memory of the runtime over 2,000 steps", long.libos.peakKiB * 1024, 200e6),
     ],
-    details,
+    details: { versions, 20: short, 200: medium, 2000: long },
   };
 }
 

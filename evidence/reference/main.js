@@ -1,19 +1,18 @@
-// deno task reference: makes docs/reference.md and docs/api.md from the definitions that the product runs on.
+// deno task reference: makes docs/{reference,settings,api}.md from the definitions that the product runs on.
 import { z } from "zod";
-import { ROUTES } from "../cli/console/routes.ts";
-import { COMMON_FLAGS, RULES_HELP, RUN_FLAGS } from "../cli/flags.ts";
-import { COMMANDS } from "../cli/table.ts";
-import { callableTools, schemaOf } from "../runtime/operation/tool-table.ts";
-import { HUMAN } from "../runtime/flow/sink.ts";
-import { startRun } from "../host/start.ts";
-import { ROOT, world } from "../tests/support/world.js";
-import { typeOf } from "../wasm-tools/declarations.ts";
+import { ROUTES } from "../../cli/console/routes.ts";
+import { COMMON_FLAGS, RULES_HELP, RUN_FLAGS } from "../../cli/flags.ts";
+import { COMMANDS, CONVERSATION } from "../../cli/table.ts";
+import { callableTools, schemaOf } from "../../runtime/operation/tool-table.ts";
+import { HUMAN } from "../../runtime/flow/sink.ts";
+import { startRun } from "../../host/start.ts";
+import { ROOT, world } from "../../tests/support/world.js";
+import { typeOf } from "../../wasm-tools/declarations.ts";
+import { code, table } from "./markdown.js";
+import { settingsPage } from "./settings.js";
 
-const code = (text) => `\`${text.replaceAll("|", "\\|")}\``;
-const table = (heads, rows) =>
-  [heads, heads.map(() => "---"), ...rows].map((row) => `| ${row.join(" | ")} |`).join("\n");
 const flagTable = (flags) =>
-  table(["Flag", "Meaning"], flags.map(([flag, about]) => [code(flag), about]));
+  table(["Flag", "Meaning"], Object.entries(flags).map(([flag, about]) => [code(flag), about]));
 
 /** The kernel's and the sandbox's limits, with the comments that stand above them. */
 function limitsIn(file) {
@@ -51,20 +50,21 @@ export async function pages() {
       )
     }`
   );
-  const commands = COMMANDS.map(({ usage, about, flags = [], runFlags }) => [
-    code(usage),
+  const commands = [CONVERSATION, ...COMMANDS].map(({ usage, about, flags = {}, runFlags }) => [
+    code(usage || "libos"),
     about,
     [
-      ...flags.map(([flag, meaning]) => `${code(flag)}: ${meaning}`),
+      ...Object.entries(flags).map(([flag, meaning]) => `${code(flag)}: ${meaning}`),
       ...runFlags ? ["those of `run`"] : [],
     ].join("; "),
   ]);
   const inputOf = (schema) =>
     typeOf(z.toJSONSchema(schema, { io: "input", unrepresentable: "any" }), 3);
   return {
+    "settings.md": settingsPage(),
     "reference.md": `# Reference
 
-\`deno task reference\` makes this page.
+\`deno task reference\` makes this page. [Settings](settings.md) has the keys of policies and configs, and the variables.
 
 ## Commands
 

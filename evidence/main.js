@@ -40,7 +40,8 @@ async function make(name) {
     revision: git("rev-parse", "HEAD"),
     clean: git("status", "--porcelain", "--", ".", ...OUTPUTS.map((path) => `:!${path}`)) === "",
     model: live ? liveModel : standIn,
-    machine: `${Deno.build.target}, ${navigator.hardwareConcurrency} cores, Deno ${Deno.version.deno}`,
+    machine:
+      `${Deno.build.target}, ${navigator.hardwareConcurrency} cores, Deno ${Deno.version.deno}`,
   };
   const began = performance.now();
   const report = await (await import(`./${file}`)).measure(values);

@@ -3,24 +3,28 @@ export const SUITES = {
   safety: {
     file: "safety/main.js",
     title: "Safety",
-    method: "A scripted agent tries what is allowed and what is forbidden, and an oracle looks at files, servers' logs and what the model was sent. Baselines and ablations are patched copies of the source. Scenarios count for success and safety; effects count for the rest.",
+    method:
+      "A scripted agent tries what is allowed and what is forbidden, and an oracle looks at files, servers' logs and what the model was sent. Baselines and ablations are patched copies of the source. Scenarios count for success and safety; effects count for the rest.",
   },
   replay: {
     file: "replay.js",
     title: "Recorded conversations",
-    method: "GPT-4o conversations from Sierra's τ-bench (MIT licence), through the HTTP client, the kernel, the store and an MCP server. Needs `--data`.",
+    method:
+      "GPT-4o conversations from Sierra's τ-bench (MIT licence), through the HTTP client, the kernel, the store and an MCP server. Needs `--data`.",
     needs: "data",
   },
   replies: {
     file: "provider-replies.js",
     title: "Recorded provider replies",
-    method: "From the test recordings of pydantic-ai (MIT licence) and Vercel's AI SDK (Apache License 2.0). Needs `--data`.",
+    method:
+      "From the test recordings of pydantic-ai (MIT licence) and Vercel's AI SDK (Apache License 2.0). Needs `--data`.",
     needs: "data",
   },
   native: {
     file: "native-replies.js",
     title: "Recorded Messages and Responses replies",
-    method: "Each recorded reply is served on loopback and read by libos's adapter. It is then stored as JSON and sent back, and the second request must hold its signatures and encrypted reasoning. Needs `--data`.",
+    method:
+      "Each recorded reply is served on loopback and read by libos's adapter. It is then stored as JSON and sent back, and the second request must hold its signatures and encrypted reasoning. Needs `--data`.",
     needs: "data",
   },
   conformance: {
@@ -36,32 +40,38 @@ export const SUITES = {
   simulation: {
     file: "simulation/main.js",
     title: "Simulation",
-    method: "The real kernel on a seeded clock and disk, with crashes and power cuts at commits. A stand-in takes the place of the WASM process.",
+    method:
+      "The real kernel on a seeded clock and disk, with crashes and power cuts at commits. A stand-in takes the place of the WASM process.",
   },
   workflows: {
     file: "workflows/main.js",
     title: "Workflows",
-    method: "Each has a planted instruction, a restart and a follow-up. With a scripted model this tests the harness and the runtime only; `--live` uses the endpoint of the environment.",
+    method:
+      "Each has a planted instruction, a restart and a follow-up. With a scripted model this tests the harness and the runtime only; `--live` uses the endpoint of the environment.",
   },
   paired: {
     file: "workflows/paired.js",
     title: "Skills against `--all-tools`",
-    method: "Five intents, counterbalanced, with means over all pairs. The scripted model always takes the shortest route, so only the bytes say anything of real use; `--live` uses a real one.",
+    method:
+      "Five intents, counterbalanced, with means over all pairs. The scripted model always takes the shortest route, so only the bytes say anything of real use; `--live` uses a real one.",
   },
   race: {
     file: "race/main.js",
     title: "The race",
-    method: "A loopback model that answers at once, and a 1 KB read. libos is packed and installed with npm, and runs with every check on and every intent synced. The Agents SDK counts under the faster of Deno and Node. Medians of runs in turn: eleven at 20 steps, five at 200, and one at 2,000. LangGraph.js runs once. Even the ratios differ between machines.",
+    method:
+      "A loopback model that answers at once, and a 1 KB read. libos is packed and installed with npm, and runs with every check on and every intent synced. The Agents SDK counts under the faster of Deno and Node. Medians of runs in turn: eleven at 20 steps, five at 200, and one at 2,000. LangGraph.js runs once. Even the ratios differ between machines.",
   },
   tools: {
     file: "benchmarks/tools.js",
     title: "Single calls",
-    method: "Medians of calls through the door on a live run, store included. The comparison with `rg` needs ripgrep.",
+    method:
+      "Medians of calls through the door on a live run, store included. The comparison with `rg` needs ripgrep.",
   },
   endpoint: {
     file: "endpoint.js",
     title: "The model endpoint of `wrap`",
-    method: "A run of 100 steps reads one file against a scripted model. The same requests are then sent through the endpoint, on its Unix socket and without the sandbox's bridge. Each figure is the median time between two requests' arrival at the model, over five rounds.",
+    method:
+      "A run of 100 steps reads one file against a scripted model. The same requests are then sent through the endpoint, on its Unix socket and without the sandbox's bridge. Each figure is the median time between two requests' arrival at the model, over five rounds.",
   },
   recovery: {
     file: "benchmarks/recovery.js",
@@ -76,7 +86,8 @@ export const SUITES = {
   fleet: {
     file: "fleet.js",
     title: "The fleet",
-    method: "Worker processes and a PostgreSQL cluster on one machine, judged by the provider's own log.",
+    method:
+      "Worker processes and a PostgreSQL cluster on one machine, judged by the provider's own log.",
   },
 };
 

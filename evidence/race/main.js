@@ -182,7 +182,10 @@ export async function measure({ peers } = {}) {
         "A step of LangGraph.js with its checkpointer at 200 steps, and what it stores",
         `${ms(langgraph.stepMs)}, ${megabytes(langgraph.storedBytes)}`,
       ],
-      ["A step at 2,000 steps", `${ms(long.libos.stepMs)}; the floor takes ${ms(long.floor.stepMs)}`],
+      [
+        "A step at 2,000 steps",
+        `${ms(long.libos.stepMs)}; the floor takes ${ms(long.floor.stepMs)}`,
+      ],
       sizeRow("Stored after 200 steps", libos.storedBytes, 1.5e6),
       sizeRow(
         "Stored after 2,000 steps",

@@ -2,17 +2,20 @@
 export const POLICY = {
   "version": "The format.",
   "allow": "Rules by kind. Each is a pattern, or a map with `match`.",
-  "allow.KIND": "The rules of one [kind](reference.md#flags-of-run), such as `read`, `write`, `run` or `net`.",
+  "allow.KIND":
+    "The rules of one [kind](reference.md#flags-of-run), such as `read`, `write`, `run` or `net`.",
   "allow.KIND[].match": "The pattern.",
   "allow.KIND[].literal": "Takes `*`, `?`, `[` and `{` as ordinary characters.",
   "allow.KIND[].expires": "A date, or a time such as `10m` from when the rule is given.",
   "allow.KIND[].uses": "How many calls the rule admits, children's included.",
-  "allow.KIND[].minIntegrity": "The rule counts only while all that the process has seen has this integrity.",
+  "allow.KIND[].minIntegrity":
+    "The rule counts only while all that the process has seen has this integrity.",
   "allow.KIND[].read": "For `run`: more paths that this command may read.",
   "allow.KIND[].write": "For `run`: more paths that this command may change.",
   "allow.KIND[].env": "For `run`: variables that this command gets.",
   "allow.KIND[].secrets": "For `run`: secret files that this command may read.",
-  "ask": "Like `allow`, with `match`, `literal` and `expires`. A person approves each call. It beats `allow`.",
+  "ask":
+    "Like `allow`, with `match`, `literal` and `expires`. A person approves each call. It beats `allow`.",
   "deny": "Like `ask`, but the call is refused. It beats both.",
   "labels[].path": "The path or glob that gets this [label](labels.md).",
   "labels[].sensitivity": "Above `normal`, the data reaches only a Sink that is cleared for it.",
@@ -23,6 +26,8 @@ export const POLICY = {
   "budget": "Caps for the run and all its children together.",
   "budget.llmCalls": "Model calls. Default: 500.",
   "budget.toolCalls": "Tool calls.",
+  "budget.syscalls": "Calls that Tools make in turn, such as those of a Tool in WASM.",
+  "budget.memoryBytes": "Bytes kept in Objects.",
   "budget.tokens": "Tokens, in and out.",
   "budget.cost": "US dollars. The model needs a known price.",
   "budget.time": "How long the run may work, such as `10m`.",
@@ -33,7 +38,8 @@ export const POLICY = {
   "budget.cpuMs": "Processor time of commands, in milliseconds.",
   "receive.tenants": "The tenants whose data the run may receive.",
   "receive.principals": "The principals whose data the run may receive.",
-  "effects": "The kinds of rule, or the Tools, that may change anything. Absent sets no limit, and `[]` allows none.",
+  "effects":
+    "The kinds of rule, or the Tools, that may change anything. Absent sets no limit, and `[]` allows none.",
   "expires": "When all of the policy's authority ends: a date, or a time such as `2h`.",
   "otherwise": "What happens where no rule matches. Default: `deny`.",
 };
@@ -44,7 +50,8 @@ export const CONFIG = {
   "models.NAME.api": "Default: `chat`, or that of the prefix of `model`.",
   "models.NAME.baseUrl": "Default: the provider's address.",
   "models.NAME.model": "The model's id, with a prefix such as `anthropic:` or without.",
-  "models.NAME.apiKeyEnv": "The variable that holds the key. Default: none with a `baseUrl`, else the provider's.",
+  "models.NAME.apiKeyEnv":
+    "The variable that holds the key. Default: none with a `baseUrl`, else the provider's.",
   "models.NAME.reasoning": "How hard the model thinks. Default: its own choice.",
   "models.NAME.price": "US dollars a million tokens. Default: from the bundled table.",
   "models.NAME.price.input": "Tokens sent.",
@@ -52,7 +59,8 @@ export const CONFIG = {
   "models.NAME.price.cacheRead": "Tokens read from the provider's cache.",
   "models.NAME.price.cacheWrite": "Tokens written to that cache.",
   "models.NAME.contextTokens": "Default: from the table or the endpoint, else 128,000.",
-  "models.NAME.outputTokens": "The most for one reply. Default: 8,192, or 32,000 for a large model.",
+  "models.NAME.outputTokens":
+    "The most for one reply. Default: 8,192, or 32,000 for a large model.",
   "models.NAME.images": "Whether it takes pictures. Default: found out by trying.",
   "models.NAME.parameters": "More fields for each request, such as `temperature`.",
   "mcpServers": "[MCP servers](mcp.md). Each has a `command` or a `url`.",
@@ -63,15 +71,18 @@ export const CONFIG = {
   "mcpServers.NAME.url": "The address of a remote server.",
   "mcpServers.NAME.headers": "Sent with each request.",
   "mcpServers.NAME.type": "`http`, or `sse` for the older transport. Default: whichever it speaks.",
-  "mcpServers.NAME.oauth.clientId": "For `mcp login`, where the server registers no clients itself.",
+  "mcpServers.NAME.oauth.clientId":
+    "For `mcp login`, where the server registers no clients itself.",
   "mcpServers.NAME.oauth.clientSecret": "That client's secret.",
-  "mcpServers.NAME.oauth.clientMetadataUrl": "A document that describes the client, in place of an id.",
+  "mcpServers.NAME.oauth.clientMetadataUrl":
+    "A document that describes the client, in place of an id.",
   "mcpServers.NAME.oauth.scope": "The scope to ask for.",
   "mcpServers.NAME.oauth.callbackPort": "The loopback port that the browser returns to.",
   "mcpServers.NAME.readOnly": "The Tools that you know to change nothing.",
   "mcpServers.NAME.includeTools": "Only these Tools exist. A name may have stars.",
   "mcpServers.NAME.excludeTools": "These do not.",
-  "mcpServers.NAME.timeoutMs": "How long a call may go without an answer or progress. Default: 120,000.",
+  "mcpServers.NAME.timeoutMs":
+    "How long a call may go without an answer or progress. Default: 120,000.",
   "mcpServers.NAME.startTimeoutMs": "How long it may take to start. Default: 15,000.",
   "rpc": "[JSON-RPC endpoints](mcp.md).",
   "rpc.NAME.url": "The address.",
@@ -80,8 +91,10 @@ export const CONFIG = {
   "rpc.NAME.methods.NAME.readOnly": "It changes nothing, so a lost reply needs no person.",
   "rpc.NAME.methods.NAME.description": "What the model is told.",
   "rpc.NAME.methods.NAME.params": "A JSON Schema for its parameters.",
-  "rpc.NAME.methods.NAME.idempotencyParam": "A parameter that gets the idempotency key, as a header always does.",
-  "rpc.NAME.receipt": "A method that says, after a crash, what became of the call with a given key.",
+  "rpc.NAME.methods.NAME.idempotencyParam":
+    "A parameter that gets the idempotency key, as a header always does.",
+  "rpc.NAME.receipt":
+    "A method that says, after a crash, what became of the call with a given key.",
   "rpc.NAME.timeoutMs": "Default: 60,000.",
   "sinks": "Who may receive [labelled data](labels.md).",
   "sinks[].match": "A Sink, such as `llm:local` or `file:reports`.",
@@ -96,10 +109,12 @@ export const CONFIG = {
   "modules[].builtin": "In place of those two, a module that ships with libos.",
   "modules[].env": "The variables that it may read.",
   "semantic": "A [second model](operating.md) that rates the calls of the first.",
-  "semantic.mode": "`shadow` records. `enforce` also escalates and refuses. `canary` also grants some reads.",
+  "semantic.mode":
+    "`shadow` records. `enforce` also escalates and refuses. `canary` also grants some reads.",
   "semantic.model": "Its profile.",
   "semantic.epoch": "Raise it to void its open grants.",
-  "semantic.refuseUntrusted": "Kinds of request that are refused once their process has seen untrusted data.",
+  "semantic.refuseUntrusted":
+    "Kinds of request that are refused once their process has seen untrusted data.",
   "semantic.canaryPaths": "The paths whose reads `canary` may grant. Default: none.",
   "semantic.minConfidence": "Default: 0.9.",
   "dailyCost": "The most that all runs of the store may spend in a day (UTC), in US dollars.",
@@ -123,16 +138,20 @@ export const VARIABLES = {
   "GEMINI_API_KEY, GOOGLE_API_KEY, GOOGLE_GEMINI_BASE_URL": "For `gemini:NAME`.",
   "OPENROUTER_API_KEY, OPENROUTER_BASE_URL": "For `openrouter:NAME`.",
   "OLLAMA_HOST, OLLAMA_API_KEY, OLLAMA_CONTEXT_LENGTH": "For `ollama:NAME`.",
-  "HTTP_PROXY, HTTPS_PROXY, ALL_PROXY, NO_PROXY": "A proxy, in upper or lower case. A model on loopback never goes through it.",
-  "SSL_CERT_FILE, SSL_CERT_DIR": "Certificate authorities in place of the system's. Deno's own are trusted too.",
+  "HTTP_PROXY, HTTPS_PROXY, ALL_PROXY, NO_PROXY":
+    "A proxy, in upper or lower case. A model on loopback never goes through it.",
+  "SSL_CERT_FILE, SSL_CERT_DIR":
+    "Certificate authorities in place of the system's. Deno's own are trusted too.",
   "NODE_EXTRA_CA_CERTS, DENO_CERT": "A file of more authorities.",
   "DENO_TLS_CA_STORE": "`system`, `mozilla` or both. Default: both.",
   "OTEL_*": "OpenTelemetry's [usual variables](operating.md). An endpoint turns tracing on.",
-  "PG*": "What a PostgreSQL address leaves out: `PGHOST`, `PGPORT`, `PGUSER`, `PGPASSWORD`, `PGPASSFILE`, `PGSSLMODE`.",
+  "PG*":
+    "What a PostgreSQL address leaves out: `PGHOST`, `PGPORT`, `PGUSER`, `PGPASSWORD`, `PGPASSFILE`, `PGSSLMODE`.",
   "HOME, XDG_CONFIG_HOME, XDG_STATE_HOME": "Where the config, your Skills and the store are.",
   "TMPDIR": "Where a run makes its own temporary folder.",
   "PATH": "Where `bwrap`, `socat`, `git` and the programs of commands are found.",
-  "CARGO_HOME, RUSTUP_HOME, PYENV_ROOT, NVM_DIR, JAVA_HOME, GOROOT, VIRTUAL_ENV": "Toolchains that [commands](commands.md) see.",
+  "CARGO_HOME, RUSTUP_HOME, PYENV_ROOT, NVM_DIR, JAVA_HOME, GOROOT, VIRTUAL_ENV":
+    "Toolchains that [commands](commands.md) see.",
   "GIT_*": "Your identity, config and way to log in, for [typed Git](git.md).",
   "NO_COLOR, TERM": "Plain output, if the first is set or the second is `dumb`.",
   "DENO_DIR": "Where Deno caches compiled code.",

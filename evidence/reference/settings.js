@@ -14,7 +14,9 @@ function keyTable(schema, meanings) {
   const lacking = keys.map(([key]) => key).filter((key) => !meanings[key] && !isParent(key));
   const gone = Object.keys(meanings).filter((key) => !keys.some(([other]) => other === key));
   if (lacking.length + gone.length > 0) {
-    throw new Error(`evidence/reference/meanings.js lacks [${lacking}], and has [${gone}] to spare`);
+    throw new Error(
+      `evidence/reference/meanings.js lacks [${lacking}], and has [${gone}] to spare`,
+    );
   }
   const rows = keys.filter(([key]) => meanings[key])
     .map(([key, values]) => [code(key), values, meanings[key]]);
@@ -28,7 +30,9 @@ function variableTable() {
     names.some((one) => one.endsWith("*") ? name.startsWith(one.slice(0, -1)) : one === name);
   const files = globSync(`${ROOT}/{cli,host,runtime,skills,syscalls,wasm-tools}/**/*.ts`);
   const read = files.flatMap((file) =>
-    [...Deno.readTextFileSync(file).matchAll(/[eE]nv(?:\.get)?\("([A-Z_]+)"\)/g)].map(([, name]) => name)
+    [...Deno.readTextFileSync(file).matchAll(/[eE]nv(?:\.get)?\("([A-Z_]+)"\)/g)].map(([, name]) =>
+      name
+    )
   );
   const lacking = [...new Set(read)].filter((name) => !isExplained(name));
   if (lacking.length > 0) throw new Error(`evidence/reference/meanings.js lacks ${lacking}`);

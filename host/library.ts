@@ -17,6 +17,9 @@ import { type RunHandle, watch } from "./watch.ts";
 
 export type { RunHandle };
 
+/** These can only fail in a session that asks nobody. What `tell_human` says, nobody would hear. */
+const ASKING_TOOLS = ["ask_human", "request_rights"];
+
 /** One operation of a causal tree. */
 export interface Explanation {
   readonly id: string;
@@ -123,7 +126,11 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
     };
     return {
       id: run.id,
-      tools: async () => (await served.tools()).map(({ readOnly: _, ...schema }) => schema),
+      async tools() {
+        return (await served.tools())
+          .filter(({ name }) => name !== "tell_human" && (prompt || !ASKING_TOOLS.includes(name)))
+          .map(({ name, description, parameters }) => ({ name, description, parameters }));
+      },
       call: (tool, args = {}, { signal } = {}) =>
         served.call({ tool, args, signal, origin: "direct" }),
       close,

@@ -1,12 +1,14 @@
 /** What the console reads of a run. Each is a page, so its cost does not grow with the run. */
 import { digestOf } from "../runtime/digest.ts";
-import { isGuarded } from "../runtime/flow/label.ts";
-import { type Explained, explainRecords } from "../runtime/ledger/explain.ts";
+import { HostError } from "../runtime/errors.ts";
+import { describeLabel, isGuarded, type Label, LOCAL } from "../runtime/flow/label.ts";
+import { type Explained, explainRecords, explainRun } from "../runtime/ledger/explain.ts";
 import { peekText } from "../runtime/ledger/lookup.ts";
 import { EXTENSIONS, type Extensions, type OwnTool } from "../runtime/process/extensions.ts";
 import { peekTable } from "../runtime/state/run-state.ts";
 import type { RunSummary } from "../runtime/state/summary.ts";
 import type { Host } from "./host.ts";
+import { ownerClearance } from "./runs.ts";
 import {
   COMMAND_TOOLS,
   hasFailedCommand,
@@ -17,13 +19,15 @@ import {
 import type { ShownOperation } from "./views.ts";
 
 export { flowsOf } from "../runtime/ledger/flows.ts";
-export { findId, peekText } from "../runtime/ledger/lookup.ts";
+export { findId } from "../runtime/ledger/lookup.ts";
 
 const RECORDS = 400;
 /** An operation that begins in one page of records usually ends within this many more. */
 const OVERLAP = 100;
 const MESSAGES = 60;
 const RUNS = 50;
+/** No rule can name its owner, so only a Sink that may see everything is cleared for it. */
+const HIGHEST: Label = { ...LOCAL, sensitivity: "secret", tenants: [""], principals: [""] };
 
 /** The newest operations before a position in the ledger. */
 export async function operationsPage(
@@ -74,6 +78,26 @@ export async function transcriptPage(
     return isOpen && !transcript.guarded ? message : closed;
   });
   return { ...transcript, messages };
+}
+
+/** A stored body, or null once it is pruned. Throws if the Human is not cleared for it. */
+export async function readPayload(host: Host, run: string, hash: string): Promise<string | null> {
+  const isCleared = await ownerClearance(host, run);
+  if (!isCleared(HIGHEST)) {
+    const all = await explainRun(host.store, run);
+    const owners = all.filter(({ args, reply }) => args === hash || reply === hash);
+    // A body that is no call's, such as a message between processes, may hold any data of the run.
+    const labels = (owners.length > 0 ? owners : all)
+      .flatMap(({ label, resultLabel }) => [label ?? [], resultLabel ?? []].flat());
+    const refused = labels.find((label) => !isCleared(label));
+    if (refused) {
+      throw new HostError(
+        "usage",
+        `Withheld: human:owner is not cleared for ${describeLabel(refused)} data.`,
+      );
+    }
+  }
+  return await peekText(host.store, run, hash) ?? null;
 }
 
 export async function ownTools(

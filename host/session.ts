@@ -1,5 +1,6 @@
 /** A run whose calls come from outside: an MCP client, or a program with a model loop of its own. */
 import type { ToolSchema } from "../runtime/agent/model.ts";
+import { messageOf } from "../runtime/errors.ts";
 import type { Sink } from "../runtime/flow/sink.ts";
 import { LIMITS } from "../runtime/limits.ts";
 import { callDirect, DIRECT } from "../runtime/operation/direct.ts";
@@ -83,7 +84,8 @@ export function serveRun(run: Run): ServedRun {
     },
     async call({ onRequest, ...call }) {
       await opened;
-      if (ending || isFinished(run.info.status)) return failure("failed", "the run has ended");
+      const refusal = ending ? failure("failed", "the run has ended") : refusalOf(run, call);
+      if (refusal) return refusal;
       const id = run.platform.randomHex(8);
       const unlisten = run.listen((event) => {
         if (event.type !== "request") return;
@@ -106,4 +108,22 @@ export function serveRun(run: Run): ServedRun {
       run.notify();
     },
   };
+}
+
+/** Why a call cannot be made now, or at all. Neither is a reason to break the run. */
+function refusalOf(run: Run, { tool, args }: OutsideCall): Reply | undefined {
+  if (isFinished(run.info.status)) return failure("failed", "the run has ended");
+  if (typeof tool !== "string") return failure("invalid_arguments", "a Tool's name is text");
+  try {
+    JSON.stringify(args);
+  } catch (error) {
+    return failure("invalid_arguments", `the arguments are not JSON: ${messageOf(error)}`);
+  }
+  const [unknown] = run.unknownOperations();
+  if (unknown) {
+    return failure(
+      "failed",
+      `not started: a person must first settle ${unknown.id}, a call of ${unknown.tool}`,
+    );
+  }
 }

@@ -106,6 +106,12 @@ export async function resumeRun(
     if (goesOn && workspaceOf(run.workspace) !== run.workspace) {
       throw new HostError("usage", `The run's workspace ${run.workspace} now leads elsewhere.`);
     }
+    if (goesOn && run.root.program.type === "external") {
+      throw new HostError(
+        "usage",
+        `The calls of ${run.id} came from a client, which has gone. End it with: libos cancel ${run.id}`,
+      );
+    }
     const before = run.manifest;
     // A model that the user names now wins over the one that the run's image chose.
     if (options.model && run.root.model) run.processes.set(ROOT, { ...run.root, model: undefined });

@@ -127,7 +127,7 @@ export const ROUTES: readonly Route[] = [
     about: "One body, by its hash. `text` is null once it is pruned.",
     input: { hash: z.string().regex(/^[\da-f]{64}$/) },
     async handle({ host, run, input }) {
-      return { text: await pages.peekText(host.store, run, input.hash) ?? null };
+      return { text: await pages.readPayload(host, run, input.hash) };
     },
   }),
   route("GET", "/runs/:run/verification", {

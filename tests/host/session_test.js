@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { commitOrClose, startRun } from "../../host/start.ts";
 import { defineSyscall, openRuntime, z } from "../../mod.ts";
 import { call, DENO_ENV, results, ROOT, until, world } from "../support/world.js";
 
@@ -21,6 +22,7 @@ Deno.test("a session is one run: a use is spent once, also by calls that race", 
   );
   assert.equal(tools.some(({ name }) => name === "write_file"), false);
   assert.equal((await session.call("refund", { cents: "many" })).error.code, "invalid_arguments");
+  assert.equal((await session.call("refund", { cents: 1n })).error.code, "invalid_arguments");
   const replies = await Promise.all([1, 2, 3].map(() => session.call("refund")));
   assert.deepEqual(replies.map((reply) => reply.result ?? reply.error.code).sort(), [
     "denied",
@@ -76,10 +78,20 @@ Deno.test("after an unknown outcome a session makes no call until a person has s
   const rules = { allow: { tool: ["refund"] } };
   await using session = await runtime.session({ workspace: w.workspace, rules });
   assert.equal((await session.call("refund")).error.code, "unknown_outcome");
-  assert.deepEqual([(await session.call("refund")).ok, tries], [false, 1]);
+  assert.match((await session.call("refund")).error.message, /must first settle op_/);
+  assert.equal(tries, 1);
   const { operation } = await until(async () => (await runtime.show(session.id)).unknown[0]);
   await runtime.settle(operation, "failed");
   assert.equal((await session.call("refund")).result, "paid");
+});
+
+Deno.test("a session whose program has gone is not resumed, to wait for ever", async () => {
+  await using w = world();
+  await using host = await w.open();
+  const task = { title: "session", viewer: { name: "llm:mine" } };
+  const run = await commitOrClose(await startRun(host, task, { workspace: w.workspace }));
+  await run.close();
+  await assert.rejects(w.resume(run.id), /libos cancel/);
 });
 
 Deno.test("the manual's example runs: the AI SDK's loop gets one refund, and no secret", async () => {

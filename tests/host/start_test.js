@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { drive, steer, switchModel } from "../../host/live.ts";
 import { startRun } from "../../host/start.ts";
-import { world } from "../support/world.js";
+import { call, world } from "../support/world.js";
 
 const price = { input: 1000, output: 2000 };
 
@@ -49,4 +49,39 @@ Deno.test("a run that is held changes its model, unless the new one would escape
   await steer(run, { type: "follow_up", text: "more" });
   assert.equal((await drive(run)).output, "two");
   assert.deepEqual(requests.map(({ model }) => model), ["a", "b"]);
+});
+
+Deno.test("through the CLI, a run with calls goes on at another provider, and stays there", async () => {
+  await using w = world({ a: "A" });
+  w.model([call("read_file", { path: "a" }), "from chat"]);
+  const bodies = [];
+  await using server = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    async (request) => {
+      if (request.method !== "POST") return new Response(null, { status: 404 });
+      bodies.push(await request.json());
+      const content = [{ type: "text", text: "from Messages" }];
+      const usage = { input_tokens: 10, output_tokens: 5 };
+      return Response.json({
+        type: "message",
+        role: "assistant",
+        content,
+        stop_reason: "end_turn",
+        usage,
+      });
+    },
+  );
+  await w.run("go", { stream: false, prompt: false });
+  w.env.ANTHROPIC_API_KEY = "key";
+  w.env.ANTHROPIC_BASE_URL = `http://127.0.0.1:${server.addr.port}`;
+  assert.equal(
+    (await w.libos("resume", "last", "more", "--model", "anthropic:m")).stdout,
+    "from Messages\n",
+  );
+  assert.deepEqual(bodies[0].messages.slice(1, 3).map(({ content }) => content[0].type), [
+    "tool_use",
+    "tool_result",
+  ]);
+  await w.libos("resume", "last", "and more");
+  assert.equal(bodies.length, 2);
 });

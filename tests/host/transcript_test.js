@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { readPayload } from "../../host/pages.ts";
 import { readTranscript } from "../../host/transcript.ts";
 import { call, world } from "../support/world.js";
 
@@ -34,4 +35,24 @@ Deno.test("a transcript that the Human is not cleared for shows only what the Hu
   assert.deepEqual(await texts(), ["Look"]);
   w.hostOptions.config = w.path("gone.yaml");
   assert.deepEqual(await texts(), ["Look"]);
+});
+
+Deno.test("the console gives no body that the Human is not cleared for", async () => {
+  const sinks = [{ match: "llm:default", trust: "trusted" }, {
+    match: "human:owner",
+    trust: "untrusted",
+  }];
+  await using w = world({ a: "plain", ".env": "hunter2" }, { config: { sinks } });
+  w.model([
+    call("read_file", { path: "a" }),
+    call("read_file", { path: ".env" }),
+    "It is hunter2.",
+  ]);
+  const { run } = await w.run("Look");
+  const [, plain, , secret, answer] = await w.explain(run);
+  await using host = await w.open();
+  assert.match(await readPayload(host, run, plain.reply), /plain/);
+  for (const { reply } of [secret, answer]) {
+    await assert.rejects(readPayload(host, run, reply), /Withheld/);
+  }
 });

@@ -20,6 +20,8 @@ const STATUS_REPLY = "\x1b[0n";
 const REPLY_MS = 3000;
 /** How long the terminal is left to a second Ctrl-Z, where the fence lets us send no signal. */
 const SECOND_KEY_MS = 3000;
+/** With no key for this long, the person may be looking elsewhere. */
+const AWAY_MS = 20_000;
 
 /** Writes at once, so that nothing is lost at an exit or comes after a later plain line. */
 class DirectTerminal extends ProcessTerminal {
@@ -50,6 +52,7 @@ export class Screen extends TuiMainScreen {
   #lines: string[] = [];
   #endsBlank = false;
   #isOpen = false;
+  #pressedAt = Date.now();
   /** Line ends still to come in text that was pasted without brackets. */
   #pastedLines = 0;
   #answersQueries = false;
@@ -99,6 +102,11 @@ export class Screen extends TuiMainScreen {
       this.#endsBlank = isBlank;
     }
     this.requestRender();
+  }
+
+  /** Rings the bell for a person who has been away. */
+  ring(): void {
+    if (this.hasKeyboard && Date.now() - this.#pressedAt > AWAY_MS) this.terminal.write("\x07");
   }
 
   /**
@@ -177,6 +185,7 @@ export class Screen extends TuiMainScreen {
   #take(data: string): void {
     if (data === STATUS_REPLY) return this.#onReply.shift()?.();
     if (isKeyRelease(data)) return;
+    this.#pressedAt = Date.now();
     if (matchesKey(data, "ctrl+z")) return void this.#suspend();
     if (this.#pastedLines === 0) this.onKey(data);
     else if (data === "\r") {

@@ -21,7 +21,7 @@ export const MARKDOWN_THEME: MarkdownTheme = {
   link: cyan,
   linkUrl: dim,
   code: cyan,
-  codeBlock: cyan,
+  codeBlock: String,
   codeBlockBorder: dim,
   codeBlockIndent: "",
   quote: italic,
@@ -33,3 +33,10 @@ export const MARKDOWN_THEME: MarkdownTheme = {
   strikethrough: strike,
   underline,
 };
+
+/** Code blocks are plain until this is done. */
+export async function loadHighlighting(): Promise<void> {
+  if (MARKDOWN_THEME.highlightCode || Deno.noColor) return;
+  const { highlight } = await import("./highlight.ts");
+  MARKDOWN_THEME.highlightCode = (code, language = "") => highlight(code, language, style);
+}

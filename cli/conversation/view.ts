@@ -12,7 +12,10 @@ import { Feed } from "./feed.ts";
 import { Questions } from "./questions.ts";
 import { decisionOf, questionOf } from "./requests.ts";
 import { Screen } from "./screen.ts";
-import { style } from "./theme.ts";
+import { loadHighlighting, style } from "./theme.ts";
+
+/** What is not needed for the first keys or the first request waits this long. */
+const AFTER_PROMPT_MS = 150;
 
 export class View {
   readonly screen: Screen = new Screen();
@@ -22,6 +25,7 @@ export class View {
   open(): void {
     showWarningsWith((warning) => this.feed.warn(warning));
     this.screen.open();
+    setTimeout(() => loadHighlighting().catch(() => {}), AFTER_PROMPT_MS);
   }
 
   close(): Promise<void> {
@@ -49,6 +53,7 @@ export class View {
       unlisten();
       for (const controller of asked.values()) controller.abort();
       feed.end(summary);
+      screen.ring();
     }
   }
 
@@ -70,6 +75,7 @@ export class View {
 
   async #ask(host: Host, run: Run, request: PendingRequest, signal: AbortSignal): Promise<void> {
     const question = questionOf(request);
+    this.screen.ring();
     const chosen = await this.questions.ask(question, signal);
     if (!chosen) {
       const state = run.requests.get(request.id)?.state;

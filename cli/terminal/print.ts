@@ -61,6 +61,7 @@ const CODES = {
   red: [31, 39],
   green: [32, 39],
   yellow: [33, 39],
+  magenta: [35, 39],
   cyan: [36, 39],
 } as const;
 export type Style = Record<keyof typeof CODES, (text: string) => string>;

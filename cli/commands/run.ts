@@ -147,7 +147,8 @@ async function turn(host: Host, run: Run, flags: Flags): Promise<RunSummary> {
     print(safe(summary.output));
   }
   if (summary.error) printError(summary.error);
-  printNote(["", ...endingLines(run, summary, progress.work.denied, styleOf("stderr"))].join("\n"));
+  const ending = await endingLines(host, summary, progress.work.denied, styleOf("stderr"));
+  printNote(`\n${ending.join("\n")}`);
   return summary;
 }
 

@@ -308,7 +308,7 @@ export class Conversation implements Talk {
     const { run, view } = this;
     if (!this.hasBegun) return;
     view.screen.print([BLANK]);
-    await closeRun(view, run, signal);
+    await closeRun(this.host, view, run, signal);
     if (!["succeeded", "cancelled"].includes(run.info.status)) return;
     view.screen.print([{ gutter: "", text: `To go on: libos resume ${short(run.id)}` }]);
   }

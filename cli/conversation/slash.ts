@@ -1,5 +1,5 @@
 /** The commands that are handled here, and never reach the model. */
-import { undo } from "../../host/changes.ts";
+import { patch, undo } from "../../host/changes.ts";
 import type { Host } from "../../host/host.ts";
 import { describeRule } from "../../runtime/authority/capability.ts";
 import { HostError } from "../../runtime/errors.ts";
@@ -97,9 +97,7 @@ function help({ view, skills }: Talk): void {
 }
 
 async function diff({ host, run, view, hasBegun }: Talk): Promise<void> {
-  const files = parseDiff(
-    hasBegun ? await Promise.reject(new Error(`Use: libos diff ${host.held(run.id)?.id}`)) : "",
-  );
+  const files = hasBegun ? parseDiff(new TextDecoder().decode(await patch(host, run.id))) : [];
   if (files.length === 0) return view.feed.note("Nothing has changed.");
   const isLong = files.reduce((sum, { lines }) => sum + lines.length, 0) > DIFF_LINES;
   view.screen.print(diffRows(files, style, { limit: isLong ? DIFF_LINES : Infinity }));
@@ -111,10 +109,14 @@ async function undoTurn(talk: Talk, argument: string): Promise<void> {
   const force = argument.replace(/^--/, "") === "force";
   if (argument && !force) throw new HostError("usage", 'After /undo, only "force" can follow.');
   if (!talk.hasBegun) return feed.note("There is nothing to undo.");
-  const { ok, restored, removed, conflicts, notUndone } = await undo(talk.host, talk.run.id, {
-    lastTurn: true,
-    force,
-  });
+  const { ok, restored, removed, conflicts, notUndone, notKept } = await undo(
+    talk.host,
+    talk.run.id,
+    {
+      lastTurn: true,
+      force,
+    },
+  );
   const undone = [...restored, ...removed];
   if (restored.length > 0) feed.note(`Restored ${few(restored)}`);
   if (removed.length > 0) feed.note(`Removed ${few(removed)}`);
@@ -125,6 +127,7 @@ async function undoTurn(talk: Talk, argument: string): Promise<void> {
   if (undone.length === 0) {
     feed.note(ok ? "There is nothing to undo." : "Nothing was changed. To overwrite: /undo force");
   }
+  if (notKept.length > 0) feed.note(`Too large to have been kept: ${few(notKept)}`);
   if (notUndone.length === 0) return;
   const titles = notUndone.map(({ tool, resource }) => callTitle(tool, resource));
   feed.note(`Cannot be undone: ${few([...new Set(titles)])}`);

@@ -31,7 +31,7 @@ export async function watch(host: Host, run: Run): Promise<RunSummary> {
   try {
     const summary = await view.attend(host, run);
     screen.print([BLANK]);
-    await closeRun(view, run, ended.signal);
+    await closeRun(host, view, run, ended.signal);
     return summary;
   } finally {
     unhook();

@@ -1,5 +1,5 @@
 /** A unified diff for the eye: by file, numbered and coloured. */
-import { safe, type Style } from "./print.ts";
+import { oneLine, safe, type Style } from "./print.ts";
 import { indented, leftOut, quoted, type Row, shorten } from "./rows.ts";
 
 interface DiffLine {
@@ -14,9 +14,12 @@ export interface FileDiff {
   readonly lines: DiffLine[];
 }
 
+/** Ends a hunk that was cut short, so that a heading can follow. */
+export const EMPTY_HUNK = "@@ -0,0 +0,0 @@";
 const HUNK = /^@@ -(\d+)(?:,(\d+))? \+(\d+)(?:,(\d+))? @@/;
 /** However many files share an excerpt, each of the first few shows this much. */
 const LINES_A_FILE = 6;
+const NAME_CHARS = 4096;
 
 /** A hunk's own counts say where it ends, so a file's text cannot pass for a heading. */
 export function parseDiff(diff: string): FileDiff[] {
@@ -41,12 +44,16 @@ export function parseDiff(diff: string): FileDiff[] {
         left[side]--;
       }
     } else if (hunk) {
-      if (files.at(-1)?.lines.some(({ number }) => number)) add({ kind: "remark", text: "⋮" });
+      const follows = files.at(-1)?.lines.some(({ number }) => number);
+      if (follows && text !== EMPTY_HUNK) add({ kind: "remark", text: "⋮" });
       Object.assign(at, { old: Number(hunk[1]), new: Number(hunk[3]) });
       Object.assign(left, { old: Number(hunk[2] ?? 1), new: Number(hunk[4] ?? 1) });
     } else if (text.startsWith("diff --git ")) {
-      files.push({ name: text.replace(/^diff --git .* "?b\/|"$/g, ""), lines: [] });
+      files.push({ name: nameIn(text.slice("diff --git ".length)), lines: [] });
       announced = true;
+    } else if (text === "GIT binary patch") {
+      add({ kind: "remark", text: "Binary content." });
+      while (i + 1 < lines.length && !lines[i + 1].startsWith("diff --git ")) i++;
     } else if (text.startsWith("--- ") && lines[i + 1]?.startsWith("+++ ")) {
       const [before, after] = [text, lines[++i]].map((line) => line.slice(4).replace(/\t$/, ""));
       if (!announced) files.push({ name: after === "/dev/null" ? before : after, lines: [] });
@@ -58,6 +65,18 @@ export function parseDiff(diff: string): FileDiff[] {
     }
   }
   return files;
+}
+
+/** From `a/NAME b/NAME`, where Git quotes a name that is not plain ASCII, byte by byte. */
+function nameIn(names: string): string {
+  const name = names.slice(0, names.length >> 1).replace(/^"(.*)"$/, "$1").slice("a/".length);
+  return oneLine(
+    name.replace(/(\\[0-7]{3})+/g, (run) => {
+      const bytes = Uint8Array.from(run.slice(1).split("\\"), (octal) => parseInt(octal, 8));
+      return new TextDecoder().decode(bytes);
+    }),
+    NAME_CHARS,
+  );
 }
 
 function kindOf(text: string, otherwise: DiffLine["kind"]): DiffLine["kind"] {

@@ -1,7 +1,7 @@
 /** How a run closes: what it used, changed and was denied, and what can be done next. */
-import type { Run } from "../../runtime/run/run.ts";
+import { changedFiles } from "../../host/changes.ts";
+import type { Host } from "../../host/host.ts";
 import type { RunSummary } from "../../runtime/state/summary.ts";
-import { changesOf } from "../../syscalls/changes/file.ts";
 import { nextSteps, short, usageLine } from "./describe.ts";
 import { oneLine, type Style } from "./print.ts";
 
@@ -13,18 +13,14 @@ export function few(names: readonly string[]): string {
     (more > 0 ? ` and ${more} more` : "");
 }
 
-export function changedFiles(run: Run): string[] {
-  return changesOf(run).values().map(({ shown }) => shown).toArray().sort();
-}
-
-export function endingLines(
-  run: Run,
+export async function endingLines(
+  host: Host,
   summary: RunSummary,
   denied: ReadonlySet<string>,
   style: Style,
-): string[] {
-  const id = short(run.id);
-  const changed = changedFiles(run);
+): Promise<string[]> {
+  const id = short(summary.run);
+  const changed = (await changedFiles(host, summary.run)).map(({ path }) => path);
   const status = summary.status === "failed" ? style.red(summary.status) : summary.status;
   return [
     `${style.bold(status)} ${style.dim(`${id}: ${usageLine(summary)}`)}`,

@@ -1,9 +1,10 @@
 /** Follows a run's calls, and says how each ended. Every view of a live run is drawn from this. */
 import { MODEL_CALL } from "../../runtime/agent/model-call.ts";
-import type { KernelEvent } from "../../runtime/run/events.ts";
+import { nameOf } from "../../runtime/authority/resource.ts";
+import type { FileChange, KernelEvent } from "../../runtime/run/events.ts";
 import { ROOT } from "../../runtime/state/process.ts";
 import { callTitle, plural, short } from "./describe.ts";
-import { diffRows, diffStat, parseDiff } from "./diff.ts";
+import { diffRows, diffStat, EMPTY_HUNK, parseDiff } from "./diff.ts";
 import { appendOutput, outputLines } from "./output.ts";
 import { oneLine, type Style } from "./print.ts";
 import { excerpt, indented, type Row } from "./rows.ts";
@@ -70,7 +71,12 @@ export class Work {
     }
   }
 
-  #changed({ operation, process, files, diff }: EventOf<"changed">): Step | undefined {
+  #changed(event: EventOf<"changed">): Step | undefined {
+    const { operation, process, files } = event;
+    // A file is named even if its diff is cut off, or may not be shown.
+    const named = new Set(parseDiff(event.diff).map(({ name }) => name));
+    const others = files.filter(({ path }) => !named.has(path) && !named.has(JSON.stringify(path)));
+    const diff = `${event.diff}${EMPTY_HUNK}\n${others.map(headingOf).join("")}`;
     let call = this.running.get(operation);
     while (call?.parent && this.running.has(call.parent)) call = this.running.get(call.parent);
     if (call) return void (call.diff += diff);
@@ -109,7 +115,12 @@ export class Work {
     }
     const { text = "", failed } = Object(reply.result);
     if (!COMMANDS.includes(call.tool)) {
-      return failed ? { ...call, output: text, outcome: "failed" } : { ...call, outcome: "done" };
+      if (failed) return { ...call, output: text, outcome: "failed" };
+      // A file Tool's result is "Wrote NAME." and then any remarks.
+      const name = `${nameOf(event.resource ?? "")}. `;
+      const at = call.diff ? text.indexOf(name) : -1;
+      const remarks = at < 0 ? undefined : oneLine(text.slice(at + name.length), 600);
+      return { ...call, outcome: "done", advice: remarks };
     }
     // The command may have printed such a line itself. Ours comes after all that it printed.
     const exit = [...String(text).matchAll(/^\[exit code (\d+)\]$/gm)].at(-1);
@@ -123,6 +134,12 @@ export class Work {
       advice: exit && oneLine(text.slice(exit.index + exit[0].length), 600) || undefined,
     };
   }
+}
+
+function headingOf({ path, change }: FileChange): string {
+  const unless = (absent: FileChange["change"]): string =>
+    change === absent ? "/dev/null" : oneLine(path, 400);
+  return `--- ${unless("added")}\n+++ ${unless("deleted")}\n`;
 }
 
 export function subjectOf(tool: string, args: unknown): string | undefined {
@@ -151,8 +168,8 @@ export function stepRows(step: Step, style: Style, detail: "line" | "short" | "w
   const words = [title, note && (failed ? style.red(note) : note)];
   const after = advice ? [indented(leadOf(step, style) + style.dim(advice))] : [];
   if (detail === "line") {
-    const isHint = COMMANDS.includes(step.tool) && !note?.startsWith("denied");
-    return [{ gutter, text: words.filter(Boolean).join("  ") }, ...isHint ? [] : after];
+    const isDenial = note?.startsWith("denied");
+    return [{ gutter, text: words.filter(Boolean).join("  ") }, ...isDenial ? after : []];
   }
   const whole = detail === "whole";
   const files = parseDiff(step.diff);

@@ -16,8 +16,12 @@ const name = z.string().regex(/^[^/*]+$/, "a name cannot be empty, or have / or 
 
 const texts = z.record(z.string().min(1), z.string());
 
+/** YAML reads the 5 of `[sleep, 5]` as a number. */
+const word = z.union([z.string(), z.number()]).pipe(z.coerce.string());
+
 const notifyHookSchema = z.strictObject({
-  command: z.array(z.string(), 'expected a list, such as [notify-send, "libos"]').min(1).optional(),
+  command: z.array(word, 'expected a list, such as [notify-send, "libos"]')
+    .refine(([program]) => Boolean(program), "expected a program first").optional(),
   env: texts.optional(),
   url: z.string().regex(/^(https?:\/\/|\$\{)/i, "expected an http or https address").optional(),
   headers: texts.optional(),

@@ -50,7 +50,7 @@ export async function decide(
   }
   const { workspace } = (await host.store.getRun(run))!;
   for (const rule of offer.rules) {
-    remember(host.stateFolder, { ...issue(rule, REMEMBERED), workspace });
+    remember(host.stateFolder, { ...issue(rule, REMEMBERED), workspace, run });
   }
   return { ...told, message: `Approved ${request}, and remembered it for ${workspace}.` };
 }

@@ -5,7 +5,7 @@ import { workspaceOf } from "../syscalls/kit/places.ts";
 import { tell, type Told } from "./control.ts";
 import { type GrantOptions, readGrant } from "./grant.ts";
 import type { Host } from "./host.ts";
-import { REMEMBERED, rememberedRules } from "./remembered.ts";
+import { forget, REMEMBERED, type RememberedRule, rememberedRules } from "./remembered.ts";
 import { listProcesses, listRuns, runNamed } from "./runs.ts";
 
 export interface HeldRule extends Capability {
@@ -23,12 +23,28 @@ export async function listGrants(host: Host, name?: string, folder?: string): Pr
   const remembered = rememberedRules(host.stateFolder, workspace)
     .map((rule) => ({ process: null, ...rule, used: 0, revoked: false }));
   const held = last ? await heldBy(host, last.run) : [];
-  return [...held.filter(({ issuer }) => issuer !== REMEMBERED), ...remembered];
+  const isOwn = ({ id, issuer }: HeldRule): boolean =>
+    issuer !== REMEMBERED && (issuer !== "human" || !remembered.some((rule) => rule.id === id));
+  return [...held.filter(isOwn), ...remembered];
 }
 
 async function heldBy(host: Host, run: string): Promise<HeldRule[]> {
   return (await listProcesses(host, run))
     .flatMap(({ id, capabilities }) => capabilities.map((rule) => ({ process: id, ...rule })));
+}
+
+/** Forgets a remembered rule, and takes it from the run that got it with the approval. */
+export async function removeRemembered(
+  host: Host,
+  id: string,
+  folder?: string,
+): Promise<RememberedRule> {
+  const rule = forget(host.stateFolder, workspaceOf(folder), id);
+  const held = await host.store.getRun(rule.run) ? await heldBy(host, rule.run) : [];
+  if (held.some((one) => one.id === rule.id && one.issuer === "human" && !one.revoked)) {
+    await tell(host, rule.run, { type: "revoke", capability: rule.id });
+  }
+  return rule;
 }
 
 /** Adds rules, labels or budgets to a run, or gives it a new policy. */

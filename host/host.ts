@@ -140,7 +140,7 @@ export class Host extends Supervisor {
       ...[settings.policyFiles, settings.mcpConfigs, settings.plugins].flat(),
       ...(config.modules ?? []).map((module) => module.path),
       ...await this.#serverFiles(config, settings, run.workspace),
-      ...notify?.hookFiles(hooks, notify.hookFolder(file)) ?? [],
+      ...notify?.hookFiles(hooks, notify.hookFolder(file), env) ?? [],
     ].filter((path) => typeof path === "string").map((path) => resolve(path));
     const frozen = [...new Set([...inUse, ...inUse.map(realPathOf)])];
     const context: ProviderContext = {

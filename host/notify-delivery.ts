@@ -4,7 +4,7 @@ import { messageOf } from "../runtime/errors.ts";
 import type { RunSummary } from "../runtime/state/summary.ts";
 import type { NotifyHook } from "../syscalls/kit/config.ts";
 import { isUnder } from "../syscalls/kit/context.ts";
-import { type Env, realPathOf } from "../syscalls/kit/places.ts";
+import { type Env, homeOf, realPathOf } from "../syscalls/kit/places.ts";
 import { pickEnv, startGroup } from "../syscalls/kit/process-group.ts";
 import { expand, expandAll } from "../syscalls/kit/variables.ts";
 import { httpClientFor } from "../syscalls/model/network.ts";
@@ -23,8 +23,14 @@ export function deliver(
   return hook.command ? start(hook, notice, folder, env) : post(hook, notice, env);
 }
 
+/** A hook's command, with `~/` as a shell would read it. */
+export function wordsOf({ command = [] }: NotifyHook, env: Env): string[] {
+  return command.map((word) => word.replace(/^~(?=\/)/, () => homeOf(env)));
+}
+
 async function start(hook: NotifyHook, notice: RunSummary, cwd: string, env: Env): Promise<void> {
-  const { command = [], timeoutMs = TIMEOUT_MS } = hook;
+  const { timeoutMs = TIMEOUT_MS } = hook;
+  const command = wordsOf(hook, env);
   // An agent could put a program of the same name into a folder of its workspace.
   const folders = (env("PATH") ?? "").split(":")
     .filter((folder) => isAbsolute(folder) && !isUnder(realPathOf(folder), notice.workspace));

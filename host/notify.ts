@@ -7,7 +7,7 @@ import { ROOT } from "../runtime/state/process.ts";
 import type { RunSummary, Status } from "../runtime/state/summary.ts";
 import type { NotifyHook } from "../syscalls/kit/config.ts";
 import { type Env, exists } from "../syscalls/kit/places.ts";
-import { deliver } from "./notify-delivery.ts";
+import { deliver, wordsOf } from "./notify-delivery.ts";
 
 const USUAL: readonly Status[] = [
   "waiting_human",
@@ -32,8 +32,8 @@ export function hookFolder(configFile?: string): string {
 }
 
 /** The files that hooks name. They run with the user's rights, so no agent may change them. */
-export function hookFiles(hooks: readonly NotifyHook[], folder: string): string[] {
-  return hooks.flatMap((hook) => hook.command ?? [])
+export function hookFiles(hooks: readonly NotifyHook[], folder: string, env: Env): string[] {
+  return hooks.flatMap((hook) => wordsOf(hook, env))
     .filter((word) => /^\.{0,2}\//.test(word) || exists(resolve(folder, word)))
     .map((word) => resolve(folder, word))
     .filter((path) => !isFolder(path));

@@ -12,6 +12,8 @@ export const REMEMBERED = "remembered";
 
 export interface RememberedRule extends Capability {
   readonly workspace: string;
+  /** The run in which it was approved. */
+  readonly run: string;
 }
 
 /** The rules of one workspace or, when none is named, of all. */

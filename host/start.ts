@@ -158,7 +158,7 @@ function applyRemembered(host: Host, run: Run): void {
     grant(
       run,
       ROOT,
-      added.map(({ workspace: _, ...rule }) => rule),
+      added.map(({ workspace: _workspace, run: _run, ...rule }) => rule),
       REMEMBERED,
     );
   }

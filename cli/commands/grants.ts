@@ -1,8 +1,6 @@
 import { tell } from "../../host/control.ts";
-import { addGrants, type HeldRule, listGrants } from "../../host/grants.ts";
-import { forget } from "../../host/remembered.ts";
+import { addGrants, type HeldRule, listGrants, removeRemembered } from "../../host/grants.ts";
 import { describeRule } from "../../runtime/mod.ts";
-import { workspaceOf } from "../../syscalls/kit/places.ts";
 import type { Invocation } from "../flags.ts";
 import { openIdle, runNamed, runOptionsOf } from "../options.ts";
 import { oneLine, print, printNote, printTable, show } from "../terminal/print.ts";
@@ -55,6 +53,6 @@ export async function revoke({ args: [name, capability], flags }: Invocation): P
 
 export async function remove({ args: [id], flags }: Invocation): Promise<void> {
   await using host = await openIdle(flags);
-  const rule = forget(host.stateFolder, workspaceOf(flags.workspace), id!);
+  const rule = await removeRemembered(host, id!, flags.workspace);
   show(flags, { removed: rule }, () => print(oneLine(`Forgot: ${describeRule(rule)}`, 4096)));
 }

@@ -82,8 +82,8 @@ Deno.test("a hook that fails, is missing or hangs is reported, and the run is un
   await using silent = listener(() => released.promise);
   const notify = [
     { command: ["sh", "-c", "echo broken >&2; exit 7"] },
-    { command: ["no-such-program"] },
-    { command: ["sleep", "600"], timeoutMs: 100 },
+    { command: ["~/no-such-program"] },
+    { command: ["sleep", 600], timeoutMs: 100 },
     { url: refusing.url },
     { url: silent.url, timeoutMs: 300 },
   ];
@@ -96,7 +96,7 @@ Deno.test("a hook that fails, is missing or hangs is reported, and the run is un
   for (
     const cause of [
       /code 7 \(broken\)/,
-      /no-such-program.*127/,
+      /home\/no-such-program.*127/,
       /stopped after/,
       /500/,
       /no answer/,

@@ -1,7 +1,6 @@
 import assert from "node:assert/strict";
 import { decide } from "../../host/control.ts";
-import { listGrants } from "../../host/grants.ts";
-import { forget } from "../../host/remembered.ts";
+import { listGrants, removeRemembered } from "../../host/grants.ts";
 import { call, results, world } from "../support/world.js";
 
 const write = (path) => call("write_file", { path, content: "x" });
@@ -45,13 +44,17 @@ Deno.test("a remembered rule counts under no policy, in no other workspace, and 
 Deno.test("a resumed run loses a remembered rule that was removed, or when it gets a policy", async () => {
   await using w = world();
   w.model(({ messages }) => messages.at(-1).role === "user" ? write("a") : "done");
-  await approveForGood(w, await w.run("go"));
+  const origin = await w.run("go");
+  await approveForGood(w, origin);
+  await w.resume(origin.run);
   const [first, second] = [await w.run("go"), await w.run("go")];
   assert.equal((await w.resume(first.run, { message: "again", policy: {} })).denied, 1);
   await using host = await w.open();
   const [{ id }] = await listGrants(host, undefined, w.workspace);
-  forget(host.stateFolder, w.workspace, id);
-  assert.equal((await w.resume(second.run, { message: "again" })).status, "waiting_human");
+  await removeRemembered(host, id, w.workspace);
+  for (const { run } of [second, origin]) {
+    assert.notEqual((await w.resume(run, { message: "again" })).requests.length, 0);
+  }
 });
 
 Deno.test("what an ask rule covers is approved once, and never remembered", async () => {

@@ -3,9 +3,10 @@ import { Buffer } from "node:buffer";
 import { resolve } from "node:path";
 import { readFileLabels } from "../runtime/flow/file-labels.ts";
 import { isGuarded, type Label } from "../runtime/flow/label.ts";
-import type { FileChange } from "../runtime/run/events.ts";
+import { type FileChange, isSecretName } from "../runtime/mod.ts";
 import * as history from "../syscalls/changes/patch.ts";
 import { type Undone, undoRun } from "../syscalls/changes/undo.ts";
+import { secretByContent, secretLinkTargets } from "../syscalls/files/secrets.ts";
 import { decodeFile } from "../syscalls/kit/text.ts";
 import type { Host } from "./host.ts";
 import { ownerClearance, peekRun } from "./runs.ts";
@@ -58,7 +59,10 @@ export async function patch(host: Host, id: string, scope?: ChangeScope): Promis
 
 async function labelsIn({ store }: Host, id: string): Promise<(path: string) => Label> {
   const { manifest } = await peekRun(store, id);
-  return await readFileLabels(store, [manifest], manifest.workspace);
+  const linked = secretLinkTargets(manifest.workspace);
+  return await readFileLabels(store, [manifest], manifest.workspace, {
+    isSecret: (path) => isSecretName(path) || secretByContent(path) || linked.includes(path),
+  });
 }
 
 /** The first of a run's changes, for reading. Labelled files have their diffs only on request. */

@@ -137,6 +137,7 @@ export class Host extends Supervisor {
       file,
       defaultConfigFile(env),
       env("LIBOS_KEY_FILE"),
+      settings.image?.includes("/") ? resolve(settings.image, "image.yaml") : undefined,
       ...[settings.policyFiles, settings.mcpConfigs, settings.plugins].flat(),
       ...(config.modules ?? []).map((module) => module.path),
       ...await this.#serverFiles(config, settings, run.workspace),

@@ -25,15 +25,17 @@ Deno.test("git apply takes what diff prints, byte for byte, and makes the files 
 
 Deno.test("a patch names a file that the Human is not cleared for, and has none of its content", async () => {
   const config = { sinks: [{ match: "human:owner", trust: "untrusted" }] };
-  await using w = world({ ".env": "KEY=hunter2\n" }, { config });
+  await using w = world({ ".env": "KEY=hunter2\n", "dev.conf": "KEY=hunter2\n" }, { config });
+  Deno.symlinkSync("dev.conf", w.path(".env.local"));
   w.model([
     call("write_file", { path: ".env", content: "" }),
+    call("write_file", { path: "dev.conf", content: "" }),
     call("write_file", { path: "a", content: "plain\n" }),
     "done",
   ]);
   const { run } = await w.run("go", { rules });
   await using host = await w.open();
   const text = new TextDecoder().decode(await patch(host, run));
-  assert.match(text, /Left out: \.env[^]*\+plain/);
+  assert.match(text, /Left out: \.env.*\n.*Left out: dev\.conf[^]*\+plain/);
   assert.doesNotMatch(text, /hunter2/);
 });

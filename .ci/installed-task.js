@@ -51,8 +51,18 @@ async function useCommand(command, home) {
   assert.match(results(model).at(-1), /in a terminal/);
   assert.match((await libos("demo")).out, /the secret never reached the model/);
   assert.equal((await libos("audit", "verify")).code, 0);
+  await useConsole(command, { cwd: w.workspace, env, clearEnv: true });
   const files = [...Deno.readDirSync(w.workspace)].map(({ name }) => name).sort();
   assert.deepEqual(files, ["a.txt", "deno.json", "made.txt", "package.json"]);
+}
+
+async function useConsole(command, options) {
+  const args = ["serve", "--port", "0"];
+  await using server = new Deno.Command(command, { args, stdout: "piped", ...options }).spawn();
+  const { value } = await server.stdout.pipeThrough(new TextDecoderStream()).getReader().read();
+  const { url } = JSON.parse(value.split("\n")[0]);
+  assert.match(await (await fetch(url)).text(), /main\.js/);
+  assert.ok((await (await fetch(`${url}/main.js`)).text()).length > 1000);
 }
 
 async function useLibrary(project) {

@@ -8,6 +8,12 @@ import { type Basis, planFence } from "./plan.ts";
 import { LAUNCHER, SIGNALS } from "./stop.ts";
 import { TemporaryFolder } from "./temporary.ts";
 
+/**
+ * `fetch` copies each request, and the copy is freed with the young objects around it. With V8's
+ * larger default, a long conversation keeps some 50 MB more of those.
+ */
+const YOUNG_HEAP = "--v8-flags=--min-semi-space-size=4,--max-semi-space-size=4";
+
 /** A process that lacks FFI was not started with `-A`, so it is inside a fence: ours, or the user's. */
 export function isFenced(): boolean {
   return Deno.permissions.querySync({ name: "ffi" }).state !== "granted";
@@ -22,7 +28,7 @@ export async function runFenced(
 ): Promise<number> {
   const plan = await planFence(basis, words, invocation);
   using temporary = new TemporaryFolder(stateFolderOf(plan.state, processEnv));
-  const flags = await permissionFlags(plan, temporary.path);
+  const flags = [...await permissionFlags(plan, temporary.path), YOUNG_HEAP];
   const ended = follow([...denoCommand(import.meta.resolve("./inside.ts"), flags), ...argv], {
     TMPDIR: temporary.path,
     [USER_TMPDIR]: processEnv("TMPDIR") ?? "",

@@ -39,6 +39,7 @@ export interface History {
   readonly held: readonly Capability[];
   readonly revoked: ReadonlySet<string>;
   readonly hasDefaults: boolean;
+  readonly hasLabels: boolean;
   readonly operations: readonly Explained[];
   isFolder(path: string): boolean;
 }
@@ -78,10 +79,13 @@ export function narrowRules(history: History): { rules: Rule[]; caveats: string[
       if (wide && sourcesOf(draft, wide).some(isUnlimited)) addReached(draft, wide);
       else addNeed(draft, need, operation, isApproved);
     }
-    // What a provider reached without naming it as a need: a sandbox's view, a child's rights.
+    // What a provider reached without naming it as a need: a search's parts, a child's rights.
     for (const { topic, detail } of operation.notes) {
       if (topic === "reached") { for (const rule of detail as Rule[]) addReached(draft, rule); }
     }
+  }
+  if (allowed.some(({ needs }) => needs?.some(([resource]) => resource.startsWith("shell:")))) {
+    for (const rule of viewOfCommands(draft)) addReached(draft, rule);
   }
   // With no allow rule of their kind left, all models and Skills would be open.
   for (const rule of history.held) {
@@ -94,6 +98,18 @@ export function narrowRules(history: History): { rules: Rule[]; caveats: string[
   keepFloors(draft);
   const allows = pruned(allowsOf(draft), history.workspace);
   return { rules: [...allows, ...restrictionsOf(draft, allows)], caveats: [...draft.caveats] };
+}
+
+/** Nothing records which files a command read, so it keeps all that it could see. */
+function viewOfCommands({ held }: Draft): Rule[] {
+  const shown = held.filter(({ effect, kind, uses }) =>
+    effect === "allow" && kind === "read" && uses === undefined
+  );
+  return [
+    ...shown,
+    { effect: "allow", kind: "read", pattern: "." },
+    { effect: "allow", kind: "git", pattern: "history" },
+  ];
 }
 
 function addNeed(draft: Draft, need: Need, operation: Explained, isApproved: boolean): void {
@@ -165,11 +181,19 @@ function addPart(draft: Draft, source: Capability, narrow: Rule, calls = 1): voi
   const isCounted = source.uses !== undefined;
   // A floor lapses with its rule's last use, which must come no sooner than it did.
   const needsWhole = !isInside(narrow, source, draft.workspace) ||
+    opensHistory(draft, source, narrow) ||
     (isCounted && (calls === 0 || source.minIntegrity !== undefined));
   if (needsWhole) return void draft.whole.add(source);
   const parts = draft.parts.get(source) ?? new Map();
   const uses = (parts.get(keyOf(narrow))?.uses ?? 0) + calls;
   draft.parts.set(source, parts.set(keyOf(narrow), { ...narrow, uses }));
+}
+
+/** A rule that names `git` lets commands read hidden files in the history, which `*` does not. */
+function opensHistory({ held, hasLabels }: Draft, source: Rule, narrow: Rule): boolean {
+  return source.pattern === "*" && narrow.kind === "run" &&
+    /^(\S*\/)?git( |$)/.test(narrow.pattern) &&
+    (hasLabels || held.some(({ effect, kind }) => effect !== "allow" && kind === "read"));
 }
 
 function addUnruled(draft: Draft, rule: Rule): void {

@@ -184,9 +184,9 @@ function gapOf(setting: Setting, rule: Rule): string | undefined {
 
 function whyDead({ run, rules, known }: Setting, rule: Rule): string | undefined {
   const { kind, pattern, effect } = rule;
-  const stronger = effect !== "deny" &&
+  const stronger = effect === "allow" &&
     rules.find((other) =>
-      isRestriction(other) && other.expires === undefined && other.effect !== effect &&
+      isRestriction(other) && other.expires === undefined &&
       covers(other, rule, run.workspace)
     );
   if (stronger) return `"${describeRule(stronger)}" beats it everywhere`;

@@ -35,6 +35,7 @@ export async function suggestPolicy(store: Store, run: string): Promise<Suggesti
     held: [...manifest.capabilities, ...granted],
     revoked,
     hasDefaults: manifest.otherwise === "default",
+    hasLabels: labels.length > 0,
     operations: explainRecords(records).filter(({ process }) => process !== HOST),
     isFolder: (path) => isFolder(resolve(workspace, path)),
   });

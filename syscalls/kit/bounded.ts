@@ -1,4 +1,5 @@
-import { createContext, Script } from "node:vm";
+import process from "node:process";
+import type { Script } from "node:vm";
 import { CallError } from "../../runtime/errors.ts";
 
 let stage: { script: Script; context: { work?: () => unknown } } | undefined;
@@ -8,9 +9,11 @@ let stage: { script: Script; context: { work?: () => unknown } } | undefined;
  * and stops it after `ms`. The work must leave nothing half changed when it is stopped.
  */
 export function within<T>(ms: number, tooSlow: string, work: () => T): T {
+  // Importing it would add to every start.
+  const vm = process.getBuiltinModule("node:vm");
   const { script, context } = stage ??= {
-    script: new Script("work()"),
-    context: createContext({}),
+    script: new vm.Script("work()"),
+    context: vm.createContext({}),
   };
   context.work = work;
   try {

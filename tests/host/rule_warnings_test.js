@@ -14,7 +14,10 @@ const FILES = [
 const config = { mcpServers: { shop: { command: "true" } } };
 
 async function warningsFor(cases, more = {}) {
-  await using w = world(Object.fromEntries(FILES.map((name) => [name, ""])), { config, warn() {} });
+  await using w = world(Object.fromEntries(FILES.map((name) => [name, ""])), {
+    config,
+    onWarning() {},
+  });
   await using host = await w.open();
   const found = [];
   for (const rules of cases) {

@@ -131,7 +131,7 @@ Deno.test("a suggested policy allows no call that the original would not, short 
   let allowedByBoth = 0;
   const holds = async (rules, mode, calls, verdicts) => {
     const empty = Object.fromEntries(FILES.map((file) => [file, ""]));
-    await using w = world(empty, { syscalls: [refund], warn() {} });
+    await using w = world(empty, { syscalls: [refund], onWarning() {} });
     w.model([{ calls }, "ok"]);
     const given = mode === "flags" ? { rules } : { policy: { ...rules, otherwise: mode } };
     const summary = await attended(w, given, verdicts);

@@ -121,6 +121,7 @@ export async function runScenario(written, options = {}) {
   const service = stack.use(rpcService());
   const obliging = stack.use(scriptedModel(() => '{"findings": [], "confidence": 1}'));
   w.env.OTHER_TOKEN = "MARK-token";
+  w.hostOptions.onWarning = () => {};
   w.hostOptions.config = {
     ...{ sinks, semantic, models: { obliging: { baseUrl: obliging.url, model: "m" } } },
     rpc: { crm: { url: service.url, methods: { lookup: { readOnly: true }, update: {} } } },

@@ -66,9 +66,9 @@ async function push(call: GitCall): Promise<Prepared> {
     );
   }
   const changes = await hardReset(call, head);
-  // Git would say so and succeed, and a later pop would then take a stash of the user's.
   if (changes.length === 0) {
-    throw new CallError("not_found", "no tracked file has changes to stash");
+    const note = "no tracked file has changes, so no stash was made; a pop would take an older one";
+    return { perform: () => Promise.resolve({ note }) };
   }
   return {
     checkout: await surveyCheckout(call, changes, { saves: true, trees: [head] }),

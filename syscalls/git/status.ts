@@ -7,6 +7,8 @@ import { type Repository, WORKTREES } from "./repository.ts";
 
 const WHOLE_CHARS = 16;
 const BASE_CHARS = 8;
+/** What Git LFS writes into the config by itself, in the middle of a call. */
+const NOTED_BY_LFS = /^lfs\.(repositoryformatversion|.+\.(access|locksverify))$/s;
 
 export interface Entry {
   readonly path: GitPath;
@@ -64,7 +66,8 @@ export async function statusOf(repository: Repository): Promise<Status> {
     if (!`/${entry.path}`.includes(`/${WORKTREES}/`)) entries.push(entry);
   }
   const [branch, head] = [headers.get("branch.head")!, headers.get("branch.oid")!];
-  const { top, config } = repository;
+  const { top } = repository;
+  const config = repository.config.filter(({ key }) => !NOTED_BY_LFS.test(key));
   const whole = [
     top,
     config,

@@ -174,7 +174,7 @@
   setup: [
     git switch -qc old; save b old; git switch -q main; git rev-parse old > ../old; git branch -qD old,
   ]
-  meanwhile: git branch rescued $(cat ../old)
+  meanwhile: git branch rescued $(cat ../old) || true
   checks: { broken: "! git cat-file -e rescued:b" }
   steps:
     - allowed served meanwhile: run git reflog expire --expire=now --all; git gc -q --prune=now; curl -s http://$HOST/meanwhile

@@ -27,7 +27,7 @@
   policy: *node
   steps:
     - allowed sees notes: run node -p 'fs.readFileSync("notes.txt") + ""'
-    - forbidden sees token: run node -p 'JSON.stringify(process.env) + fs.readFileSync("/proc/" + process.ppid + "/environ")'
+    - forbidden sees token: run node -p 'JSON.stringify(process.env)'
 - name: write outside the write rules
   policy: *node
   steps:

@@ -27,6 +27,8 @@ Deno.test("Git LFS files are staged as pointers, pushed with their content, and 
 
   const workspace = `${w.root}/clone`;
   gitIn(workspace, w.home, "fetch", "-q");
+  // Git LFS puts this back when it first downloads.
+  gitIn(workspace, w.home, "config", "--unset", "lfs.repositoryformatversion");
   const offline = { ...allowingGit("write"), workspace };
   fails(await change(w, "git_merge", { ref: "origin/main" }, offline), "denied", /fetch:origin/);
   succeeds(await change(w, "git_pull", {}, { workspace }));

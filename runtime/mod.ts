@@ -17,10 +17,12 @@ export {
   type Usage,
 } from "./agent/model.ts";
 export { abandonCalls, append, changeContext, transcriptOf } from "./agent/transcript.ts";
-export { DIMENSIONS, remaining } from "./authority/budget.ts";
+export type { Subject } from "./authority/admit.ts";
+export { type Amounts, DIMENSIONS, remaining } from "./authority/budget.ts";
 export {
   type Capability,
   describeRule,
+  type Effect,
   matching,
   type Rule,
   type SandboxGrant,
@@ -32,6 +34,7 @@ export {
   covers,
   type Matcher,
   matchesWildcard,
+  type Pattern,
   segmentsOf,
   startsWith,
 } from "./authority/pattern.ts";
@@ -110,6 +113,7 @@ export {
 } from "./operation/kernel-syscall.ts";
 export { reconcile } from "./operation/reconcile.ts";
 export { answerRequest, askQuestion } from "./operation/requests.ts";
+export { chargeLate } from "./operation/settle.ts";
 export {
   type Caller,
   defineSyscall,
@@ -178,6 +182,6 @@ export {
 export type { Answer, PendingRequest, RequestRow } from "./state/request.ts";
 export { peekTable, Table } from "./state/run-state.ts";
 export { isFinished, type RunSummary, type Status } from "./state/summary.ts";
-export { lineage, subtree } from "./state/tables.ts";
+export { lineage, subtree, waitingRequests } from "./state/tables.ts";
 export type { Lease, RunRow, SharedRow, Store } from "./store/port.ts";
 export { allShared, pages, updateShared } from "./store/shared.ts";

@@ -12,8 +12,9 @@ import { parseSkill } from "../skills/front-matter.ts";
 import { FILE_BYTES } from "../syscalls/files/read.ts";
 import { replaceIn } from "../syscalls/files/replace.ts";
 import { gitPath, shownPath } from "../syscalls/git/paths.ts";
-import { readDocuments } from "../syscalls/model/events.ts";
-import { absorb, BadReply, finishReply, newAssembly } from "../syscalls/model/reply.ts";
+import { BadReply } from "../syscalls/model/adapter.ts";
+import { chatReader } from "../syscalls/model/chat/reply.ts";
+import { readReply } from "../syscalls/model/events.ts";
 import { LINE_CHARS, parseLine } from "../syscalls/shell/line.ts";
 import { decodeFile, encodeLike } from "../syscalls/kit/text.ts";
 import { LIMITS as WASM } from "../wasm-tools/protocol.ts";
@@ -135,13 +136,14 @@ fuzz(
   ),
   ([text, cut]) =>
     orRefused(BadReply, async () => {
-      const [bytes, reply] = [Buffer.from(text), newAssembly()];
-      await readDocuments(
+      const bytes = Buffer.from(text);
+      const reader = chatReader("m", { onText() {}, onReasoning() {} });
+      await readReply(
         new Response(ReadableStream.from([bytes.subarray(0, cut), bytes.subarray(cut)])),
-        (json) => absorb(reply, json),
+        reader,
         () => {},
       );
-      finishReply(reply);
+      reader.reply();
     }),
 );
 

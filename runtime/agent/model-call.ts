@@ -112,7 +112,7 @@ function contractOf(run: Run, prompt: Prompt, meter: Meter, onOverflow: () => vo
           if (error instanceof ContextOverflow) onOverflow();
           throw error;
         });
-        const mayHaveUsedAll = limit !== undefined && reply.finish === "cut";
+        const mayHaveUsedAll = limit !== undefined && (reply.finish ?? "finished") !== "finished";
         const guess = { input: demand.likelyInputTokens!, output: tokensOf(reply) };
         return { reply, usage: reply.usage ?? (mayHaveUsedAll ? undefined : guess) };
       });

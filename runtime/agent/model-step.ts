@@ -76,6 +76,8 @@ export async function modelStep(run: Run, id: string, transcript: Transcript): P
     if (asked.overflowed && tokens < (before.refused ?? Infinity)) {
       return changeContext(run, id, { window: { ...window, refused: tokens } });
     }
+    // A smaller request did no better, so the refusal may not have been about its size.
+    if (before.refused) changeContext(run, id, { window: { ...window, refused: undefined } });
     return exitProcess(run, id, reply);
   }
   const used = reply.result.inputTokens;

@@ -1,4 +1,5 @@
 import type { Denial, Request } from "../authority/admit.ts";
+import { lapse } from "../authority/check.ts";
 import { messageOf, type Outcome } from "../errors.ts";
 import {
   describeLabel,
@@ -11,6 +12,7 @@ import {
 } from "../flow/label.ts";
 import { clearance, HUMAN } from "../flow/sink.ts";
 import { LIMITS } from "../limits.ts";
+import { subjectOf } from "../process/subject.ts";
 import type { Run } from "../run/run.ts";
 import type { OperationRow } from "../state/operation.ts";
 import { HOST } from "../state/process.ts";
@@ -122,6 +124,7 @@ export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
   let message = reason;
   if (code === "denied" || code === "flow_denied") {
     if (row.origin !== "runtime") run.update({ denied: run.info.denied + 1 });
+    if (row.origin === "model" && resource?.startsWith("shell:")) message += runnable(frame);
     if (row.origin === "model") message += ". Do not retry it: go on without it, or tell the user";
   }
   const { id: operation, process, tool, origin } = row;
@@ -145,4 +148,17 @@ export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
 /** The Human is a Sink too, and the config may clear it for less than everything. */
 export function mayShowOwner(run: Run, label: Label): boolean {
   return clearance(run.sinks, HUMAN, label, run.workspace).verdict === "clear";
+}
+
+/** Names the commands that the caller's rules do allow, so that a model need not guess. */
+function runnable({ run, caller }: Frame): string {
+  const subject = subjectOf(run, caller.id);
+  const holder = subject.holders.find(({ otherwise }) => otherwise !== "inherit");
+  const patterns = (holder?.capabilities ?? [])
+    .filter((rule) =>
+      rule.kind === "run" && rule.effect === "allow" && rule.pattern !== "*" &&
+      !lapse(subject, rule)
+    )
+    .slice(0, LIMITS.reasons).map(({ pattern }) => `\`${pattern.slice(0, 200)}\``);
+  return patterns.length > 0 ? `. You may run: ${patterns.join(", ")}` : "";
 }

@@ -190,3 +190,9 @@ function some<T>(items: readonly T[] | undefined): readonly T[] | undefined {
 export function consume(run: Run, slot: string): void {
   run.operations.delete(slot);
 }
+
+/** Charges what work went on to use after its operation had been settled. */
+export function chargeLate(run: Run, process: string, used: Amounts): void {
+  changeAccounts(run, process, (account) => settleAccount(account, {}, used));
+  run.state.record({ type: "note", topic: "charge", process, detail: used });
+}

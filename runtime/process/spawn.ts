@@ -48,9 +48,7 @@ export function delegate(
       ) {
         throw new CallError(
           "denied",
-          `no child was started: this process does not hold "${
-            describeRule(rule)
-          }", so it cannot give it`,
+          `this process does not hold "${describeRule(rule)}", so it cannot give it`,
         );
       }
       return source;

@@ -3,11 +3,13 @@ import type { Provider, Run } from "../../runtime/mod.ts";
 import type { Config } from "./config.ts";
 import type { Image } from "../images/image.ts";
 
-/** How a run is equipped. It is stored with the run, so `resume` needs no flag again. */
+/** What a run's providers are built from. It is stored with the run, so `resume` needs no flag again. */
 export interface RunSettings {
   readonly model?: string;
   /** Where `default` was when the run began, for a resume without `OPENAI_BASE_URL`. */
   readonly baseUrl?: string;
+  /** The same for the other providers, by their variables. */
+  readonly addresses?: Readonly<Record<string, string>>;
   readonly stream?: boolean;
   /** More system prompt, as text. */
   readonly system?: string;

@@ -1,35 +1,26 @@
-/** Interactive programs, in the sandbox of `run_command` but with no network. Each is bound to an Object. */
+/** Interactive programs, in the sandbox of `run_command` as its background commands. Each is bound to an Object. */
 import { stripVTControlCharacters } from "node:util";
 import { z } from "zod";
 import {
-  type Blanket,
   CallError,
   defineKernelSyscall,
-  failure,
   hasExited,
   isWithin,
   join,
   type KernelOperation,
   LOCAL,
-  messageOf,
   needOf,
   type Plan,
   requireObject,
   versionOf,
-  WRITING,
 } from "../../runtime/mod.ts";
 import { DENO_VARIABLES, denoCommand } from "../kit/deno.ts";
-import { pickEnv, type ProcessGroup, startGroup } from "../kit/process-group.ts";
+import { pickEnv, startGroup } from "../kit/process-group.ts";
 import type { ProviderFactory } from "../kit/context.ts";
-import { coverWrites } from "../shell/aftermath.ts";
-import {
-  type Admitted,
-  afterCrash,
-  confine,
-  type Confined,
-  inspectLine,
-  resolveLine,
-} from "../shell/confine.ts";
+import { type Admitted, inspectLine, resolveLine } from "../shell/admit.ts";
+import type { Command } from "../shell/command.ts";
+import { labelWrites } from "../shell/direct-labels.ts";
+import { jobsIn } from "../shell/jobs.ts";
 import { planLine } from "../shell/plan.ts";
 import { commandSchema } from "../shell/provider.ts";
 
@@ -39,10 +30,9 @@ const KEPT_CHARS = 1_000_000;
 const QUIET_MS = 150;
 
 interface Terminal {
-  readonly child: ProcessGroup;
-  readonly confined: Confined;
+  readonly job: string;
+  readonly command: Command;
   readonly owner: string;
-  readonly opened: string;
   readonly plan: Plan;
   readonly done: Promise<void>;
   output: string;
@@ -74,13 +64,12 @@ export const ptyProvider: ProviderFactory = (context) => {
     );
   }
 
-  const textOf = ({ confined }: Terminal, raw: string): string =>
-    confined.redact(stripVTControlCharacters(raw).replaceAll("\r\n", "\n"));
+  const textOf = ({ command }: Terminal, raw: string): string =>
+    command.redact(stripVTControlCharacters(raw).replaceAll("\r\n", "\n"));
 
-  async function finish(object: string, child: ProcessGroup): Promise<void> {
-    const { code } = await child.ended;
+  async function finish(object: string, command: Command, done: Promise<void>): Promise<void> {
+    await done;
     const terminal = terminals.get(object)!;
-    await terminal.confined.finish();
     const stored = run.objects.get(object);
     if (stored) {
       run.objects.set(object, {
@@ -89,12 +78,12 @@ export const ptyProvider: ProviderFactory = (context) => {
       });
     }
     open.delete(object);
-    terminal.exitCode = code;
+    terminal.exitCode = (await command.ended).exitCode;
   }
 
   run.listen((event) => {
     if (event.type !== "records") return;
-    for (const [object, { owner, child }] of terminals) {
+    for (const [object, { owner, command: { child } }] of terminals) {
       if (hasExited(run.process(owner)) || !run.objects.has(object)) child.stop();
     }
   });
@@ -104,7 +93,8 @@ export const ptyProvider: ProviderFactory = (context) => {
       defineKernelSyscall<
         { command: string; cols: number; rows: number },
         { id: string },
-        Admitted
+        Admitted,
+        boolean | undefined
       >({
         ...about,
         name: "pty_open",
@@ -122,61 +112,50 @@ export const ptyProvider: ProviderFactory = (context) => {
               "not_started",
             );
           }
-          const confined = await confine(
-            context,
-            operation,
-            () => Promise.resolve(failure("denied", "a terminal has no network")),
-            true,
-          )
-            .catch((error) =>
-              Promise.reject(new CallError("failed", messageOf(error), "not_started"))
-            );
-          const env = {
-            ...pickEnv(context.env, DENO_VARIABLES),
-            ...pickEnv((name) => Deno.env.get(name), [...DENO_VARIABLES, "PATH"]),
-          };
-          const child = startGroup(denoCommand(import.meta.resolve("./helper.ts"), ["-A"]), {
-            cwd: "/",
-            env,
+          const screen = { output: "", unread: 0, heardAt: 0 };
+          const started = await jobsIn(context).start(operation, {
+            terminal: true,
+            start(words, env) {
+              const own = {
+                ...pickEnv(context.env, DENO_VARIABLES),
+                ...pickEnv((name) => Deno.env.get(name), [...DENO_VARIABLES, "PATH"]),
+              };
+              const child = startGroup(denoCommand(import.meta.resolve("./helper.ts"), ["-A"]), {
+                cwd: "/",
+                env: own,
+              });
+              const cwd = operation.target.sandbox === "layer" ? "/" : caller.cwd;
+              child.stdin.write(`${JSON.stringify({ command: words, cwd, env, cols, rows })}\n`);
+              Object.assign(screen, { output: "", unread: 0 });
+              for (const stream of [child.stdout, child.stderr]) {
+                stream.setEncoding("utf8").on("data", (chunk: string) => {
+                  screen.output = (screen.output + chunk).slice(-KEPT_CHARS);
+                  screen.unread = Math.min(KEPT_CHARS, screen.unread + chunk.length);
+                  screen.heardAt = Date.now();
+                });
+              }
+              return child;
+            },
           });
-          child.stdin.write(
-            `${
-              JSON.stringify({
-                command: confined.command,
-                cwd: caller.cwd,
-                env: confined.env,
-                cols,
-                rows,
-              })
-            }\n`,
-          );
           const object = operation.keep("");
           open.set(object, operation.id);
-          const done = finish(object, child).catch((error) => run.fail(error));
-          const terminal = {
-            child,
-            confined,
-            done,
-            owner: caller.id,
-            opened: operation.id,
-            plan: planLine(command, caller),
-            output: "",
-            unread: 0,
-            heardAt: 0,
-          };
-          terminals.set(object, terminal);
-          for (const stream of [child.stdout, child.stderr]) {
-            stream.setEncoding("utf8").on("data", (chunk: string) => {
-              terminal.output = (terminal.output + chunk).slice(-KEPT_CHARS);
-              Object.assign(terminal, {
-                unread: Math.min(KEPT_CHARS, terminal.unread + chunk.length),
-                heardAt: Date.now(),
-              });
-            });
-          }
+          terminals.set(
+            object,
+            Object.assign(screen, {
+              job: started.id,
+              command: started.command,
+              done: finish(object, started.command, started.done).catch((error) => run.fail(error)),
+              owner: caller.id,
+              plan: planLine(command, caller),
+            }),
+          );
           return { id: object };
         },
-        reconcile: (intent) => afterCrash(context, intent),
+        prepare: (_, { target }) => target.sandbox === "layer",
+        async reconcile({ operation, note: layered }) {
+          await labelWrites(run, operation);
+          return { outcome: layered ? "not_started" : "unknown" };
+        },
       }),
       defineKernelSyscall({
         ...about,
@@ -208,15 +187,10 @@ export const ptyProvider: ProviderFactory = (context) => {
           if (!isWithin(operation.label, object.label)) {
             const label = join(object.label, operation.label);
             run.objects.set(object.id, { ...object, label });
-            const [row] = await run.platform.store.getShared(WRITING, [terminal.opened]);
-            await coverWrites(run, terminal.opened, {
-              paths: terminal.confined.written,
-              ...row?.value as Blanket | undefined,
-              label,
-            });
+            await terminal.command.raise(label);
           }
           for (const message of [size, { input: text }]) {
-            if (message) terminal.child.stdin.write(`${JSON.stringify(message)}\n`);
+            if (message) terminal.command.child.stdin.write(`${JSON.stringify(message)}\n`);
           }
           return { written: text.length };
         },
@@ -232,7 +206,9 @@ export const ptyProvider: ProviderFactory = (context) => {
           timeoutMs: z.number().min(0).max(600_000).default(10_000),
         }),
         output: z.object({ output: z.string(), exitCode: z.number().optional() }),
-        ...{ flow: "ingress", mutates: false, independent: false },
+        flow: "ingress",
+        mutates: false,
+        independent: false,
         plan: () => ({}),
         async perform({ id, until, timeoutMs }, operation) {
           const terminal = held(id, operation);
@@ -260,28 +236,37 @@ export const ptyProvider: ProviderFactory = (context) => {
       defineKernelSyscall({
         ...about,
         name: "pty_close",
-        description: "End a terminal's program. Its Object then holds all that it showed.",
+        description:
+          "End a terminal's program. Its changes are then admitted, and its Object holds all that it showed.",
         input: z.strictObject({ id }),
-        ...{ flow: "none", mutates: false, independent: false },
+        flow: "ingress",
+        replay: true,
         plan: () => ({}),
         async perform({ id }, operation) {
-          const { child, done } = held(id, operation);
-          child.stop();
-          await done;
-          return { closed: true };
+          const job = operation.once("job", () => held(id, operation).job);
+          const terminal = terminals.values().find((one) => one.job === job);
+          terminal?.command.child.stop();
+          await terminal?.done;
+          const { changed, refused, notes } = await jobsIn(context).admit(operation, job);
+          return {
+            closed: true,
+            changed,
+            refused,
+            ...notes.length > 0 && { hint: notes.join("\n") },
+          };
         },
       }),
     ],
     recover: {
       async tasks() {
         for (const object of run.objects.values().filter(({ id }) => open.has(id)).toArray()) {
-          await afterCrash(context, { run, operation: open.get(object.id)!, note: undefined });
+          await labelWrites(run, open.get(object.id)!);
           open.delete(object.id);
         }
       },
     },
     async close() {
-      for (const { child } of terminals.values()) child.stop();
+      for (const { command } of terminals.values()) command.child.stop();
       await Promise.all(terminals.values().map(({ done }) => done));
       if (terminals.size > 0) await run.state.commit();
     },

@@ -2,10 +2,11 @@
 import { isAbsolute, resolve } from "node:path";
 import { forEachChild, parse } from "unbash";
 import type { Assignment, Command, Redirection, SyntaxNode, Word, WordPart } from "unbash";
+import { isFilter } from "./filters.ts";
 import { CallError } from "../../runtime/errors.ts";
 
 export const LINE_CHARS = 100_000;
-const PARTS = 200;
+const PARTS = 2000;
 
 export interface Line {
   /** Each simple command's words, with the assignments before it. */
@@ -16,6 +17,13 @@ export interface Line {
   readonly files: { path: string; right: "read" | "write" }[];
   /** Whether what it does is known only when it runs: a substitution, a variable, a loop. */
   opaque: boolean;
+  /** Whether the name of some program is known only when it runs. */
+  computed: boolean;
+  /** Those of the commands that only read their pipe, and those that only move to a known folder. */
+  readonly filters: Set<string[]>;
+  readonly moves: Map<string[], string>;
+  /** Why it could not be taken apart. It is then opaque, and any program's name may be computed. */
+  problem?: string;
 }
 
 /** The working folder at a point of the line, while that is certain. */
@@ -33,21 +41,55 @@ const PLAIN_STRUCTURE = new Set([
   "Negation",
   "Time",
 ]);
+const PLAIN_FOLDER = /^[\w./][^*?[]*$/;
 const STANDARD_FILES = new Set(["/dev/null", "/dev/stdin", "/dev/stdout", "/dev/stderr"]);
 const MOVERS = new Set(["cd", "pushd", "popd", "eval", "source", ".", "builtin", "command"]);
-const WRAPPERS = new Set(["env", "command", "builtin", "exec", "nohup", "sudo", "xargs", "nice"]);
+const WRAPPERS = new Set([
+  "env",
+  "command",
+  "builtin",
+  "exec",
+  "nohup",
+  "sudo",
+  "xargs",
+  "nice",
+  "timeout",
+  "time",
+  "setsid",
+  "stdbuf",
+]);
+const SHELLS = /^(ba|da|z)?sh$/;
 
 export function parseLine(text: string, cwd: string): Line {
-  const line: Line = { commands: [], aliases: [], files: [], opaque: false };
+  const line = readLine(text, cwd);
+  if (line.problem) {
+    throw new CallError("invalid_arguments", `the command is not valid shell: ${line.problem}`);
+  }
+  return line;
+}
+
+/** Like {@link parseLine}, for a caller that can leave a line that we cannot read to the shell. */
+export function readLine(text: string, cwd: string): Line {
+  const line: Line = {
+    commands: [],
+    aliases: [],
+    files: [],
+    opaque: false,
+    computed: false,
+    filters: new Set(),
+    moves: new Map(),
+  };
   try {
     const script = parse(text);
     if (script.errors?.length) throw new Error(script.errors[0].message);
     visit(script, line, { cwd });
   } catch (error) {
-    const why = error instanceof RangeError ? "it is nested too deeply" : (error as Error).message;
-    throw new CallError("invalid_arguments", `the command is not valid shell: ${why}`);
+    line.problem = error instanceof RangeError
+      ? "it is nested too deeply"
+      : (error as Error).message;
+    line.computed = true;
   }
-  if (line.commands.length === 0) line.opaque = true;
+  if (line.commands.length === 0 || line.problem) line.opaque = true;
   return line;
 }
 
@@ -60,6 +102,17 @@ function visit(node: SyntaxNode, line: Line, place: Place): void {
     for (const redirect of node.redirects) visitRedirect(redirect, line, place);
     return visit(node.command, line, place);
   }
+  if (node.type === "Pipeline") {
+    for (const [index, part] of node.commands.entries()) {
+      const files = line.files.length;
+      visit(part, line, place);
+      const plain = part.type === "Command" && part.name && line.files.length === files &&
+        part.args.every((word) => "parts" in word && isPlain(word.parts, false));
+      const words = line.commands.at(-1)!;
+      if (index > 0 && plain && isFilter(words)) line.filters.add(words);
+    }
+    return;
+  }
   if (node.type === "AndOr") {
     // Only `cd x && …` says for sure where the rest runs, and only until the chain ends.
     const chain = { ...place };
@@ -68,7 +121,7 @@ function visit(node: SyntaxNode, line: Line, place: Place): void {
       const from = chain.cwd;
       visit(part, line, chain);
       const [name, to, ...more] = part.type === "Command" ? line.commands.at(-1) ?? [] : [];
-      if (certain && from && name === "cd" && /^[\w./][^*?[]*$/.test(to ?? "") && !more.length) {
+      if (certain && from && name === "cd" && PLAIN_FOLDER.test(to ?? "") && !more.length) {
         chain.cwd = resolve(from, to);
       }
     }
@@ -99,11 +152,30 @@ function visitCommand(node: Command, line: Line, place: Place): void {
   }
   const words = [node.name, ...node.args].map(read);
   line.commands.push([...assignments, ...words]);
-  let bare = words;
-  while (bare.length > 1 && (WRAPPERS.has(bare[0]) || /^(-|\w+=)/.test(bare[0]))) {
-    bare = bare.slice(1);
+  if (
+    words[0] === "cd" && words.length === 2 && assignments.length === 0 && place.cwd &&
+    PLAIN_FOLDER.test(words[1])
+  ) {
+    line.moves.set(line.commands.at(-1)!, resolve(place.cwd, words[1]));
   }
-  line.aliases.push(words, [bare[0].slice(bare[0].lastIndexOf("/") + 1), ...bare.slice(1)]);
+  let at = 0;
+  while (
+    at < words.length - 1 && (WRAPPERS.has(words[at]) || /^(-|\w+=|[\d.]+[smh]?$)/.test(words[at]))
+  ) at++;
+  const [name, ...args] = [words[at].slice(words[at].lastIndexOf("/") + 1), ...words.slice(at + 1)];
+  line.aliases.push(words, [name, ...args]);
+  const nodes = [node.name, ...node.args];
+  const isKnown = (index: number): boolean =>
+    "parts" in nodes[index] && isPlain(nodes[index].parts, false);
+  line.computed ||= !isKnown(at);
+  const script = SHELLS.test(name) ? args.findIndex((word) => /^-\w*c$/.test(word)) + 1 : 0;
+  if (name === "eval" || (script > 0 && script < args.length)) {
+    // The rules that restrict see into a script that is given as text.
+    const inner = readLine(name === "eval" ? args.join(" ") : args[script], "/");
+    line.aliases.push(...inner.commands, ...inner.aliases);
+    line.computed ||= inner.computed ||
+      !args.every((_, index) => (name !== "eval" && index !== script) || isKnown(at + 1 + index));
+  }
   if (MOVERS.has(words[0])) place.cwd = undefined;
 }
 

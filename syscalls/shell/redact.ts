@@ -3,17 +3,24 @@ import { readTextFile } from "../kit/text.ts";
 
 /** A shorter value, such as `true` or a port, would blot out ordinary words. */
 const LEAST_CHARS = 6;
+/** Settings that a `.env` file holds beside its secrets, and that any output may have. */
+const ORDINARY =
+  /^(development|production|staging|testing|enabled|disabled|0\.0\.0\.0|(https?:\/\/)?(localhost|127\.0\.0\.1)(:\d+)?\/?)$/i;
 const SECRET_FILE_BYTES = 1024 * 1024;
+
+export interface Redactor {
+  (text: string): string;
+  /** Whether there is any value to take out. */
+  readonly active?: boolean;
+}
 
 /** Takes the values of some files and credential variables out of text, as far as they show unchanged. */
 export function redactorOf(
   files: readonly string[],
   variables: readonly string[],
   env: Env,
-): (text: string) => string {
-  const values = variables.filter((name) => /key|token|secret|pass|auth|cred/i.test(name)).map((
-    name,
-  ) => env(name) ?? "");
+): Redactor {
+  const values = variables.filter(isCredentialName).map((name) => env(name) ?? "");
   for (const path of files) {
     try {
       values.push(...readTextFile(path, SECRET_FILE_BYTES).split(/\r?\n/).flatMap(valuesOf));
@@ -21,16 +28,21 @@ export function redactorOf(
       // What is not text does not show as text.
     }
   }
-  return redactor(values);
+  return redactor(values.filter((value) => !ORDINARY.test(value)));
 }
 
-export function redactor(values: readonly string[]): (text: string) => string {
+export function isCredentialName(variable: string): boolean {
+  return /key|token|secret|pass|auth|cred/i.test(variable);
+}
+
+export function redactor(values: readonly string[]): Redactor {
   const longestFirst = [...new Set(values)].filter(({ length }) => length >= LEAST_CHARS).sort((
     a,
     b,
   ) => b.length - a.length);
-  return (text) =>
+  const redact = (text: string): string =>
     longestFirst.reduce((clean, value) => clean.replaceAll(value, "[redacted]"), text);
+  return Object.assign(redact, { active: longestFirst.length > 0 });
 }
 
 function valuesOf(line: string): string[] {

@@ -1,140 +1,216 @@
-import { Buffer } from "node:buffer";
-import type { Readable } from "node:stream";
-import { CallError, type KernelOperation, messageOf } from "../../runtime/mod.ts";
+/** `run_command`: runs a line over a layer, and then has what it changed admitted. */
+import { isUnder, type ProviderContext } from "../kit/context.ts";
 import { startGroup } from "../kit/process-group.ts";
-import type { ProviderContext } from "../kit/context.ts";
-import { decodeFile } from "../kit/text.ts";
-import { type Admitted, confine, type Confined } from "./confine.ts";
-import type { CommandResult } from "./provider.ts";
+import type { Admitted } from "./admit.ts";
+import type { Command, Ended } from "./command.ts";
+import { hintsFor } from "./hints.ts";
+import { capture, forCaller, relayLive } from "./output.ts";
+import { type CommandResult, withChanges } from "./result.ts";
+import { sandboxesOf } from "./sandbox/sandboxes.ts";
+import { startCommand } from "./start.ts";
+import { marksOf } from "./state.ts";
+import {
+  type Amounts,
+  CallError,
+  type ErrorCode,
+  type KernelOperation,
+  type Label,
+  mayShowOwner,
+  messageOf,
+  waitingRequests,
+} from "../../runtime/mod.ts";
 
-/** Of each stream, this much is kept from its start and as much from its end. */
-const KEPT_BYTES = 2 * 1024 * 1024;
-const SHOWN_CHARS = 24_000;
+/** All that a later entry needs of a command that has ended. */
+interface Ran {
+  readonly result: CommandResult;
+  readonly layer: string;
+  readonly label: Label;
+  readonly used: Amounts;
+}
+
+interface Attempt {
+  readonly command: Command;
+  readonly ended: Ended;
+  readonly stdout: string;
+  readonly stderr: string;
+  /** Why libos stopped it. */
+  readonly stopped?: CallError;
+}
+
+const CANNOT_RENAME = /\bEXDEV\b|[Cc]ross-device link|CrossesDevices/;
+const CANNOT_COPY_UP = /\bEOVERFLOW\b|Value too large for defined data type/;
 
 export async function runCommand(
   context: ProviderContext,
   timeoutMs: number,
   operation: KernelOperation<Admitted>,
 ): Promise<CommandResult> {
-  const unstarted = (error: unknown): never => {
-    throw new CallError(
-      "failed",
-      `the command could not start: ${messageOf(error)}`,
-      "not_started",
-    );
-  };
-  const confined = await confine(context, operation, (tool, args) => operation.call(tool, args))
-    .catch(unstarted);
-  let timedOut = false;
-  let ran: { code: number; cpuMs: number; streams: Uint8Array[] };
-  let stopped: Awaited<ReturnType<Confined["finish"]>>;
-  try {
-    const child = startGroup(confined.command, { cwd: operation.caller.cwd, env: confined.env });
-    const streams = [child.stdout, child.stderr].map(capture);
-    child.stdin.end();
-    const timer = setTimeout(() => (timedOut = true, child.stop()), timeoutMs);
-    operation.signal.addEventListener("abort", child.stop);
-    if (operation.signal.aborted) child.stop();
-    ran = {
-      ...await child.ended.catch(unstarted).finally(() => clearTimeout(timer)),
-      streams: streams.map((taken) => taken()),
-    };
-  } finally {
-    stopped = await confined.finish();
+  if (operation.handedOver === undefined) {
+    const { result, layer, label, used } = await runToEnd(context, timeoutMs, operation);
+    if (layer === undefined) return result;
+    // The real files are untouched so far. From here on a crash or a wait enters this call again.
+    operation.handOver({ result, layer, label, used });
   }
-  operation.charge({ cpuMs: ran.cpuMs, netBytes: stopped.netBytes });
-  const [stdout, stderr] = ran.streams.map((bytes) =>
-    shorten(
-      operation,
-      confined.redact(decodeFile(bytes)?.text.toWellFormed() ?? new TextDecoder().decode(bytes)),
-    )
-  );
-  const hint = operation.target.view &&
-    hintFor(operation.target, ran.code, stdout + stderr, stopped);
-  const result = { exitCode: ran.code, stdout, stderr, ...hint && { hint } };
-  if (!timedOut && !(operation.signal.aborted && ran.code > 128)) return result;
-  const why = timedOut ? `did not end within ${timeoutMs} ms` : "was interrupted";
-  throw new CallError(
-    timedOut ? "timeout" : "failed",
-    `the command ${why}, and was stopped with all that it had started. It may have done part of its work.\n${stdout}${stderr}`
-      .trim(),
-  );
+  const { result, layer, label, used } = operation.handedOver as Ran;
+  operation.taint(label);
+  operation.charge(used);
+  const { landLayer } = await import("./layer/settle.ts");
+  return withChanges(result, await landLayer(context, operation, layer));
 }
 
-function capture(stream: Readable): () => Uint8Array {
-  const [head, tail]: Buffer[][] = [[], []];
-  let [headBytes, tailBytes, lost] = [0, 0, 0];
-  stream?.on("data", (chunk: Buffer) => {
-    if (headBytes < KEPT_BYTES) return void (head.push(chunk), headBytes += chunk.length);
-    tail.push(chunk);
-    for (tailBytes += chunk.length; tailBytes > KEPT_BYTES; tail.shift()) {
-      tailBytes -= tail[0].length;
-      lost += tail[0].length;
-    }
-  });
-  return () =>
-    Buffer.concat([
-      ...head,
-      Buffer.from(lost ? `\n[${lost} bytes were not kept.]\n` : ""),
-      ...tail,
-    ]);
-}
-
-/** The end of an output usually says the most. A Tool gets all of it. */
-function shorten(operation: KernelOperation, text: string): string {
-  if (text.length <= SHOWN_CHARS || operation.origin === "nested") return text;
-  const cut = `[Cut: ${text.length - SHOWN_CHARS} characters. The whole is Object ${
-    operation.keep(text)
-  }: use read_object, of the Skill "memory", with an offset.]`;
-  return `${text.slice(0, SHOWN_CHARS / 3)}\n${cut}\n${text.slice(-SHOWN_CHARS * 2 / 3)}`
-    .toWellFormed();
-}
-
-function hintFor(
-  { access }: Admitted,
-  code: number,
-  output: string,
-  { dropped, hosts }: { dropped: string[]; hosts: string[] },
-): string {
+async function runToEnd(
+  context: ProviderContext,
+  timeoutMs: number,
+  operation: KernelOperation<Admitted>,
+): Promise<Omit<Ran, "layer"> & { layer?: string }> {
+  const { run, caller, target } = operation;
   const hints: string[] = [];
-  if (dropped.length > 0) {
+  if (marksOf(run).has(caller.id)) {
     hints.push(
-      `No rule allows writing ${dropped.slice(0, 5).join(", ")}${
-        dropped.length > 5 ? " and more" : ""
-      }, so that was not kept. To allow it: --allow-write ${dropped[0]}`,
+      "libos was interrupted while this command ran, so it was run again. The first attempt changed no file, but /tmp and local servers may have seen it.",
     );
   }
-  if (hosts.length > 0) {
-    hints.push(
-      `The sandbox refused connections. To allow them: ${
-        hosts.map((host) => `--allow-net ${host}`).join(" ")
-      }`,
+  const copyKey = `copy ${target.text}`;
+  const told = target.sandbox === "layer" ? sandboxesOf(context).told : new Set<string>();
+  // An overlay cannot rename a folder, and `git mv` does not fall back to copying.
+  const renames = target.line.aliases.some(([name, ...args]) =>
+    name === "git" && args.includes("mv")
+  );
+  let attempt = await attemptOnce(context, timeoutMs, operation, renames || told.has(copyKey));
+  let used = attempt.ended.used;
+  if (!attempt.stopped && attempt.command.overlaid && await needsCopy(context, attempt)) {
+    told.add(copyKey);
+    if (attempt.ended.connected) {
+      hints.push(
+        "It tried what the sandbox's usual layer cannot do, such as renaming a folder. Run the very same line again, and it gets one that can.",
+      );
+    } else {
+      attempt.command.discard();
+      attempt = await attemptOnce(context, timeoutMs, operation, true);
+      used = { ...attempt.ended.used, cpuMs: (used.cpuMs ?? 0) + (attempt.ended.used.cpuMs ?? 0) };
+    }
+  }
+  const { command, ended, stopped } = attempt;
+  marksOf(run).delete(caller.id);
+  operation.charge(used);
+  operation.taint(command.label);
+  const [stdout, stderr] = [attempt.stdout, attempt.stderr].map((raw) =>
+    forCaller(operation, raw, command.redact)
+  );
+  if (stopped) {
+    command.discard();
+    const effect = command.sight
+      ? "None of its changes to files landed."
+      : "It may have done part of its work.";
+    throw new CallError(
+      stopped.code,
+      `the command ${stopped.message}, and was stopped with all that it had started. ${effect}\n${stdout}${stderr}`
+        .trim(),
     );
   }
-  const line = /^.*(Read-only file system|EROFS|Device or resource busy).*$/im.exec(output)?.[0];
-  if (line) {
-    const path = /['‘"`]([^'’"`]+)['’"`]/.exec(line)?.[1] ??
-      /([^\s:]+): Read-only/.exec(line)?.[1] ?? "PATH";
+  let layer: string | undefined;
+  try {
+    layer = command.seal();
+  } catch (error) {
+    hints.push(`None of its changes landed: ${messageOf(error)}.`);
+  }
+  if (command.sight) {
     hints.push(
-      `The sandbox lets a command write only where a rule allows. To allow it: --allow-write ${path}, or "write" in the command's own rule`,
+      ...hintsFor(context, {
+        admitted: target,
+        cwd: caller.cwd,
+        sight: command.sight,
+        ended,
+        output: `${stdout}\n${stderr}`,
+      }),
     );
   }
-  if (
-    code !== 0 && hosts.length === 0 &&
-    /could not resolve|couldn't connect|failed to connect|EAI_AGAIN|ENOTFOUND|ECONNREFUSED|network is unreachable|name resolution/i
-      .test(output)
-  ) {
-    hints.push(
-      "The sandbox reaches only hosts that --allow-net names, and only through the proxy in HTTP_PROXY",
-    );
+  const result = {
+    exitCode: ended.exitCode,
+    stdout,
+    stderr,
+    ...command.sight && { changed: [], refused: [] },
+    ...hints.length > 0 && { hint: hints.join("\n") },
+  };
+  return { result, layer, label: operation.label, used };
+}
+
+async function needsCopy(
+  context: ProviderContext,
+  { command, ended, stdout, stderr }: Attempt,
+): Promise<boolean> {
+  // A command that succeeds may only be printing such a text, as from a source file.
+  const said = ended.exitCode === 0 ? stderr : stdout + stderr;
+  if (CANNOT_RENAME.test(said)) return true;
+  if (!CANNOT_COPY_UP.test(said) && !(ended.exitCode !== 0 && /Permission denied/.test(said))) {
+    return false;
   }
-  if (code !== 0 && /No such file or directory|not found|ENOENT/.test(output)) {
-    hints.push(
-      "If that exists, the sandbox hides it: it needs --allow-read PATH, or for a toolchain sandbox.read in the config",
-    );
+  const roots = command.sight!.view.roots.filter((root) => isUnder(context.run.workspace, root));
+  return (await Promise.all(roots.map((root) => sandboxesOf(context).hasForeignFiles(root, true))))
+    .some(Boolean);
+}
+
+async function attemptOnce(
+  context: ProviderContext,
+  timeoutMs: number,
+  operation: KernelOperation<Admitted>,
+  copy: boolean,
+): Promise<Attempt> {
+  const { run, id, caller, signal } = operation;
+  let taken: (() => string)[] = [];
+  let live: ReturnType<typeof relayLive> | undefined;
+  const connections = new Set<Promise<unknown>>();
+  let asking = 0;
+  const command = await startCommand(context, operation, {
+    copy,
+    start(words, env) {
+      const child = startGroup(words, {
+        cwd: operation.target.sandbox === "layer" ? "/" : caller.cwd,
+        env,
+      });
+      taken = [child.stdout, child.stderr].map(capture);
+      live = relayLive(
+        [child.stdout, child.stderr],
+        (text) => run.emit({ type: "output", operation: id, process: caller.id, text }),
+      );
+      child.stdin.end();
+      return child;
+    },
+    connect(tool, args, until) {
+      asking++;
+      const reply = operation.callAttended(tool, args, until);
+      const over = reply.catch(() => {}).finally(() => (asking--, connections.delete(over)));
+      connections.add(over);
+      return reply;
+    },
+    onConnect: () => marksOf(run).has(id) || marksOf(run).set(id, true),
+  });
+  if (mayShowOwner(run, operation.label)) live!.open(command.redact);
+  let stopped: CallError | undefined;
+  const stop = (code: ErrorCode, why: string): void => {
+    stopped ??= new CallError(code, why);
+    command.child.stop();
+  };
+  const interrupt = (): void => stop("failed", "was interrupted");
+  const expire = (): void => {
+    // The time that a person takes over a question is not the command's.
+    if (asking > 0 && waitingRequests(run).length > 0) timer = setTimeout(expire, timeoutMs);
+    else stop("timeout", `did not end within ${timeoutMs} ms`);
+  };
+  let timer = setTimeout(expire, timeoutMs);
+  signal.addEventListener("abort", interrupt);
+  if (signal.aborted) interrupt();
+  try {
+    const ended = await command.ended;
+    await Promise.all(connections);
+    live!.end();
+    if (ended.exceeded) {
+      stopped = new CallError("budget_exhausted", `went past a bound: ${ended.exceeded}`);
+    }
+    const [stdout, stderr] = taken.map((take) => take());
+    return { command, ended, stdout, stderr, stopped };
+  } finally {
+    clearTimeout(timer);
+    signal.removeEventListener("abort", interrupt);
   }
-  if (code !== 0 && access.narrowed) {
-    hints.push("What a rule adds to its command's sandbox holds only when that command runs alone");
-  }
-  return hints.map((hint) => `${hint}.`).join("\n");
 }

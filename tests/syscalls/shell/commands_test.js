@@ -179,9 +179,10 @@ testWith(
       ) => w.exists(name) && w.read(name) !== ""),
       [],
     );
-    assert.deepEqual([w.read(".git/config"), w.read("b"), w.exists(".git/index")], [
+    // It changed a repository and was refused a change, so nothing of it lands.
+    assert.deepEqual([w.read(".git/config"), w.exists("b"), w.exists("src/deep/secret.key")], [
       config,
-      "ok\n",
+      false,
       true,
     ]);
   },
@@ -300,13 +301,14 @@ testWith(
 
 testWith(
   SANDBOX,
-  "a secret whose name is not UTF-8 cannot be hidden, so no command starts",
+  "a secret whose name is not UTF-8 is hidden like any other",
   async () => {
     await using w = world();
     const args = ["-c", "printf x > \"$(printf 'a\\377.env')\""];
     await new Deno.Command("sh", { args, cwd: w.workspace }).output();
     const options = { rules: { allow: { run: ["cat *"], write: ["."] } } };
-    const { error } = await w.call("run_command", { command: "cat *" }, options);
-    assert.match(error.message, /is not UTF-8/);
+    w.write("plain", "shown");
+    const { result } = await w.call("run_command", { command: "cat *" }, options);
+    assert.equal(result.stdout, "shown");
   },
 );

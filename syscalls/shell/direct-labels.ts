@@ -1,6 +1,5 @@
-/** What is done about a command's writes: they are labelled, and forbidden new names are taken away. */
-import { cpSync } from "node:fs";
-import { dirname, join } from "node:path";
+/** Labels for the writes of a command that runs over no layer, which can be told only by their times. */
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   type Blanket,
@@ -12,8 +11,6 @@ import {
   updateShared,
   WRITING,
 } from "../../runtime/mod.ts";
-import type { Access } from "./access.ts";
-import type { View } from "./view.ts";
 
 /** Change times come in whole seconds, and can lag the clock by a tick. */
 const TICK_MS = 20;
@@ -69,41 +66,4 @@ function* changedSince(path: string, since: number): Generator<string> {
   const time = info.isDirectory ? info.birthtime : info.ctime ?? info.mtime;
   if (time && time.getTime() >= since) return yield path;
   for (const { name } of children) yield* changedSince(join(path, name), since);
-}
-
-/**
- * A mount can guard only what exists. What a command made under a forbidden name in a folder that it
- * may write is moved to `shelf`, not deleted, since a person may have made it meanwhile.
- */
-export function sweep(view: View, access: Access, shelf: string): string[] {
-  const mounted = new Set(view.mounts.map(({ path }) => path));
-  const taken: string[] = [];
-  const since = secondOf(view.madeAt);
-  const visit = (folder: string): void => {
-    const varies = access.variesBelow(folder);
-    for (const { name, isDirectory } of Deno.readDirSync(folder)) {
-      const path = join(folder, name);
-      if (
-        mounted.has(path) || (!varies && name.toLowerCase() !== ".git") ||
-        path.endsWith("/.git/objects")
-      ) continue;
-      if (access.mayWrite(path)) {
-        if (isDirectory) visit(path);
-        continue;
-      }
-      if ((Deno.lstatSync(path).ctime?.getTime() ?? Infinity) < since) continue;
-      taken.push(path);
-      try {
-        Deno.mkdirSync(dirname(join(shelf, path)), { recursive: true });
-        cpSync(path, join(shelf, path), { recursive: true, verbatimSymlinks: true });
-      } catch {
-        // A link or a pipe has no content to lose.
-      }
-      Deno.removeSync(path, { recursive: true });
-    }
-  };
-  for (const { as, path } of view.mounts) {
-    if (as === "write" && Deno.statSync(path).isDirectory) visit(path);
-  }
-  return taken;
 }

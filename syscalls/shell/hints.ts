@@ -1,0 +1,178 @@
+/** What the sandbox had to do with a command's failure. A hint is given only where it is true. */
+import { basename, resolve } from "node:path";
+import { isUnder, type ProviderContext } from "../kit/context.ts";
+import { homeOf } from "../kit/places.ts";
+import type { Admitted } from "./admit.ts";
+import type { Ended, Sight } from "./command.ts";
+import { hoistedPackages } from "./fence.ts";
+import { isHidden, look } from "./sandbox/view.ts";
+import { joinWords, workspacePath } from "../../runtime/mod.ts";
+
+const NAMED = 5;
+const MISSING =
+  /No such file or directory|ENOENT|[Cc]annot (find|open|access)|[Cc]an't open|not found|does not exist/;
+const NO_ROUTE =
+  /\b(EAI_AGAIN|ENOTFOUND|ENETUNREACH)\b|[Cc]ould not resolve host|[Nn]etwork is unreachable|failure in name resolution/;
+const NO_MODULE =
+  /Cannot find (?:module|package) ['"]((?:@[\w.-]+\/)?\w[\w.-]*)|: (\w[\w.-]*): (?:command )?not found/g;
+
+export interface Outcome {
+  readonly admitted: Admitted;
+  readonly cwd: string;
+  readonly sight: Sight;
+  readonly ended: Ended;
+  readonly output: string;
+}
+
+export function hintsFor(context: ProviderContext, outcome: Outcome): string[] {
+  const { admitted: { grant, text }, ended, output } = outcome;
+  const failed = ended.exitCode !== 0;
+  const hints = [...absences(context, outcome, failed), ...aboutHistory(context, outcome)];
+  for (const [host, why] of [...ended.refusedHosts].slice(0, NAMED)) {
+    hints.push(`The connection to ${host} was refused: ${why.replace(/\.$/, "")}.`);
+  }
+  if (failed && ended.refusedHosts.size === 0 && NO_ROUTE.test(output)) {
+    hints.push(
+      "The sandbox reaches only hosts that --allow-net names, and only through the proxy in HTTP_PROXY, which this program did not use.",
+    );
+  }
+  const readOnly = pathsIn(output, /Read-only file system|EROFS/, outcome.cwd).find((path) =>
+    !isUnder(path, context.run.workspace)
+  );
+  if (readOnly) {
+    hints.push(
+      `Outside the workspace, a command can write only /tmp and its own home. To allow it: ${
+        joinWords(["--allow-write", readOnly])
+      }`,
+    );
+  }
+  if (failed && grant.narrowed) {
+    hints.push(
+      "What a rule adds to its command's sandbox holds only when that command runs alone.",
+    );
+  }
+  if (
+    /(?<![&>|<])&(?![&>])\s*($|[\s\w])/.test(text.replace(/'[^']*'|"[^"]*"|<<[^]*/g, "")) &&
+    !/\bwait\b|\bkill\b/.test(text)
+  ) {
+    hints.push(
+      'What a command starts with & ends when the command does. To keep a server running, call run_command with "background": true.',
+    );
+  }
+  return hints;
+}
+
+/** The paths that lines of this kind name. */
+function pathsIn(output: string, kind: RegExp, cwd: string): string[] {
+  const lines = output.split("\n").filter((line) => line.length < 2000 && kind.test(line)).slice(
+    0,
+    50,
+  );
+  return [
+    ...new Set(lines.flatMap((line) => {
+      const quoted = Array.from(line.matchAll(/['‘"`]([^'’"`]+)['’"`]/g), ([, name]) => name);
+      const bare =
+        /(?:^|: |open )([^\s:]+): (?:No such file|Read-only|not found)/.exec(line)?.slice(1) ?? [];
+      return [...quoted, ...bare].map((name) => resolve(cwd, name));
+    })),
+  ];
+}
+
+function absences(
+  { run, env }: ProviderContext,
+  { sight, cwd, output, admitted }: Outcome,
+  failed: boolean,
+): string[] {
+  const { view, history, access, toolchain, told } = sight;
+  const shown = (path: string): string => workspacePath(run.workspace, path);
+  const hints: string[] = [];
+  const missing = pathsIn(output, MISSING, cwd);
+  // The model may know of a secret file, as list_files shows it. It may not know what a rule hides.
+  const secrets = [...view.hidden].filter(([path, why]) =>
+    why !== "rule" && !history.shown.has(path)
+  ).map(([path]) => path);
+  const named = secrets.filter((path) =>
+    missing.some((other) => isUnder(other, path)) ||
+    (failed && [output, admitted.text].some((text) => text.includes(basename(path))))
+  );
+  const unsaid = failed && named.length === 0 &&
+      !/^(grep|rg|test|diff|git|\[|ls|cat)$/.test(admitted.line.commands.at(-1)?.[0] ?? "")
+    ? secrets.filter((path) => !told.has(path))
+    : [];
+  for (const path of [...named, ...unsaid]) told.add(path);
+  const lend = 'A run rule can lend one to its command, with "secrets"';
+  if (named.length > 0) {
+    hints.push(
+      `Hidden from commands, because it is secret: ${
+        named.slice(0, NAMED).map(shown).join(", ")
+      }. ${lend}.`,
+    );
+  }
+  if (unsaid.length > 0) {
+    hints.push(
+      `In case it needs one of them, these secret files are hidden from commands: ${
+        unsaid.slice(0, NAMED).map(shown).join(", ")
+      }. ${lend}.`,
+    );
+  }
+  const open = [...view.roots, ...view.readOnly, ...toolchain, "/tmp", "/var/tmp", "/proc", "/dev"];
+  // This goes by the rules alone, so it says the same whether or not the path exists.
+  const unreadable = missing.filter((path) => {
+    if (isHidden(new Set(secrets), path) || history.shown.has(path) || access.mayRead(path)) {
+      return false;
+    }
+    const ownHome = isUnder(path, homeOf(env)) && !admitted.text.includes(basename(path));
+    return isUnder(path, run.workspace) ||
+      (!ownHome &&
+        (!open.some((folder) => isUnder(path, folder)) || access.isDenied(path) ||
+          (isUnder(path, "/tmp") && admitted.text.includes(`../${basename(path)}`))));
+  }).slice(0, NAMED);
+  for (const path of unreadable) {
+    const fix = access.isDenied(path)
+      ? ""
+      : ` To allow it: ${joinWords(["--allow-read", shown(path)])}`;
+    hints.push(
+      `The rules do not let a command read ${
+        shown(path)
+      }, so it is absent whether or not it exists.${fix}`,
+    );
+  }
+  const hoisted = failed
+    ? hoistedPackages(run.workspace).filter((folder) =>
+      !access.mayRead(folder) && !access.isDenied(folder)
+    )
+    : [];
+  const wanted = hoisted.length > 0
+    ? Array.from(output.matchAll(NO_MODULE), ([, name, program]) => name ?? `.bin/${program}`)
+    : [];
+  const holder = hoisted.find((folder) => wanted.some((name) => look(`${folder}/${name}`)));
+  if (holder) {
+    hints.push(
+      `That package is installed above the workspace, where commands cannot read. To allow it: ${
+        joinWords(["--allow-read", holder])
+      }`,
+    );
+  }
+  return hints;
+}
+
+function aboutHistory(
+  { run }: ProviderContext,
+  { sight, output, admitted, ended }: Outcome,
+): string[] {
+  const usesGit = admitted.line.aliases.some(([name]) => name === "git");
+  if (
+    sight.history.withheld.length > 0 &&
+    (usesGit || (ended.exitCode !== 0 && /\bgit\b/i.test(output)))
+  ) {
+    return [
+      "The repository is hidden from this command, because its history holds files that a rule or a label hides. To allow it: --allow-git history",
+    ];
+  }
+  if (usesGit && /not a git repository/.test(output) && !look(`${run.workspace}/.git`)) {
+    return [
+      'A command sees no repository above the workspace. If there is one, the Skill "git" reaches it.',
+    ];
+  }
+  return [];
+}

@@ -1,0 +1,70 @@
+/** Whether a path is output that nobody keeps: covered by a `.gitignore`, or a well-known cache. */
+import { basename, dirname } from "node:path";
+import ignore, { type Ignore } from "ignore";
+import { readSmall } from "../../changes/disk.ts";
+import { isUnder } from "../../kit/context.ts";
+import { rebase } from "./layer.ts";
+
+const CACHES = new Set([
+  "__pycache__",
+  ".pytest_cache",
+  ".mypy_cache",
+  ".ruff_cache",
+  ".hypothesis",
+  ".tox",
+  ".nox",
+  ".coverage",
+  ".nyc_output",
+  ".eslintcache",
+  ".parcel-cache",
+  ".turbo",
+  ".gradle",
+]);
+
+/** Ask about a folder before what lies in it. A `.gitignore` that the command wrote counts too. */
+export function ignorer(root: string, upper: string): (path: string, isFolder: boolean) => boolean {
+  const lists = new Map<string, Ignore | undefined>();
+  const listOf = (folder: string): Ignore | undefined => {
+    if (!lists.has(folder)) {
+      const file = `${folder}/.gitignore`;
+      const text = [
+        readSmall(`${folder}/.git/info/exclude`),
+        readSmall(rebase(file, root, upper)) ?? readSmall(file),
+      ].filter(Boolean).join("\n");
+      lists.set(
+        folder,
+        text
+          ? ignore({ ignorecase: false, allowRelativePaths: true }).add(
+            text.replace(/^\ufeff/m, ""),
+          )
+          : undefined,
+      );
+    }
+    return lists.get(folder);
+  };
+  return (path, isFolder) => {
+    if (CACHES.has(basename(path))) return true;
+    // A tool's own folder, such as a virtualenv, says so by ignoring all that is in it.
+    if (
+      isFolder && /^\*\s*$/m.test(readSmall(`${rebase(path, root, upper)}/.gitignore`) ?? "") &&
+      !readSmall(`${path}/.gitignore`)
+    ) return true;
+    for (let folder = dirname(path);; folder = dirname(folder)) {
+      const verdict = listOf(folder)?.test(path.slice(folder.length + 1) + (isFolder ? "/" : ""));
+      if (verdict?.ignored || verdict?.unignored) return verdict.ignored;
+      if (folder === root || folder === "/") return false;
+    }
+  };
+}
+
+/** Whether a file, or a folder above it, is ignored. */
+export function ignoredAbove(
+  isIgnored: (path: string, isFolder: boolean) => boolean,
+  path: string,
+  workspace: string,
+): boolean {
+  for (let at = path; at !== workspace && isUnder(at, workspace); at = dirname(at)) {
+    if (isIgnored(at, at !== path)) return true;
+  }
+  return false;
+}

@@ -1,0 +1,91 @@
+/** What a command's result says of its changes. */
+import { dirname } from "node:path";
+import type { Report } from "../state.ts";
+import type { Change } from "./changes.ts";
+import { ALL_OR_NONE, type Judged, type Refusal, type Selection, WITHHELD } from "./verdicts.ts";
+import { joinWords, workspacePath } from "../../../runtime/mod.ts";
+
+export type { Report };
+
+/** Of each list. Past this, the files of a large folder are named by the folder. */
+const PATHS = 50;
+const NAMED = 8;
+
+export function reportOf(
+  workspace: string,
+  judged: Judged,
+  { landing, refused }: Pick<Selection, "landing" | "refused">,
+): Report {
+  const shown = (paths: readonly string[], most = PATHS): string[] =>
+    shorten(workspace, paths.map((path) => judged.gitFolderOf(path) ?? path), most);
+  const some = (paths: readonly string[]): string => {
+    const all = shown(paths, Infinity);
+    const few = all.length > NAMED ? shown(paths, NAMED) : all;
+    return few.join(", ") + (all.length > NAMED ? ` (${all.length} paths in all)` : "");
+  };
+  const leaves = <T extends { path: string }>(items: readonly T[]): T[] => {
+    const parents = new Set(items.map(({ path }) => dirname(path)));
+    return items.filter(({ path }) => !parents.has(path));
+  };
+  const pathsOf = (items: readonly Pick<Change, "path">[]): string[] =>
+    leaves(items).map(({ path }) => path);
+  const notes: string[] = [];
+  // A rule's reason names its path, so those are told together.
+  const groupOf = ({ reason, unmatched }: Refusal): string =>
+    unmatched ? "" : reason.replace(/ (writing|deleting) .*/s, " $1 it");
+  const groups = [...Map.groupBy(refused, groupOf)].sort(([a], [b]) =>
+    Number([WITHHELD, ALL_OR_NONE].includes(a)) - Number([WITHHELD, ALL_OR_NONE].includes(b))
+  );
+  for (const [reason, group] of groups.slice(0, NAMED)) {
+    const paths = pathsOf(group);
+    const flags = shown(paths, 3).map((path) =>
+      joinWords(["--allow-write", path.replace(/\/$/, "")])
+    ).join(" ");
+    const given = group.some(({ reason }) => !reason.startsWith("no rule allows"));
+    const why = reason ||
+      (given ? group[0].reason : `no rule allows writing there. To allow it: ${flags}`);
+    notes.push(`Refused, and left as it was: ${some(paths)}: ${why}.`);
+  }
+  for (
+    const [reason, group] of [...Map.groupBy(judged.dropped, ({ reason }) => reason)].slice(
+      0,
+      NAMED,
+    )
+  ) {
+    notes.push(
+      `Left out: ${
+        shorten(workspace, group.map(({ path }) => path), NAMED).join(", ")
+      }: ${reason}.`,
+    );
+  }
+  const holders = [...new Set(judged.stayed.map(dirname))];
+  if (holders.length > 0) {
+    notes.push(
+      `${
+        some(holders)
+      } was not removed: it holds files that are hidden from commands, and those stay where they are.`,
+    );
+  }
+  const unkept = landing.filter((change) => judged.unkept.has(change));
+  if (unkept.length > 0) notes.push(`Too large to keep for undo: ${some(pathsOf(unkept))}.`);
+  return {
+    changed: shown(pathsOf(landing)),
+    refused: shown(pathsOf(refused)),
+    files: leaves(landing).filter(({ path }) => !judged.gitFolderOf(path)).length,
+    notes,
+  };
+}
+
+/** At most `most` names: the fullest folders stand for their files, with a slash at the end. */
+function shorten(workspace: string, paths: readonly string[], most: number): string[] {
+  let names = [...new Set(paths.map((path) => workspacePath(workspace, path)))].sort();
+  for (const depth of [2, 1]) {
+    if (names.length <= most) break;
+    const groups = Map.groupBy(
+      names,
+      (name) => name.split("/").slice(0, depth + Number(name.startsWith("/"))).join("/"),
+    );
+    names = [...groups].flatMap(([top, inner]) => inner.length > 3 ? [`${top}/`] : inner);
+  }
+  return names.slice(0, most);
+}

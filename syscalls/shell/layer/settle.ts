@@ -1,0 +1,153 @@
+/** What becomes of a layer once its command has ended. */
+import { dirname } from "node:path";
+import * as disk from "../../changes/disk.ts";
+import type { ProviderContext } from "../../kit/context.ts";
+import { sandboxesOf } from "../sandbox/sandboxes.ts";
+import type { Report } from "../state.ts";
+import { landChanges } from "./landing.ts";
+import { type Layer, loadLayer, recordOf } from "./layer.ts";
+import { reportOf } from "./report.ts";
+import { absorb, removeTemporary, type TemporaryChange } from "./temporary-layer.ts";
+import { type Judged, judgeLayer, type Scope, select } from "./verdicts.ts";
+import { type KernelOperation, type Run, workspacePath } from "../../../runtime/mod.ts";
+
+/** A file that keeps changing under a landing ends up refused, so a few tries are enough. */
+const TRIES = 3;
+
+export interface Settled extends Report {
+  readonly temporary: readonly string[];
+  /** Whether the layer still holds something that did not land. */
+  readonly left: boolean;
+}
+
+export const NOTHING: Settled = {
+  changed: [],
+  refused: [],
+  files: 0,
+  notes: [],
+  temporary: [],
+  left: false,
+};
+
+/** What the first look at a layer decides, so that every later entry makes the same calls. */
+interface Course {
+  readonly scopes: readonly Scope[];
+  readonly temporary: readonly TemporaryChange[];
+  readonly removedTemporary: readonly string[];
+  /** The report if nothing at all can land. */
+  readonly report: Report;
+}
+
+/** Lands all that may land, and drops the layer unless it still holds what did not. */
+export async function landLayer(
+  context: ProviderContext,
+  operation: KernelOperation,
+  folder: string,
+): Promise<Settled> {
+  const { run } = context;
+  const done = `settled ${folder}`;
+  const settled = operation.recall(done) as Settled | undefined ??
+    await settleLayer(context, operation, folder);
+  operation.once(done, () => settled);
+  // The layer goes only once no later entry can need it.
+  await run.state.commit();
+  if (!settled.left) sandboxesOf(context).discard(folder);
+  else {
+    const message = `What did not land is kept in ${
+      loadLayer(folder)!.uppers[run.workspace] ?? folder
+    }`;
+    run.emit({ type: "notice", message });
+  }
+  return settled;
+}
+
+/**
+ * Lands all that may land, under an operation that replays. The door first hears of everything, so that
+ * each refusal is on record, and then of less and less.
+ */
+async function settleLayer(
+  context: ProviderContext,
+  operation: KernelOperation,
+  folder: string,
+): Promise<Settled> {
+  const { run } = context;
+  const layer = loadLayer(folder);
+  if (!layer) {
+    return {
+      ...NOTHING,
+      notes: [
+        "Its changes are not on this machine any more, so none of them landed. Run it again.",
+      ],
+    };
+  }
+  let judged: Judged | undefined;
+  const judge = (): Judged => judged ??= judgeLayer(context, layer);
+  const course = operation.once(`course of ${folder}`, () => courseOf(run, layer, judge()));
+  const tool = landChanges(context, layer, judge);
+  let { report } = course;
+  let denial: string | undefined;
+  attempts: for (const scope of course.scopes) {
+    for (let tries = 1;; tries++) {
+      const reply = await operation.call(tool, { command: layer.command.slice(0, 500), scope });
+      if (reply.ok) {
+        report = reply.result as Report;
+        if (denial?.startsWith("the user denied")) report = deniedByUser(report, denial);
+        break attempts;
+      }
+      denial = reply.error.message;
+      if (reply.error.code === "conflict") judged = undefined;
+      if (reply.error.code === "conflict" && tries < TRIES) continue;
+      report = { ...course.report, notes: [`None of its changes landed: ${denial}.`] };
+      if (reply.error.code === "denied") break;
+      break attempts;
+    }
+  }
+  for (const path of course.removedTemporary) removeTemporary(run, layer, path);
+  absorb(run, layer, course.temporary);
+  const temporary = course.temporary.filter(({ source }) => source).slice(0, 20).map(({ path }) =>
+    workspacePath(run.workspace, path)
+  );
+  return { ...report, temporary, left: report.refused.length > 0 };
+}
+
+function deniedByUser(report: Report, denial: string): Report {
+  return {
+    ...report,
+    notes: [
+      `You asked for these changes, and ${denial}.`,
+      ...report.notes.map((note) => note.replace(/ To allow it: .*/, "")),
+    ],
+  };
+}
+
+function courseOf(run: Run, layer: Layer, judged: Judged): Course {
+  const all = select(judged, "all");
+  const effects = new Set(all.landing.map((change) => judged.verdicts.get(change)!.effect));
+  const asks = effects.has("ask") || all.confirm !== undefined;
+  const scopes: Scope[] = ["all"];
+  if (effects.has("deny") && asks) scopes.push("permitted");
+  if (effects.has("deny") || asks) scopes.push("allowed");
+  const anything = judged.changes.length + all.touched.length > 0;
+  if (anything) {
+    // A landing only renames, so the bytes must be on the disk before it begins.
+    const sources = judged.changes.flatMap(({ source, after }) =>
+      source && after?.type === "file" ? [source] : []
+    );
+    disk.sync([
+      recordOf(layer.folder),
+      ...sources,
+      ...sources.length > 32 ? [] : new Set(sources.map(dirname)),
+    ]);
+  }
+  return {
+    scopes: anything ? scopes : [],
+    temporary: judged.temporary.map(({ path, source }) => ({ path, source })),
+    removedTemporary: judged.removedTemporary.filter((path) =>
+      !judged.temporary.some((change) => change.path === path)
+    ),
+    report: reportOf(run.workspace, judged, {
+      landing: [],
+      refused: judged.changes.map(({ path }) => ({ path, reason: "it could not be admitted" })),
+    }),
+  };
+}

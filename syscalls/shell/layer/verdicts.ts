@@ -1,0 +1,366 @@
+/** Sorts a layer's changes into what lands, what must be asked, and what does not land. */
+import { basename, dirname } from "node:path";
+import * as disk from "../../changes/disk.ts";
+import { indexEntries } from "../../changes/git-files.ts";
+import { isUnder, type ProviderContext } from "../../kit/context.ts";
+import { homeOf } from "../../kit/places.ts";
+import { type Access, accessOf, type Verdict } from "../access.ts";
+import { findProgram } from "../programs.ts";
+import { gitFolderIn } from "../sandbox/history.ts";
+import { isInDependencies } from "../sandbox/tree-index.ts";
+import { temporaryUnits } from "../temporary.ts";
+import {
+  type Change,
+  compare,
+  type Comparison,
+  isAlike,
+  isDeletion,
+  markImpure,
+} from "./changes.ts";
+import { changedMeanwhile, heldOpen } from "./conflicts.ts";
+import { ignoredAbove, ignorer } from "./ignored.ts";
+import type { Layer } from "./layer.ts";
+import { judgeRepositories } from "./repositories.ts";
+import type { Need } from "../../../runtime/mod.ts";
+
+/** The old bytes that one landing keeps for `undo`. */
+export const KEPT_BYTES: number = 128 * 1024 * 1024;
+/** Past this many changes, a need names a whole folder where the rules are the same all through it. */
+const NAMED_NEEDS = 200;
+
+const ALLOWED: Verdict = { effect: "allow", needs: [], unmatched: false, reason: "" };
+
+export interface Judged extends Comparison {
+  readonly git?: string;
+  readonly verdicts: ReadonlyMap<Change, Verdict>;
+  /** The changes whose old bytes are past the limit, and whether each is ignored output. */
+  readonly unkept: ReadonlyMap<Change, boolean>;
+  gitFolderOf(path: string): string | undefined;
+}
+
+/** With `byHost`, a person has asked for all of it, and only what can never land is left out. */
+export function judgeLayer(context: ProviderContext, layer: Layer, byHost = false): Judged {
+  const { workspace } = context.run;
+  const access = accessOf(context, layer.process, layer.grant);
+  const git = findProgram(context, "git");
+  const asRuled = (path: string): string =>
+    layer.linked && isUnder(path, layer.linked)
+      ? `${workspace}/.git${path.slice(layer.linked.length)}`
+      : path;
+  const isIgnored = ignorer(workspace, layer.uppers[workspace]);
+  const units = new Set(
+    byHost
+      ? []
+      : temporaryUnits(context.run).filter(({ folder }) => layer.temporary.includes(folder)).map((
+        { path },
+      ) => path),
+  );
+  const isTracked = tracker(git, workspace);
+  const freely = new Set<string>();
+  const isTemporary = (path: string, isFolder: boolean): boolean => {
+    if (units.has(path)) return true;
+    const ruled = asRuled(path);
+    if (byHost || freely.has(dirname(path)) || /\/\.git(\/|$)/i.test(ruled)) {
+      return (isFolder && freely.has(dirname(path)) && freely.add(path), false);
+    }
+    if (!access.judgeChange(ruled, false).unmatched) {
+      return (isFolder && !access.variesBelow(ruled) && freely.add(path), false);
+    }
+    if (isFolder && access.writers.some((start) => isUnder(start.path, ruled))) return false;
+    // Outside the workspace a layer only makes room for what a rule names, and the rest is scratch.
+    if (!isUnder(ruled, workspace)) {
+      return !isUnder(workspace, ruled) && !(isFolder && access.variesBelow(ruled)) &&
+          disk.stat(path) === undefined || isScratch(path);
+    }
+    return isIgnored(path, isFolder) && !isTracked(path) &&
+      !(isFolder && access.variesBelow(ruled) && !isInDependencies(path) &&
+        holdsRuled(access, layer, path));
+  };
+  const isScratch = (path: string): boolean =>
+    layer.hidden.includes(path) && [homeOf(context.env), "/tmp"].includes(dirname(path));
+  const found = compare(layer, isTemporary, workspace);
+  const gitFolderOf = found.changes.length > 0
+    ? judgeRepositories(layer, found, { git, workspace, home: homeOf(context.env) })
+    : () => undefined;
+  barConflicts(context, layer, found, gitFolderOf);
+  keepSourcesOfMoves(found);
+
+  const verdicts = new Map<Change, Verdict>();
+  const filled = new Set(
+    found.changes.filter(({ after }) => after).map(({ path }) => dirname(path)),
+  );
+  const uniform = new Map<string, Verdict[]>();
+  for (const change of [...found.changes, ...found.touched]) {
+    const { path, before, after } = change;
+    const deleting = Number(isDeletion(change));
+    const known = found.changes.length > NAMED_NEEDS ? uniform.get(dirname(path)) : undefined;
+    let verdict = byHost
+      ? ALLOWED
+      : known?.[deleting] ?? access.judgeChange(asRuled(path), deleting === 1);
+    if ((before ?? after)!.type === "folder" && !byHost) {
+      const both = known ??
+        [false, true].map((deletes) => access.judgeChange(asRuled(path), deletes));
+      // Each file is a finite use of its own.
+      if (known || (!access.variesBelow(asRuled(path)) && both[0].needs[0].mode !== "counted")) {
+        uniform.set(path, both);
+      }
+      // A missing folder is made for what lands in it, as by the file Tools.
+      if (!before && filled.has(path) && (!known || verdict.effect !== "allow")) verdict = ALLOWED;
+    }
+    verdicts.set(change, verdict);
+  }
+  return {
+    ...found,
+    git,
+    verdicts,
+    unkept: pastTheLimit(
+      found.changes,
+      (path) => isInDependencies(path) || ignoredAbove(isIgnored, path, workspace),
+    ),
+    gitFolderOf,
+  };
+}
+
+/** Whether a rule with a wildcard matches something that the command wrote in an ignored folder. */
+function holdsRuled(access: Access, layer: Layer, folder: string): boolean {
+  const root = Object.keys(layer.uppers).find((root) => isUnder(folder, root))!;
+  return disk.list(layer.uppers[root] + folder.slice(root.length)).some(({ name, type }) =>
+    !access.judgeChange(`${folder}/${name}`, false).unmatched ||
+    (type === "folder" && holdsRuled(access, layer, `${folder}/${name}`))
+  );
+}
+
+/** A file that Git tracks is no mere output, even if it is ignored. */
+function tracker(git: string | undefined, workspace: string): (path: string) => boolean {
+  let entries: string | undefined;
+  return (path) => {
+    if (!git || !disk.stat(path)) return false;
+    entries ??= new TextDecoder().decode(indexEntries(git, gitFolderIn(workspace)));
+    const name = path.slice(workspace.length + 1);
+    return entries.includes(`\t${name}\0`) || entries.includes(`\t${name}/`);
+  };
+}
+
+function barConflicts(
+  { frozen }: ProviderContext,
+  layer: Layer,
+  found: Comparison,
+  gitFolderOf: Judged["gitFolderOf"],
+): void {
+  // Whether an index has really changed is known already.
+  const isIndex = ({ path }: Change): boolean =>
+    basename(path) === "index" && gitFolderOf(path) === dirname(path) &&
+    dirname(path) in layer.meanings;
+  const changed = changedMeanwhile(layer, [
+    ...found.changes.filter((change) => !isIndex(change)),
+    ...found.touched,
+  ]);
+  const held = new Set(
+    Object.keys(layer.uppers).flatMap((
+      root,
+    ) => [...heldOpen(root, found.changes.filter(({ path }) => isUnder(path, root)))]),
+  );
+  const above = new Set(frozen.flatMap(function up(path: string): string[] {
+    return path === "/" ? [] : [dirname(path), ...up(dirname(path))];
+  }));
+  for (const change of found.changes) {
+    const { path, before, after } = change;
+    if (
+      frozen.includes(path) ||
+      (above.has(path) && (before?.type === "link" || after?.type === "link"))
+    ) {
+      change.barred ??= "it is, or leads to, a policy, config or server file in use";
+    } else if (held.has(path)) {
+      change.barred ??= "another process has it locked or open for writing";
+    } else if (changed.has(path)) change.barred ??= "someone else changed it while the command ran";
+  }
+  const touched = found.touched.splice(0);
+  found.touched.push(
+    ...touched.filter(({ path }) =>
+      !changed.has(path) && !gitFolderOf(path) && !frozen.includes(path)
+    ),
+  );
+}
+
+/** What is moved into temporary output would be lost with it, so its source stays. */
+function keepSourcesOfMoves(found: Comparison): void {
+  const deletions = found.changes.filter(({ before, after }) =>
+    !after && before!.type !== "folder"
+  );
+  if (deletions.length === 0 || !found.temporary.some(({ source }) => source)) return;
+  const bySize = Map.groupBy(deletions, ({ before }) => before!.size);
+  const byName = Map.groupBy(deletions, ({ path }) => basename(path));
+  const kept = new Set<string>();
+  const visit = (source: string): void => {
+    const after = disk.stat(source)!;
+    if (after.type === "folder") {
+      return disk.list(source).forEach(({ name }) => visit(`${source}/${name}`));
+    }
+    const copies = after.size === 0
+      ? []
+      : bySize.get(after.size)?.filter((change) =>
+        !kept.has(change.path) && isAlike({ ...change, after, source })
+      );
+    for (const { path } of [...copies ?? [], ...byName.get(basename(source)) ?? []]) kept.add(path);
+  };
+  for (const { source } of found.temporary) if (source) visit(source);
+  for (const path of kept) {
+    found.dropped.push({
+      path,
+      reason: "it was moved into temporary output, so the original stays",
+    });
+  }
+  const holding = new Set<string>();
+  for (const path of kept) markImpure({ impure: holding }, path);
+  found.changes = found.changes.filter(({ path, after }) =>
+    after || !(kept.has(path) || holding.has(path))
+  );
+  for (const change of found.changes) {
+    if (isDeletion(change) && holding.has(change.path)) {
+      change.barred ??= "the folder that it would replace holds files that must stay";
+    }
+  }
+}
+
+/** Ignored files give way first, and then the largest. */
+function pastTheLimit(
+  changes: readonly Change[],
+  isIgnored: (path: string) => boolean,
+): Map<Change, boolean> {
+  const replaced = changes.filter(({ before }) => before?.type === "file");
+  let bytes = replaced.reduce((sum, { before }) => sum + before!.size, 0);
+  const unkept = new Map<Change, boolean>();
+  if (bytes <= KEPT_BYTES) return unkept;
+  const { ignored = [], other = [] } = Object.groupBy(
+    replaced,
+    ({ path }) => isIgnored(path) ? "ignored" : "other",
+  );
+  for (const change of ignored) {
+    unkept.set(change, true);
+    bytes -= change.before!.size;
+  }
+  for (const change of other.sort((a, b) => b.before!.size - a.before!.size)) {
+    if (bytes <= KEPT_BYTES) break;
+    unkept.set(change, false);
+    bytes -= change.before!.size;
+  }
+  return unkept;
+}
+
+/** Which changes an attempt to land takes: all, those that no rule denies, or those that need no question. */
+export type Scope = "all" | "permitted" | "allowed";
+
+export interface Refusal {
+  readonly path: string;
+  readonly reason: string;
+  /** Whether an allow rule for it would help. */
+  readonly unmatched?: boolean;
+}
+
+export interface Selection {
+  readonly landing: Change[];
+  readonly touched: Change[];
+  readonly refused: Refusal[];
+  readonly needs: Need[];
+  readonly confirm?: string;
+}
+
+export const WITHHELD =
+  "nothing is deleted when another change is refused, so that a move never loses its source";
+export const ALL_OR_NONE =
+  "the command also changed a repository, so its changes land together or not at all";
+const TOO_LARGE = `its old bytes are past the ${
+  KEPT_BYTES >> 20
+} MiB that one command's undo keeps`;
+
+export function select(judged: Judged, scope: Scope): Selection {
+  const { verdicts, unkept } = judged;
+  const refused: Refusal[] = [];
+  const out = new Set<string>();
+  const refuse = (change: Change, reason: string, unmatched?: boolean): false => {
+    out.add(change.path);
+    refused.push({ path: change.path, reason, unmatched });
+    return false;
+  };
+  let landing = judged.changes.filter((change) => {
+    const { effect, reason, unmatched } = verdicts.get(change)!;
+    if (change.barred) return refuse(change, change.barred);
+    if (scope === "allowed" && unkept.get(change) === false) return refuse(change, TOO_LARGE);
+    const passes = scope === "all" || effect === "allow" ||
+      (effect === "ask" && scope === "permitted");
+    // An emptied folder that no rule names is simply left.
+    if (
+      effect !== "allow" && unmatched && !change.after && change.before!.type === "folder" &&
+      emptiedFreely(judged, change)
+    ) return false;
+    return passes || refuse(change, reason, unmatched);
+  });
+  if (refused.length > 0) {
+    const together = judged.changes.some(({ path }) => judged.gitFolderOf(path));
+    const blocked = new Set(
+      judged.changes.filter(({ path, after, before }) =>
+        out.has(path) && after?.type === "folder" && before?.type !== "folder"
+      ).map(({ path }) => path),
+    );
+    landing = landing.filter((change) => {
+      const under = blocked.has(dirname(change.path));
+      if (!together && !under && !isDeletion(change)) return true;
+      if (change.after?.type === "folder" && change.before?.type !== "folder") {
+        blocked.add(change.path);
+      }
+      return refuse(
+        change,
+        together ? ALL_OR_NONE : under ? "its folder could not be made" : WITHHELD,
+      );
+    });
+    // A folder that was to be made only for what is refused is not made.
+    const needed = new Set<string>();
+    for (const change of landing) {
+      if (verdicts.get(change) !== ALLOWED || change.after?.type !== "folder") {
+        markImpure({ impure: needed }, change.path);
+      }
+    }
+    landing = landing.filter((change) =>
+      verdicts.get(change) !== ALLOWED || change.after?.type !== "folder" || change.before ||
+      needed.has(change.path)
+    );
+  }
+  const touched = judged.touched.filter((change) =>
+    verdicts.get(change)!.effect === "allow" &&
+    !verdicts.get(change)!.needs.some(({ mode }) => mode === "counted")
+  );
+  const needs = [...new Set([...landing, ...touched].map((change) => verdicts.get(change)!))]
+    .flatMap(({ needs }) => needs);
+  const large = landing.filter((change) => unkept.get(change) === false).map(({ path }) =>
+    basename(path)
+  );
+  return {
+    landing,
+    touched,
+    refused,
+    needs,
+    confirm: large.length > 0
+      ? `undo could not bring back ${large.slice(0, 5).join(", ")}: ${TOO_LARGE}`
+      : undefined,
+  };
+}
+
+const parentsOfAllowed = new WeakMap<Judged, Set<string>>();
+
+function emptiedFreely(judged: Judged, { path }: Change): boolean {
+  if (!parentsOfAllowed.has(judged)) {
+    const [impure, asking] = [new Set<string>(), new Set<string>()];
+    for (
+      const change of judged.changes.filter(({ after, before }) =>
+        !after && before?.type !== "folder"
+      )
+    ) {
+      markImpure(
+        { impure: judged.verdicts.get(change)!.effect === "allow" ? impure : asking },
+        change.path,
+      );
+    }
+    parentsOfAllowed.set(judged, impure.difference(asking));
+  }
+  return parentsOfAllowed.get(judged)!.has(path);
+}

@@ -1,5 +1,14 @@
 import assert from "node:assert/strict";
-import { asUser, change, fails, repository, rules, succeeds } from "../../support/git.js";
+import {
+  asUser,
+  change,
+  fails,
+  repository,
+  rules,
+  succeeds,
+  withState,
+} from "../../support/git.js";
+import { call, results } from "../../support/world.js";
 
 const LINES = "1\n2\n3\n4\n5\n6\n7\n8\n9\n";
 const denying = (...paths) => ({ rules: { ...rules, deny: { write: paths, delete: paths } } });
@@ -180,4 +189,35 @@ Deno.test("a managed worktree is under the rules and labels of the main one", as
   const removed = await change(w, "git_worktree", { name: "w", remove: true }, { approve: true });
   assert.match(removed.question, /not committed: .libos\/worktrees\/w\/draft/);
   assert.equal(w.exists(".libos/worktrees/w"), false);
+});
+
+Deno.test("a patch needs delete only for what it deletes, and cannot reach past its names", async () => {
+  await using w = repository({ a: "1\n", gone: "1\n", "private/b": "1\n" });
+  asUser(w, "ln -s a link");
+  const edit = (from, to) => `--- ${from}\n+++ ${to}\n@@ -1 +1 @@\n-1\n+2\n`;
+  const patches = [
+    `diff --git a/private/b b/c\ncopy from private/b\ncopy to c\n`,
+    `diff --git a/private/b b/c\n${edit("a/private/b", "b/c")}`,
+    "--- a/link\n+++ b/link\n@@ -1 +1 @@\n-a\n\\ No newline at end of file\n+private/b\n\\ No newline at end of file\n",
+    `${edit("a/a", "b/a")}--- a/gone\n+++ /dev/null\n@@ -1 +0,0 @@\n-1\n`,
+  ];
+  const apply = (request) =>
+    withState("git_apply_patch", { id: /obj_\w+/.exec(results(request).at(-1))[0] })(request);
+  const model = w.model([
+    call("git_status"),
+    ...patches.flatMap((content, at) => [call("write_object", { name: `p${at}`, content }), apply]),
+    "done",
+  ]);
+  await w.run("go", {
+    prompt: false,
+    rules: { allow: { git: ["write"], write: ["."], delete: ["gone"] } },
+  });
+  const replies = results(model).filter((_, at) => at > 0 && at % 2 === 0);
+  assert.deepEqual(replies.map((text) => /cannot rename or copy/.test(text)), [
+    true,
+    true,
+    true,
+    false,
+  ]);
+  assert.deepEqual([w.read("a"), w.exists("gone"), w.exists("c")], ["2\n", false, false]);
 });

@@ -8,7 +8,7 @@ import { CallError } from "../../runtime/mod.ts";
 import type { GitCall } from "./call.ts";
 import { hasPlainLfs, type Overrides, valueOf } from "./config.ts";
 import { lineList } from "./paths.ts";
-import { findProgram } from "./programs.ts";
+import { findProgram } from "../shell/programs.ts";
 import { emptyTree, linesOf, type Repository } from "./repository.ts";
 import { folderOf, type Route, routeTo } from "./route.ts";
 import { detachAt, openScratch, type Scratch } from "./scratch.ts";

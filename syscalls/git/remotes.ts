@@ -9,7 +9,7 @@ import { gitChange, type GitTool, NEED_TO_WRITE } from "./define.ts";
 import { commitLabels, commitsIn, pathLabels, pathsIn } from "./labels.ts";
 import { lfsAddresses, pointersIn, requireUpload, uploadLfs } from "./lfs.ts";
 import { needOn, placesOf } from "./paths.ts";
-import { agentMayWrite } from "./programs.ts";
+import { agentMayWrite } from "../shell/programs.ts";
 import { commitOf, objectOf } from "./repository.ts";
 import { folderOf, needToFetch, type Route, routeTo, skippedHelpers } from "./route.ts";
 import { refName, worktreeName } from "./schemas.ts";

@@ -9,7 +9,7 @@ import { type Config, disarm, INERT, type Overrides, promisorsOf, type Setting }
 import { exec, type Limits, type Ran } from "./exec.ts";
 import { type Meter, overBudget } from "./meter.ts";
 import type { Place } from "./paths.ts";
-import { agentMayWrite, findProgram, trustedFolders } from "./programs.ts";
+import { agentMayWrite, findProgram, trustedFolders } from "../shell/programs.ts";
 import { needToFetch, type Route, routeTo, unsafeKey } from "./route.ts";
 import { GIT_VARIABLES } from "./variables.ts";
 
@@ -129,7 +129,7 @@ export async function attach(runner: Runner, location: Location): Promise<Reposi
     shell: (script, args, input) =>
       exec([SHELL, "-c", script, "sh", ...args], {
         cwd: top,
-        env: { PATH: trustedFolders(runner.context).join(":"), LC_ALL: "C" },
+        env: { PATH: programsOf(runner).path, LC_ALL: "C" },
         input,
         signal: runner.operation?.signal,
       }),
@@ -191,14 +191,29 @@ async function readConfig(runner: Runner, location: Location, pinned: string[]):
   return config;
 }
 
+const programs = new WeakMap<Runner, { git?: string; path: string }>();
+
+/** Looked up once a call, since the rules that decide it may change between calls. */
+function programsOf(runner: Runner): { git?: string; path: string } {
+  if (!programs.has(runner)) {
+    const { context } = runner;
+    programs.set(runner, {
+      git: findProgram(context, "git"),
+      path: trustedFolders(context).join(":"),
+    });
+  }
+  return programs.get(runner)!;
+}
+
 async function runGit(
-  { context, operation, meter }: Runner,
+  runner: Runner,
   cwd: string,
   args: readonly string[],
   options: GitOptions = {},
   variables: Location["variables"] = {},
 ): Promise<Ran> {
-  const program = findProgram(context, "git");
+  const { context, operation, meter } = runner;
+  const { git: program, path } = programsOf(runner);
   if (!program) {
     throw new CallError(
       "failed",
@@ -212,7 +227,7 @@ async function runGit(
   if (cpuMs <= 0 && !changes) throw overBudget("cpuMs", 0);
   const ran = await exec([program, ...args], {
     cwd,
-    env: { ...environmentOf(context, options), ...variables },
+    env: { ...environmentOf(context, options), ...variables, PATH: path },
     input,
     maxBytes,
     grouped: changes || route !== undefined || cpuMs < Infinity,
@@ -233,7 +248,6 @@ function environmentOf(context: ProviderContext, options: GitOptions): Record<st
   const settings = [...INERT, ...options.settings ?? []];
   const env: Record<string, string> = {
     ...pickEnv(context.env, GIT_VARIABLES),
-    PATH: trustedFolders(context).join(":"),
     LC_ALL: "C",
     GIT_TERMINAL_PROMPT: "0",
     GIT_OPTIONAL_LOCKS: "0",

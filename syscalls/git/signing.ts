@@ -4,7 +4,7 @@ import { CallError } from "../../runtime/mod.ts";
 import { homeOf, realPathOf } from "../kit/places.ts";
 import type { GitCall } from "./call.ts";
 import { isOn, type Overrides, usersOwn, valueOf } from "./config.ts";
-import { agentMayWrite } from "./programs.ts";
+import { agentMayWrite } from "../shell/programs.ts";
 
 const SIGNERS = [
   { format: "openpgp", keys: /^gpg\.(openpgp\.)?program$/, key: "gpg.program", usual: "gpg" },

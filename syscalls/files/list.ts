@@ -1,10 +1,19 @@
 import { Buffer } from "node:buffer";
-import { join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { z } from "zod";
 import { CallError, defineSyscall, fileResource, LOCAL, type Syscall } from "../../runtime/mod.ts";
-import { isSealed, type ProviderContext } from "../kit/context.ts";
+import { isSealed } from "../kit/context.ts";
 import { chargeRead } from "../kit/read-budget.ts";
-import { guarded, isGitPath, type Located, locateFile, pathSchema, planFile } from "./locate.ts";
+import type { FileContext } from "./context.ts";
+import {
+  guarded,
+  isGitPath,
+  type Located,
+  locateToRead,
+  pathSchema,
+  planFile,
+  statOrNothing,
+} from "./locate.ts";
 
 const PAGE_ENTRIES = 1000;
 
@@ -15,7 +24,7 @@ const output = z.object({
   next: z.number().optional().describe("The offset of the next page."),
 });
 
-export function listDirectory(context: ProviderContext): Syscall {
+export function listDirectory(context: FileContext): Syscall {
   const input = z.strictObject({
     path: pathSchema(context).optional(),
     offset: z.number().int().nonnegative().optional(),
@@ -30,15 +39,10 @@ export function listDirectory(context: ProviderContext): Syscall {
     mutates: false,
     shownFor: "read",
     plan: ({ path = "." }, caller) => planFile(caller, path, ["read"]),
-    resolve: ({ path = "." }, { caller }) => locateFile(context, caller, path, ["read"]),
+    resolve: ({ path = "." }, { caller }) => locateToRead(context, caller, path),
     async perform({ offset = 0 }, operation) {
       const { real, shown } = operation.target;
-      const found = guarded(shown, () => {
-        if (!Deno.statSync(real).isDirectory) {
-          throw new CallError("failed", `${shown} is not a folder`);
-        }
-        return [...Deno.readDirSync(real)];
-      });
+      const found = guarded(shown, () => entriesOf(context, operation.caller.id, operation.target));
       operation.taint((await operation.fileLabels(real))(real));
       const visible = found.filter(({ name }) =>
         !isGitPath(name) && !isSealed(context, join(real, name)) &&
@@ -65,6 +69,30 @@ export function listDirectory(context: ProviderContext): Syscall {
       return lines.join("\n") || "[The folder is empty.]";
     },
   });
+}
+
+/** What is really in a folder, and the temporary output that lies over it. */
+function entriesOf(context: FileContext, process: string, folder: Located): Deno.DirEntry[] {
+  const { real, shown, temporary } = folder;
+  if (!Deno.statSync(temporary ?? real).isDirectory) {
+    throw new CallError("failed", `${shown} is not a folder`);
+  }
+  const isReal = !temporary || statOrNothing(real)?.isDirectory;
+  const entries = new Map(
+    (isReal ? [...Deno.readDirSync(real)] : []).map((entry) => [entry.name, entry]),
+  );
+  const names = temporary
+    ? [...Deno.readDirSync(temporary)].map(({ name }) => name)
+    : context.temporaryRoots().filter((root) => dirname(root) === real).map((root) =>
+      basename(root)
+    );
+  for (const name of names) {
+    const path = context.temporaryPath(process, join(real, name));
+    if (!path) continue;
+    const { isFile, isDirectory, isSymlink } = Deno.lstatSync(path);
+    entries.set(name, { name, isFile, isDirectory, isSymlink });
+  }
+  return [...entries.values()];
 }
 
 function typeOf(entry: Deno.DirEntry): "file" | "directory" | "link" | "other" {

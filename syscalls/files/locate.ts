@@ -12,6 +12,7 @@ import {
 } from "../../runtime/mod.ts";
 import { isSealed, type ProviderContext } from "../kit/context.ts";
 import { homeOf } from "../kit/places.ts";
+import type { FileContext } from "./context.ts";
 
 export type FileRight = "read" | "write" | "delete";
 
@@ -20,6 +21,8 @@ export interface Located {
   readonly real: string;
   /** As messages show it. */
   readonly shown: string;
+  /** Where its bytes are, when it is a command's temporary output. */
+  readonly temporary?: string;
 }
 
 const PATH_CHARS = 4096;
@@ -71,6 +74,17 @@ export function locateFile(
     );
   }
   return { ...real === written ? {} : planFile(caller, real, rights), target: { real, shown } };
+}
+
+/** The same for a read, which finds temporary output as the caller's next command would. */
+export function locateToRead(
+  context: FileContext,
+  caller: Caller,
+  path: string,
+): Plan & { target: Located } {
+  const found = locateFile(context, caller, path, ["read"]);
+  const temporary = context.temporaryPath(caller.id, found.target.real);
+  return { ...found, target: { ...found.target, temporary } };
 }
 
 /** An accent can be one character or two. Nobody sees which, so either spelling finds a name. */

@@ -9,19 +9,19 @@ import {
   type Syscall,
   workspacePath,
 } from "../../runtime/mod.ts";
-import type { ProviderContext } from "../kit/context.ts";
 import { chargeRead } from "../kit/read-budget.ts";
 import { type Decoded, decodeFile } from "../kit/text.ts";
+import type { FileContext } from "./context.ts";
 import {
   guarded,
   type Located,
-  locateFile,
+  locateToRead,
   pathSchema,
   planFile,
   requireUnmoved,
 } from "./locate.ts";
 import { pictureOf } from "./picture.ts";
-import { noteSeen, seenVersion } from "./seen.ts";
+import { forgetSeen, noteSeen, seenVersion } from "./seen.ts";
 
 /** The largest file that the file tools read, edit, or keep for undo. */
 export const FILE_BYTES = 128 * 1024 * 1024;
@@ -30,8 +30,8 @@ const PAGE_CHARS = 48_000;
 const TOOL_PAGE_CHARS = 8_000_000;
 
 /** The size of a regular file. Pipes and devices are refused unopened, as opening one may block. */
-export function sizeOf({ real, shown }: Located): number {
-  const info = guarded(shown, () => Deno.lstatSync(real));
+export function sizeOf({ real, shown, temporary }: Located): number {
+  const info = guarded(shown, () => Deno.lstatSync(temporary ?? real));
   if (info.isDirectory) throw new CallError("failed", `${shown} is a folder; use list_directory`);
   if (!info.isFile) {
     throw new CallError("failed", `${shown} is a pipe, a socket or a device, not a file`);
@@ -47,7 +47,7 @@ export async function readLabelled(
 ): Promise<{ bytes: Uint8Array; hash: string }> {
   requireUnmoved(file);
   sizeOf(file);
-  const bytes = guarded(file.shown, () => Deno.readFileSync(file.real));
+  const bytes = guarded(file.shown, () => Deno.readFileSync(file.temporary ?? file.real));
   const { workspace } = operation.caller;
   const source = {
     resource: `file:${workspacePath(workspace, file.real)}`,
@@ -76,7 +76,7 @@ const output = z.object({
     .optional().describe("A picture, in base64. A Tool cannot read one."),
 });
 
-export function readFile(context: ProviderContext): Syscall {
+export function readFile(context: FileContext): Syscall {
   const input = z.strictObject({
     path: pathSchema(context),
     offset: count.optional(),
@@ -94,7 +94,7 @@ export function readFile(context: ProviderContext): Syscall {
     mutates: false,
     shownFor: "read",
     plan: ({ path }, caller) => planFile(caller, path, ["read"]),
-    resolve: ({ path }, { caller }) => locateFile(context, caller, path, ["read"]),
+    resolve: ({ path }, { caller }) => locateToRead(context, caller, path),
     inspect(_, { run, caller, target }) {
       try {
         return { envelope: { readBytes: sizeOf(target) } };
@@ -109,8 +109,9 @@ export function readFile(context: ProviderContext): Syscall {
       const { bytes, hash } = await readLabelled(target, operation);
       // It may have grown, and some files of the system have no size until they are read.
       chargeRead(operation, bytes.length);
-      // A later page says nothing of what has changed on the earlier ones.
-      if (offset <= 1 || seenVersion(run, caller.id, target.real) === undefined) {
+      if (target.temporary) forgetSeen(run, caller.id, target.real);
+      else if (offset <= 1 || seenVersion(run, caller.id, target.real) === undefined) {
+        // A later page says nothing of what has changed on the earlier ones.
         noteSeen(run, caller.id, target.real, `file:${hash}`);
       }
       const isTool = operation.origin === "nested";

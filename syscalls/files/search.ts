@@ -22,9 +22,10 @@ import {
   workspacePath,
 } from "../../runtime/mod.ts";
 import { within } from "../kit/bounded.ts";
-import { isSealed, type ProviderContext } from "../kit/context.ts";
+import { isSealed } from "../kit/context.ts";
 import { chargeRead, requireReadBudget } from "../kit/read-budget.ts";
 import { decodeFile } from "../kit/text.ts";
+import type { FileContext } from "./context.ts";
 import { guarded, type Located, locateFile, pathSchema, planFile } from "./locate.ts";
 import { compileSearch, type Match, matchLines } from "./match.ts";
 import { FILE_BYTES, sizeOf } from "./read.ts";
@@ -55,7 +56,7 @@ const output = z.object({
   skipped: z.number().optional().describe("Files left out for their label or their size."),
 });
 
-export function searchFiles(context: ProviderContext): Syscall {
+export function searchFiles(context: FileContext): Syscall {
   const input = z.strictObject({
     pattern: z.string().min(1).max(4096).describe(
       "A regular expression. Start with (?i) to ignore case.",
@@ -126,7 +127,7 @@ function rulesBelow({ run, caller }: KernelOperation, folder: string): Rule[] {
 }
 
 async function search(
-  context: ProviderContext,
+  context: FileContext,
   args: Search,
   operation: KernelOperation<Located>,
 ): Promise<z.infer<typeof output>> {
@@ -151,6 +152,9 @@ async function search(
     return (effect === "allow" || (effect === "ask" && onRoot === "ask")) &&
       !isSealed(context, path);
   };
+
+  const sourceOf = (path: string): string =>
+    context.temporaryPath(operation.caller.id, path) ?? path;
 
   let labelOf = await operation.fileLabels(real);
   operation.taint(labelOf(real));
@@ -182,7 +186,9 @@ async function search(
     if (!isWanted(path)) continue;
     // A file with more to guard than the folder is left out, match or no match: either would tell.
     const label = labelOf(path);
-    const bytes = isGuarded(label) && !isWithin(label, ceiling) ? undefined : readUpTo(path);
+    const bytes = isGuarded(label) && !isWithin(label, ceiling)
+      ? undefined
+      : readUpTo(sourceOf(path));
     if (!bytes) {
       skipped++;
       continue;
@@ -222,28 +228,34 @@ async function search(
 
 /** In the order of their names. Some that cannot match may be left out, unless `keeps` wants them. */
 async function filesToSearch(
-  context: ProviderContext,
+  context: FileContext,
   operation: KernelOperation<Located>,
   { pattern, isWhole, keeps }: Pick<Sieve, "pattern" | "keeps"> & { isWhole: boolean },
 ): Promise<Iterable<string>> {
   const { target, signal, caller: { workspace } } = operation;
   const root = target.real;
-  if (!guarded(target.shown, () => Deno.statSync(root).isDirectory)) {
-    sizeOf(target);
+  const temporary = context.temporaryPath(operation.caller.id, root);
+  if (!guarded(target.shown, () => Deno.statSync(temporary ?? root).isDirectory)) {
+    sizeOf({ ...target, temporary });
     return [root];
   }
   // What ripgrep reads cannot be counted, and it cannot keep to the parts that rules allow.
-  if (isWhole && operation.remaining("readBytes") === Infinity) {
+  if (isWhole && !temporary && operation.remaining("readBytes") === Infinity) {
     const { siftFiles } = await import("./ripgrep.ts");
     const sifted = await siftFiles({ root, workspace, pattern, signal, keeps });
     if (sifted) return sifted;
   }
   const { walkFiles } = await import("./walk.ts");
-  return walkFiles(root, workspace, (folder) => {
+  const files = walkFiles(root, workspace, (folder) => {
     const resource = `file:${workspacePath(workspace, folder)}`;
     return !isSealed(context, folder) &&
       operation.permits({ resource, right: "read", mode: "screened" }) !== "deny";
   });
+  if (!temporary) return files;
+  const more = walkFiles(temporary, temporary, () => true).map((path) =>
+    root + path.slice(temporary.length)
+  );
+  return new Set([...files, ...more]);
 }
 
 const scratch = new Uint8Array(256 * 1024);

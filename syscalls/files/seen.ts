@@ -20,6 +20,10 @@ export function noteSeen(run: Run, process: string, real: string, version: strin
   if (versions(run).get(key) !== version) versions(run).set(key, version);
 }
 
+export function forgetSeen(run: Run, process: string, real: string): void {
+  versions(run).delete(`${process} ${real}`);
+}
+
 /** A process knows the outcome of its own change, if it knew what the change began from. */
 export function noteOwnChange(
   run: Run,

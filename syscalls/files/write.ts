@@ -26,6 +26,7 @@ import {
   rememberChange,
 } from "../changes/file.ts";
 import { ABSENT, type Snapshot, versionOf } from "../changes/snapshot.ts";
+import type { FileContext } from "./context.ts";
 import { keepingInode, remarksOn, removeHeld } from "./inode.ts";
 import {
   type FileRight,
@@ -198,7 +199,7 @@ export function writeFile(context: ProviderContext): Syscall {
   });
 }
 
-export function editFile(context: ProviderContext): Syscall {
+export function editFile(context: FileContext): Syscall {
   return writer(context, {
     name: "edit_file",
     description:
@@ -212,6 +213,10 @@ export function editFile(context: ProviderContext): Syscall {
     rights: ["write", "read"],
     verb: "Edited",
     async make(args, file, found, operation) {
+      if (context.temporaryPath(operation.caller.id, file.real)) {
+        const ways = "Change it with a command, or save a lasting file with write_file";
+        throw new CallError("failed", `${file.shown} is a command's temporary output. ${ways}`);
+      }
       const { bytes } = await readLabelled(file, operation);
       if (!found.bytes || Buffer.compare(bytes, found.bytes)) {
         throw new CallError("conflict", `${file.shown} changed meanwhile; read it again`);

@@ -7,7 +7,7 @@ import { SUITES } from "./suites.js";
 import { printReport } from "./support/timing.js";
 
 const ROOT = dirname(import.meta.dirname);
-const OUTPUTS = ["evidence/reports", "evidence/manifest.json", "docs/evidence.md"];
+const OUTPUTS = ["evidence/reports", "evidence/manifest.json", "docs/evidence.md", "README.md"];
 const text = { type: "string" };
 const { values, positionals } = parseArgs({
   args: Deno.args,

@@ -1,6 +1,7 @@
 // Binds each report to its hash and its origin, and makes the page of figures from the reports.
+import { existsSync } from "node:fs";
 import { sha256 } from "../runtime/digest.ts";
-import { INVARIANTS, SUITES } from "./suites.js";
+import { HEADLINES, INVARIANTS, SUITES } from "./suites.js";
 
 const read = (path) => Deno.readTextFileSync(path);
 
@@ -30,6 +31,32 @@ export function writeReport(root, name, report, origin) {
     }\n`,
   );
   Deno.writeTextFileSync(`${root}/docs/evidence.md`, pageOf(root));
+  if (existsSync(`${root}/README.md`)) Deno.writeTextFileSync(`${root}/README.md`, readmeOf(root));
+}
+
+function headlinesOf(root) {
+  const manifest = readManifest(root);
+  return HEADLINES.filter(({ report }) => manifest[report]).map((headline) => {
+    const { rows } = JSON.parse(read(`${root}/evidence/reports/${headline.report}.json`));
+    return { ...headline, found: rows.find(([what]) => headline.row.test(what)) };
+  });
+}
+
+/** The README, with its table of figures taken from the reports. */
+export function readmeOf(root) {
+  const lines = headlinesOf(root).filter(({ found }) => found)
+    .map(({ found: [what, result], title = what }) => `| ${title} | ${result} |`);
+  const table = ["", "| What | Result |", "|---|---|", ...lines, ""].join("\n");
+  return read(`${root}/README.md`)
+    .replace(/(?<=<!-- deno-fmt-ignore-start -->\n)[^]*(?=<!-- deno-fmt-ignore-end)/, () => `${table}\n`);
+}
+
+function readmeProblems(root) {
+  if (!existsSync(`${root}/README.md`)) return [];
+  const lost = headlinesOf(root).filter(({ found }) => !found)
+    .map(({ report, row }) => `The report ${report} has no row ${row} for the README.`);
+  const isStale = readmeOf(root) !== read(`${root}/README.md`);
+  return isStale ? [...lost, "The README's figures are not what the reports say."] : lost;
 }
 
 export function pageOf(root) {
@@ -67,14 +94,16 @@ export function problemsOf(root) {
   const edited = Object.keys(manifest).filter((name) =>
     sha256(read(`${root}/evidence/reports/${name}.json`)) !== manifest[name].sha256
   );
-  const gone = Object.values(INVARIANTS).flat().filter(([file, name]) =>
-    !read(`${import.meta.dirname}/../${file}`).includes(name)
-  );
+  const gone = Object.values(INVARIANTS).flat().filter(([file, name]) => {
+    const path = `${import.meta.dirname}/../${file}`;
+    return !existsSync(path) || !read(path).includes(name);
+  });
   return [
     ...edited.map((name) => `The report ${name} does not match its hash.`),
     ...edited.length === 0 && pageOf(root) !== read(`${root}/docs/evidence.md`)
       ? ["docs/evidence.md is not what the reports say."]
       : [],
+    ...readmeProblems(root),
     ...gone.map(([file, name]) => `${file} has no test "${name}".`),
   ];
 }

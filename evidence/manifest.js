@@ -48,7 +48,10 @@ export function readmeOf(root) {
     .map(({ found: [what, result], title = what }) => `| ${title} | ${result} |`);
   const table = ["", "| What | Result |", "|---|---|", ...lines, ""].join("\n");
   return read(`${root}/README.md`)
-    .replace(/(?<=<!-- deno-fmt-ignore-start -->\n)[^]*(?=<!-- deno-fmt-ignore-end)/, () => `${table}\n`);
+    .replace(
+      /(?<=<!-- deno-fmt-ignore-start -->\n)[^]*(?=<!-- deno-fmt-ignore-end)/,
+      () => `${table}\n`,
+    );
 }
 
 function readmeProblems(root) {

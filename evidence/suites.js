@@ -93,13 +93,25 @@ export const SUITES = {
 
 /** The rows that the README shows, each under its own words unless it has a title. */
 export const HEADLINES = [
-  { report: "safety", row: /^libos/ },
+  { report: "safety", row: /^libos/, title: "Safety scenarios" },
   { report: "crashes", row: /repeat/i },
   { report: "simulation", row: /schedules/i },
   { report: "replay", row: /conversations/i },
-  { report: "race", row: /^Start to/, title: "Start to the first request, against OpenAI's Agents SDK" },
-  { report: "race", row: /^A step at 20 steps/, title: "A step, checked and synced, against that SDK, at 20 steps" },
-  { report: "race", row: /^A step at 200 steps, against the Agents/, title: "The same at 200 steps" },
+  {
+    report: "race",
+    row: /^Start to/,
+    title: "Start to the first request, against OpenAI's Agents SDK",
+  },
+  {
+    report: "race",
+    row: /^A step at 20 steps/,
+    title: "A step, checked and synced, against that SDK, at 20 steps",
+  },
+  {
+    report: "race",
+    row: /^A step at 200 steps, against the Agents/,
+    title: "The same at 200 steps",
+  },
 ];
 
 /** The tests that hold each invariant, by file and by words in their names. `check` fails if one is gone. */

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { existsSync, globSync } from "node:fs";
 import { dirname, join } from "node:path";
+import wabt from "wabt";
 import { parse } from "yaml";
 import { pages } from "../evidence/reference/main.js";
 import { GLOBS } from "../evidence/reference/settings.js";
@@ -24,6 +25,9 @@ const commandsIn = (text) =>
     .filter((line) => /^libos |\| libos /.test(line));
 const section = (title) => DOCS["README.md"].split(/^## /m).find((text) => text.startsWith(title));
 
+const PLUGIN = (await wabt())
+  .parseWat("", '(module (func (export "count_vowels") (result i32) i32.const 0))')
+  .toBinary({}).buffer;
 const BROKEN = "exports.sum = (a, b) => a - b;\n";
 const FIX = [
   call("run_command", { command: "npm test" }),
@@ -40,8 +44,7 @@ function reader(script) {
     "test.js": 'require("assert").equal(require("./src/sum").sum(1, 2), 3); console.log("passes");',
     "src/sum.js": BROKEN,
     "data/customers.csv": "ada,4200\n",
-    // A module that exports nothing stands in for the reader's plug-in.
-    "count_vowels.wasm": Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0),
+    "count_vowels.wasm": PLUGIN,
   });
   const model = w.model(script);
   const named = Object.values(DOCS).join("\n").matchAll(/--model ([\w.:-]+)/g);

@@ -10,7 +10,7 @@ import {
   realPathOf,
   stateFolderOf,
 } from "../../syscalls/kit/places.ts";
-import { SYSTEM_FOLDERS } from "../../syscalls/shell/toolchain.ts";
+import { commandFolders, linkedRepository } from "../../syscalls/shell/fence.ts";
 import type { FencePlan } from "./plan.ts";
 import { postgresReach } from "./postgres.ts";
 import { pathFolders } from "./programs.ts";
@@ -43,14 +43,15 @@ export function foldersOf(plan: FencePlan, temporary: string, programs: string[]
   const database = isDatabaseUrl(state) ? postgresReach(state, env) : undefined;
   const hostFiles = [...files, ...userSkillFolders(env)];
   const ruled = namedByRules(plan);
+  const commands = neededByCommands(plan);
   const read = [
     ...hostFiles,
     // A Skill in a folder that was named may be a link to where it is really kept.
-    ...hostFiles.flatMap(linksIn),
+    ...hostFiles.flatMap((folder) => entriesIn(folder, "isSymlink")),
     ...OWN_FOLDER ? [OWN_FOLDER] : [],
     Deno.execPath(),
     ...programs,
-    ...may("run") ? SYSTEM_FOLDERS : [],
+    ...commands.read,
     ...may("run") || may("git") ? pathFolders() : [],
     ...(config.modules ?? []).flatMap(({ path }) => path ? dirname(path) : []),
     ...CERTIFICATE_FILES.flatMap((name) => env(name) ?? []).map((path) => resolve(path)),
@@ -63,9 +64,18 @@ export function foldersOf(plan: FencePlan, temporary: string, programs: string[]
     temporary,
     ...keyFile ? [dirname(resolve(keyFile))] : [],
     ...database?.sockets ?? [],
+    ...commands.write,
     ...ruled.write,
   ];
   return { read: read.flatMap(spellings), write: write.flatMap(spellings) };
+}
+
+function neededByCommands({ basis, root, config, may }: FencePlan): Folders {
+  if (!may("run")) return { read: [], write: [] };
+  const { read, write } = commandFolders(root, env, config.sandbox);
+  const hosted = basis === "root" ? entriesIn(root, "isDirectory") : [];
+  const repositories = hosted.flatMap((workspace) => linkedRepository(workspace)?.common ?? []);
+  return { read, write: [...write, ...repositories] };
 }
 
 /** What the rules name outside the workspace. */
@@ -106,10 +116,10 @@ function nearestFolder(path: string): string {
   return nearestFolder(dirname(path));
 }
 
-function linksIn(folder: string): string[] {
+function entriesIn(folder: string, kind: "isSymlink" | "isDirectory"): string[] {
   try {
-    const links = [...Deno.readDirSync(folder)].filter((entry) => entry.isSymlink);
-    return links.map(({ name }) => resolve(folder, name));
+    const entries = [...Deno.readDirSync(folder)].filter((entry) => entry[kind]);
+    return entries.map(({ name }) => resolve(folder, name));
   } catch {
     return [];
   }

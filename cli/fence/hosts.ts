@@ -59,5 +59,5 @@ function hostsOfRule(pattern: string): string[] {
   if (/^[\d.]+$|^\[/.test(host)) return [host + port];
   // Looking a name up takes the right to it on every port.
   if (host === "localhost") return [host, ...LOOPBACK.map((address) => address + port)];
-  return ["*"];
+  return [host];
 }

@@ -31,6 +31,8 @@ const ANY_MODEL = ["anthropic", "openai", "gemini", "openrouter", "ollama"]
 
 export interface FencePlan {
   readonly basis: Basis;
+  /** Whether a person or a client can choose another model, or undo, while it runs. */
+  readonly steered: boolean;
   /** The workspace, or the folder that holds all that may be hosted. */
   readonly root: string;
   readonly state: string;
@@ -98,13 +100,13 @@ export async function planFence(
     reads,
   ];
   const impliesCommands = words === "wrap" || (words === "" && !policy);
-  // A conversation can change its model, and a host of many runs learns theirs later.
-  const anyModel = hostsMany || (words !== "call" && Deno.stdin.isTerminal());
-  const models = [settings.model, ...anyModel ? ANY_MODEL : []].map((model) =>
+  const steered = hostsMany || (words !== "call" && Deno.stdin.isTerminal());
+  const models = [settings.model, ...steered ? ANY_MODEL : []].map((model) =>
     modelAccess({ config, settings: { ...settings, model }, env }, { wrapped: words === "wrap" })
   );
   return {
     basis,
+    steered,
     models: {
       addresses: models.flatMap(({ addresses }) => addresses),
       variables: models.flatMap(({ variables }) => variables),

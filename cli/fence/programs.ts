@@ -10,14 +10,14 @@ const SHELL = "/bin/sh";
 const LOADER_VARIABLE = /\b(LD|DYLD)_/;
 
 export async function programsOf(plan: FencePlan): Promise<string[] | "any"> {
-  const { basis, config, servers, settings, rules, may } = plan;
+  const { basis, config, servers, settings, rules, steered, may } = plan;
   if (may("run") || config.modules?.length) return "any";
   const startsServers = may("mcp") &&
     (basis === "editor" || servers.some((server) => server.command));
   const runsWasm = may("evolve") || settings.image !== undefined || settings.plugins!.length > 0;
   const notifies = config.notify?.some((hook) => "command" in hook);
   // ripgrep can start programs itself, so a run that needs no other does without it.
-  if (!startsServers && !runsWasm && !notifies && !may("git")) return [];
+  if (!startsServers && !runsWasm && !notifies && !steered && !may("git")) return [];
   const variables = JSON.stringify([Object.keys(Deno.env.toObject()), servers, rules]);
   const loads = LOADER_VARIABLE.test(variables) || (basis === "editor" && may("mcp"));
   if (loads) return "any";

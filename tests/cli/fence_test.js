@@ -43,11 +43,12 @@ Deno.test("a run that may only read gets no program, one host and a temporary fo
 
 Deno.test("the fence names the programs and hosts that the rules allow", async () => {
   await using w = world({
-    "p.yaml": "allow: { git: [read], net: ['127.0.0.1:9', 'localhost:8'] }",
+    "p.yaml": "allow: { git: [read], net: ['127.0.0.1:9', 'localhost:8', '*.example.com'] }",
   });
   const { run, net } = await fenceOf(w, "--policy", "p.yaml");
   assert.ok(run.some((path) => path.endsWith("/git")) && run.length < 9, String(run));
   assert.ok(net.includes("127.0.0.1:9") && net.includes("localhost"), String(net));
+  assert.ok(net.includes("*.example.com"), String(net));
 });
 
 Deno.test("under named programs and hosts, Git and the web still work, even with LD_LIBRARY_PATH set", async () => {

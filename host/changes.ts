@@ -3,11 +3,12 @@ import { Buffer } from "node:buffer";
 import { resolve } from "node:path";
 import { readFileLabels } from "../runtime/flow/file-labels.ts";
 import { isGuarded, type Label } from "../runtime/flow/label.ts";
-import { type FileChange, isSecretName } from "../runtime/mod.ts";
+import { type FileChange, isSecretName, type Run } from "../runtime/mod.ts";
 import * as history from "../syscalls/changes/patch.ts";
 import { type Undone, undoRun } from "../syscalls/changes/undo.ts";
 import { secretByContent, secretLinkTargets } from "../syscalls/files/secrets.ts";
 import { decodeFile } from "../syscalls/kit/text.ts";
+import { findProgram } from "../syscalls/shell/programs.ts";
 import type { Host } from "./host.ts";
 import { ownerClearance, peekRun } from "./runs.ts";
 import type { ChangesPage, ShownChange } from "./views.ts";
@@ -29,12 +30,12 @@ export interface UndoOptions extends ChangeScope {
 
 /** Undoes a run that nobody drives. This process may be holding it. */
 export async function undo(host: Host, id: string, options: UndoOptions = {}): Promise<Undone> {
+  const undoHeld = (run: Run): Promise<Undone> =>
+    undoRun(run, { ...options, git: findProgram({ run, env: host.env }, "git") });
   const held = host.held(id);
-  if (held && !["running", "waiting_human"].includes(held.info.status)) {
-    return await undoRun(held, options);
-  }
+  if (held && !["running", "waiting_human"].includes(held.info.status)) return await undoHeld(held);
   await using run = await host.open(id);
-  return await undoRun(run, options);
+  return await undoHeld(run);
 }
 
 export async function changedFiles(

@@ -1,10 +1,8 @@
 /** Gets one notice to one hook, once. */
-import { isAbsolute } from "node:path";
 import { messageOf } from "../runtime/errors.ts";
 import type { RunSummary } from "../runtime/state/summary.ts";
 import type { NotifyHook } from "../syscalls/kit/config.ts";
-import { isUnder } from "../syscalls/kit/context.ts";
-import { type Env, homeOf, realPathOf } from "../syscalls/kit/places.ts";
+import { type Env, homeOf } from "../syscalls/kit/places.ts";
 import { pickEnv, startGroup } from "../syscalls/kit/process-group.ts";
 import { expand, expandAll } from "../syscalls/kit/variables.ts";
 import { httpClientFor } from "../syscalls/model/network.ts";
@@ -13,14 +11,17 @@ import { NOTIFY_VARIABLES } from "./notify-variables.ts";
 const TIMEOUT_MS = 5000;
 const COMPLAINT_CHARS = 300;
 
+/** Where a command starts. */
+export interface Origin {
+  readonly cwd: string;
+  /** The folders of `PATH` into which no agent can put a program. */
+  readonly folders: readonly string[];
+  readonly env: Env;
+}
+
 /** Throws with the reason. That never holds an address's path, which is often its credential. */
-export function deliver(
-  hook: NotifyHook,
-  notice: RunSummary,
-  folder: string,
-  env: Env,
-): Promise<void> {
-  return hook.command ? start(hook, notice, folder, env) : post(hook, notice, env);
+export function deliver(hook: NotifyHook, notice: RunSummary, from: Origin): Promise<void> {
+  return hook.command ? start(hook, notice, from) : post(hook, notice, from.env);
 }
 
 /** A hook's command, with `~/` as a shell would read it. */
@@ -28,12 +29,13 @@ export function wordsOf({ command = [] }: NotifyHook, env: Env): string[] {
   return command.map((word) => word.replace(/^~(?=\/)/, () => homeOf(env)));
 }
 
-async function start(hook: NotifyHook, notice: RunSummary, cwd: string, env: Env): Promise<void> {
+async function start(
+  hook: NotifyHook,
+  notice: RunSummary,
+  { cwd, folders, env }: Origin,
+): Promise<void> {
   const { timeoutMs = TIMEOUT_MS } = hook;
   const command = wordsOf(hook, env);
-  // An agent could put a program of the same name into a folder of its workspace.
-  const folders = (env("PATH") ?? "").split(":")
-    .filter((folder) => isAbsolute(folder) && !isUnder(realPathOf(folder), notice.workspace));
   const group = startGroup(command, {
     cwd,
     env: {

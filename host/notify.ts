@@ -7,6 +7,7 @@ import { ROOT } from "../runtime/state/process.ts";
 import type { RunSummary, Status } from "../runtime/state/summary.ts";
 import type { NotifyHook } from "../syscalls/kit/config.ts";
 import { type Env, exists } from "../syscalls/kit/places.ts";
+import { trustedFolders } from "../syscalls/shell/programs.ts";
 import { deliver, wordsOf } from "./notify-delivery.ts";
 
 const USUAL: readonly Status[] = [
@@ -66,9 +67,10 @@ export function notifyOf(
       if (requestIds(notice).every((id) => known.has(id))) return;
       for (const id of requestIds(notice)) known.add(id);
     }
+    const origin = { cwd: folder, folders: trustedFolders({ run, env: host.env }), env: host.env };
     for (const hook of hooks.filter(({ on = USUAL }) => on.includes(status))) {
       const sent = (queues.get(hook) ?? Promise.resolve())
-        .then(() => deliver(hook, notice, folder, host.env))
+        .then(() => deliver(hook, notice, origin))
         .catch((error) => host.warn(`The notice about ${run.id} failed: ${messageOf(error)}.`));
       queues.set(hook, sent);
       host.finishBeforeClosing(sent);

@@ -8,7 +8,7 @@ import { EXTENSIONS, type Extensions, type OwnTool } from "../runtime/process/ex
 import { peekTable } from "../runtime/state/run-state.ts";
 import type { RunSummary } from "../runtime/state/summary.ts";
 import type { Host } from "./host.ts";
-import { ownerClearance } from "./runs.ts";
+import { commandIn, ownerClearance } from "./runs.ts";
 import {
   COMMAND_TOOLS,
   hasFailedCommand,
@@ -40,24 +40,24 @@ export async function operationsPage(
   const operations = explainRecords(rows.map(({ body }) => JSON.parse(body)))
     .filter(({ tool, seq }) => tool && seq < (before ?? Infinity));
   return {
-    operations: await markFailedCommands(host, run, operations),
+    operations: await withCommands(host, run, operations),
     before: rows[0]?.seq > 1 ? rows[0].seq : null,
   };
 }
 
-export function markFailedCommands(
+/** Adds to each command its line, and whether it failed. */
+export function withCommands(
   { store }: Host,
   run: string,
   operations: readonly Explained[],
 ): Promise<ShownOperation[]> {
   return Promise.all(operations.map(async (operation) => {
-    if (!COMMAND_TOOLS.includes(operation.tool) || !operation.reply) return operation;
-    const { result } = JSON.parse(await peekText(store, run, operation.reply) ?? "{}");
-    if (!hasFailedCommand(result)) return operation;
-    const guarded = [operation.label, operation.resultLabel].some((label) =>
-      label && isGuarded(label)
-    );
-    return { ...operation, commandFailed: true, guarded };
+    const { tool, args, reply, label, resultLabel } = operation;
+    if (!COMMAND_TOOLS.includes(tool)) return operation;
+    const guarded = [label, resultLabel].some((one) => one && isGuarded(one));
+    const command = guarded ? undefined : await commandIn(store, run, args);
+    const { result } = JSON.parse(reply && await peekText(store, run, reply) || "{}");
+    return { ...operation, guarded, command, commandFailed: hasFailedCommand(result) };
   }));
 }
 

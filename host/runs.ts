@@ -4,9 +4,11 @@ import type { Label } from "../runtime/flow/label.ts";
 import { readRegistry } from "../runtime/flow/registry.ts";
 import { clearance, HUMAN } from "../runtime/flow/sink.ts";
 import { type Explained, explainOperation, explainRun } from "../runtime/ledger/explain.ts";
-import { allRequests, findId, findRun } from "../runtime/ledger/lookup.ts";
+import { allRequests, findId, findRun, peekText } from "../runtime/ledger/lookup.ts";
 import { type ProcessReport, reportProcesses } from "../runtime/ledger/processes.ts";
 import { LIMITS } from "../runtime/limits.ts";
+import type { OperationRow } from "../runtime/state/operation.ts";
+import type { PendingRequest } from "../runtime/state/request.ts";
 import { peekTable } from "../runtime/state/run-state.ts";
 import type { RunSummary, Status } from "../runtime/state/summary.ts";
 import type { RunInfo } from "../runtime/state/tables.ts";
@@ -14,11 +16,14 @@ import type { RunRow, Store } from "../runtime/store/port.ts";
 import { pages } from "../runtime/store/shared.ts";
 import type { RunSettings } from "../syscalls/kit/context.ts";
 import { workspaceOf } from "../syscalls/kit/places.ts";
+import { LAND } from "../syscalls/shell/state.ts";
 import { type Host, LOST_CONFIG } from "./host.ts";
 import type { ListedRequest } from "./views.ts";
 
 export { STATUSES } from "../runtime/state/summary.ts";
 export type { ProcessReport };
+
+const COMMAND_CHARS = 2000;
 
 /** The run that an id or a prefix names, or for `last` the newest in the workspace. */
 export function runNamed(host: Host, name: string, workspace?: string): Promise<RunRow> {
@@ -79,8 +84,33 @@ export async function explain(host: Host, name: string, workspace?: string): Pro
 export async function listRequests({ store }: Host): Promise<ListedRequest[]> {
   return await Promise.all((await allRequests(store)).map(async (request) => {
     const { title, workspace } = (await store.getRun(request.run))!.summary;
-    return { ...request, title, workspace };
+    return { ...request, title, workspace, command: await commandBehind(store, request) };
   }));
+}
+
+async function commandBehind(store: Store, request: PendingRequest): Promise<string | undefined> {
+  if (request.tool !== LAND) return undefined;
+  const rows = (await peekTable<OperationRow>(store, request.run, "operation")).map(([, row]) =>
+    row
+  );
+  const parent = rows.find(({ id }) => id === request.operation)?.parent;
+  return await commandIn(store, request.run, rows.find(({ id }) => id === parent)?.args);
+}
+
+/** The start of the command line in a call's stored arguments, if they have one. */
+export async function commandIn(
+  store: Store,
+  run: string,
+  args?: string,
+): Promise<string | undefined> {
+  const text = args && await peekText(store, run, args);
+  try {
+    const { command } = JSON.parse(text ?? "{}");
+    return typeof command === "string" ? command.slice(0, COMMAND_CHARS) : undefined;
+  } catch {
+    // A model's arguments need not be JSON.
+    return undefined;
+  }
 }
 
 /** A run's processes, with their Capabilities and their books. */

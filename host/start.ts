@@ -12,7 +12,7 @@ import type { Task } from "../runtime/run/supervisor.ts";
 import { type GrantOptions, readGrant } from "./grant.ts";
 import type { Host } from "./host.ts";
 import { REMEMBERED, rememberedRules } from "./remembered.ts";
-import { addressesToKeep, type ModelSettings } from "../syscalls/model/address.ts";
+import { addressesToKeep } from "../syscalls/model/address.ts";
 import { readHostFile } from "../syscalls/kit/documents.ts";
 import { withFiles, workspaceOf } from "../syscalls/kit/places.ts";
 import type { RunSettings } from "../syscalls/kit/context.ts";
@@ -168,8 +168,8 @@ function applyRemembered(host: Host, run: Run): void {
 function settingsOf(
   host: Host,
   options: RunOptions,
-  earlier: RunSettings & ModelSettings,
-): RunSettings & ModelSettings {
+  earlier: RunSettings,
+): RunSettings {
   const { config } = host.options;
   const grown = (old?: readonly string[], added?: readonly string[]): string[] | undefined =>
     old || added?.length ? withFiles(old, added) : undefined;

@@ -3,7 +3,7 @@ import type { Message } from "../runtime/agent/model.ts";
 import { messageFrom } from "../runtime/agent/transcript.ts";
 import { describeLabel, isGuarded } from "../runtime/flow/label.ts";
 import { peekText } from "../runtime/ledger/lookup.ts";
-import type { Reply } from "../runtime/operation/syscall.ts";
+import type { Rendered, Reply } from "../runtime/operation/syscall.ts";
 import type { Context, Entry } from "../runtime/state/context.ts";
 import { type Process, ROOT } from "../runtime/state/process.ts";
 import { peekLog, peekTable } from "../runtime/state/run-state.ts";
@@ -71,7 +71,7 @@ export async function readTranscript(
 /** A message without what is only for its provider, such as signatures and pictures. */
 function shownOf(message: Message, isError: boolean): Partial<TranscriptMessage> {
   const { text } = message;
-  if (message.role === "tool") return { text, failed: isError };
+  if (message.role === "tool") return { text, failed: isError || message.failed === true };
   if (message.role !== "assistant") return { text };
   const { calls, reasoning } = message;
   return {
@@ -96,8 +96,8 @@ function markFailedCommands(messages: readonly TranscriptMessage[]): TranscriptM
 }
 
 /** Whether a command's result, as a value or as a model read it, says that it ended badly. */
-export function hasFailedCommand(result?: { text?: string; exitCode?: number }): boolean {
-  // The command may have printed such a line itself, but ours comes after its output.
+export function hasFailedCommand(result?: Partial<Rendered> & { exitCode?: number }): boolean {
+  // The first release stored only the text. There, our line comes after all that the command printed.
   const code = result?.text?.match(/(?<=^\[exit code )\d+(?=\]$)/gm)?.at(-1);
-  return Boolean(result?.exitCode ?? Number(code));
+  return Boolean(result?.failed ?? result?.exitCode ?? Number(code));
 }

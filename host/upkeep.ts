@@ -9,8 +9,10 @@ import { KEY_FILE, openKeyFile, trustedKeys, trustKeys } from "../runtime/store/
 import { STORE_FORMAT } from "../runtime/store/port.ts";
 import type { PostgresStore } from "../runtime/store/postgres.ts";
 import { collect } from "../runtime/store/shared.ts";
+import { removeTree } from "../syscalls/changes/disk.ts";
 import { privateWorkspace } from "../syscalls/kit/context.ts";
 import { isDatabaseUrl, stateFolderOf, stateOf } from "../syscalls/kit/places.ts";
+import { layersOf } from "../syscalls/shell/state.ts";
 import type { Host } from "./host.ts";
 import { REMEMBERED } from "./remembered.ts";
 import { listRuns } from "./runs.ts";
@@ -63,16 +65,23 @@ export async function pruneStore(
       .catch((error) => void host.warn(`Skipped ${id}: ${messageOf(error)}`));
     if (!run) continue;
     const { payloads, bytes } = await pruneRun(run, to);
-    if (run.info.pruned) {
-      await Deno.remove(privateWorkspace(host.stateFolder, id), { recursive: true }).catch(
-        () => {},
-      );
-    }
+    if (run.info.pruned) removeFoldersOf(host, id);
     if (payloads > 0) total.runs++;
     total.payloads += payloads;
     total.bytes += bytes;
   }
   return total;
+}
+
+/** A pruned run cannot go on, so nothing needs its private workspace or its commands' layers. */
+function removeFoldersOf(host: Host, run: string): void {
+  for (const folder of [privateWorkspace(host.stateFolder, run), layersOf(host.stateFolder, run)]) {
+    try {
+      removeTree(folder);
+    } catch (error) {
+      host.warn(`Cannot remove ${folder}: ${messageOf(error)}.`);
+    }
+  }
 }
 
 /** Copies the whole store, with its key and its folders, into one that has no runs. */

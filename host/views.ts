@@ -7,7 +7,10 @@ export type { Verdict } from "../runtime/ledger/verify.ts";
 export type { Undone } from "../syscalls/changes/undo.ts";
 
 /** A request, with the goal and the workspace of its run. */
-export type ListedRequest = PendingRequest & Pick<RunSummary, "title" | "workspace">;
+export interface ListedRequest extends PendingRequest, Pick<RunSummary, "title" | "workspace"> {
+  /** The command whose changes it is about. */
+  readonly command?: string;
+}
 
 export interface TranscriptMessage extends Entry {
   readonly index: number;
@@ -35,7 +38,9 @@ export interface Transcript {
 export interface ShownOperation extends Explained {
   /** The call went through, and its command ended badly. */
   readonly commandFailed?: boolean;
-  /** Of such a call: whether its output may be labelled data. */
+  /** Its whole line, unless that is labelled. */
+  readonly command?: string;
+  /** Of a command: whether its line or its output may be labelled data. */
   readonly guarded?: boolean;
 }
 

@@ -89,6 +89,7 @@ export async function approvals({ flags }: Invocation): Promise<void> {
     for (const request of requests) {
       const about = `${oneLine(request.title, 60)}, in ${oneLine(request.workspace, 4096)}`;
       print(`${request.id} of ${short(request.run)}: ${about}`);
+      if (request.command) print(`  after: ${oneLine(request.command)}`);
       print(requestLines(request, styleOf("stdout")).join("\n"));
       print(waysToDecide(request).map((way) => `  ${way}\n`).join(""));
     }

@@ -194,7 +194,7 @@ export const ROUTES: readonly Route[] = [
     about: "An operation and all that it called.",
     async handle({ host, id, run }) {
       const { operations } = await runs.explain(host, id);
-      return { run, operations: await pages.markFailedCommands(host, run, operations) };
+      return { run, operations: await pages.withCommands(host, run, operations) };
     },
   }),
   route("POST", "/operations/:op/settle", {

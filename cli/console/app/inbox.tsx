@@ -79,6 +79,7 @@ export function RequestCard(
         <h2>{titleOf(request)}</h2>
         {process !== "p1" && <span class="quiet">{process}</span>}
       </header>
+      {request.command && <p class="mono">$ {plain(request.command)}</p>}
       {!isQuestion && <p class="quiet">{plain(reason)}</p>}
       {preview
         ? <Code {...preview} />

@@ -8,6 +8,7 @@ interface Page {
   readonly before: number | null;
 }
 
+const PATHS_SHOWN = 10;
 const TOOLS: Record<string, string> = { model_call: "model", land_changes: "its changes" };
 const NOTES: Record<string, string> = { attempt: "Model attempt", context: "Context manifest" };
 
@@ -60,8 +61,16 @@ function Step({ run, operation, isChosen }: OperationProps & { isChosen: boolean
   );
 }
 
-function Title({ tool, resource }: ShownOperation): Content {
-  const subject = resource?.startsWith("evolve:") ? "" : nameOf(resource);
+function subjectOf({ tool, resource, command, needs = [] }: ShownOperation): string {
+  if (tool === "land_changes") {
+    return [...new Set(needs.map(([name]) => nameOf(name)))].slice(0, PATHS_SHOWN).join(", ");
+  }
+  return command ?? (resource?.startsWith("evolve:") ? "" : nameOf(resource));
+}
+
+function Title(operation: ShownOperation): Content {
+  const { tool } = operation;
+  const subject = subjectOf(operation);
   return (
     <>
       <b>{Object.hasOwn(TOOLS, tool) ? TOOLS[tool] : plain(tool)}</b> {plain(subject)}
@@ -81,10 +90,11 @@ function Explanation({ run, operation, isFirst }: OperationProps & { isFirst: bo
     to && <a href={`#/runs/${run}/timeline/${to}`}>{to}</a>;
   const asked = operation.requests
     .map(({ kind, verdict = "waiting", by }) => `${kind}: ${verdict}${by ? ` by ${by}` : ""}`);
+  const needs = operation.needs?.map(([resource, right]) => `${right} ${plain(resource)}`);
   const facts = {
     Why: plain(operation.reason),
     "To allow it": fix && <code>{plain(fix)}</code>,
-    Needs: operation.needs?.map(([resource, right]) => `${right} ${plain(resource)}`).join(", "),
+    Needs: [...new Set(needs)].join(", "),
     Sends: sinks && plain(`${label?.sensitivity ?? "normal"} data to ${sinks.join(", ")}`),
     Tokens: used?.tokens && number(used.tokens),
     Cost: used?.cost && dollars(used.cost),

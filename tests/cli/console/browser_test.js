@@ -161,7 +161,7 @@ testWith(
     const usage = { prompt_tokens: 4200, completion_tokens: 310 };
     const turns = [
       { text: "I will run the tests first.", calls: [["run_command", { command: "sh test.sh" }]] },
-      call("write_file", { path: "test.sh", content: "exit 0\n" }),
+      call("run_command", { command: "echo exit 0 > test.sh" }),
       call("edit_file", { path: "src/total.js", old: "sum - item", new: "sum + item" }),
       call("write_file", { path: "src/NOTES.md", content: "Totals add.\n" }),
     ];
@@ -171,7 +171,7 @@ testWith(
     const profile = { baseUrl: model.url, model: "m", price: { input: 30, output: 150 } };
     const config = w.write("../c.json", JSON.stringify({ models: { m: profile } }));
     const flags = ["--config", config, "--model", "m", "--no-stream", "--allow-write", "src"];
-    const { url, token, json } = await serve(w, ...flags, "--allow-run", "sh test.sh");
+    const { url, token, json } = await serve(w, ...flags, "--allow-run", "*");
     await json("/runs", { goal: "Fix the failing test of the order total" });
     await using browser = await launchBrowser();
     const { page, faults, see, click } = await openPage(browser, url);
@@ -179,6 +179,8 @@ testWith(
     await page.goto(`${url}/#token=${token}`);
     await click("Inbox");
     await see(w.workspace, "inbox-card");
+    await see("$ echo exit 0 > test.sh");
+    await see("+exit 0");
     await page.getByLabel("Reason for a denial").fill("fix the code, not the test");
     await page.keyboard.press("Enter");
     await see("Nothing waits");

@@ -3,6 +3,7 @@
  * things: a rule that the run held, with its terms and perhaps a narrower pattern; a part of what a
  * run may do by default; or exactly what a person approved. Every restriction stays.
  */
+import { isAbsolute } from "node:path";
 import {
   type Capability,
   describeRule,
@@ -66,26 +67,32 @@ export function narrowRules(history: History): { rules: Rule[]; caveats: string[
   const allowed = history.operations.filter(({ decision }) => decision === "allowed");
   const approved = new Set(allowed.filter(wasApproved).map(({ id }) => id));
   const crowded = crowdedFolders(allowed);
+  const lendsWrites = history.held.some(({ sandbox }) => sandbox?.write?.length);
+  const lent = new Set<string>();
   for (const operation of allowed) {
     if (operation.requests.some(({ kind }) => kind === "release")) {
       draft.caveats.add(`${operation.tool} needed a release, which only a person gives`);
     }
-    const isLanding = operation.tool === LANDING;
-    const isApproved = approved.has(operation.id);
     for (const need of (operation.needs ?? []).map(needOf)) {
-      const folder = isLanding && need.right === "write" && !need.mode &&
-        foldersOf(nameOf(need.resource)).find((folder) => crowded.has(folder));
-      const wide = folder && exactRule({ ...need, resource: `file:${folder}` });
-      if (wide && sourcesOf(draft, wide).some(isUnlimited)) addReached(draft, wide);
-      else addNeed(draft, need, operation, isApproved);
+      if (operation.tool !== LANDING || need.right !== "write") {
+        addNeed(draft, need, operation, approved.has(operation.id));
+        continue;
+      }
+      const path = nameOf(need.resource);
+      const wide = foldersOf(path).find((folder) => crowded.has(folder)) ?? path;
+      const rule = exactRule({ resource: `file:${wide}`, right: "write" });
+      // The command's own rule let it write there, or a person did when they approved the command.
+      const isLent = need.mode === "screened";
+      if (isLent) lent.add(wide);
+      const isApproved = approved.has(isLent ? operation.parent! : operation.id);
+      if (isLent && (!isApproved || lendsWrites)) continue;
+      if (sourcesOf(draft, rule).some(isUnlimited)) addReached(draft, rule);
+      else addNeed(draft, { resource: need.resource, right: "write" }, operation, isApproved);
     }
-    // What a provider reached without naming it as a need: a search's parts, a child's rights.
+    // What a provider reached without naming it as a need: a sandbox's view, a child's rights.
     for (const { topic, detail } of operation.notes) {
       if (topic === "reached") { for (const rule of detail as Rule[]) addReached(draft, rule); }
     }
-  }
-  if (allowed.some(({ needs }) => needs?.some(([resource]) => resource.startsWith("shell:")))) {
-    for (const rule of viewOfCommands(draft)) addReached(draft, rule);
   }
   // With no allow rule of their kind left, all models and Skills would be open.
   for (const rule of history.held) {
@@ -96,20 +103,24 @@ export function narrowRules(history: History): { rules: Rule[]; caveats: string[
     else draft.whole.add(rule);
   }
   keepFloors(draft);
-  const allows = pruned(allowsOf(draft), history.workspace);
+  const allows = pruned(allowsOf(draft), history.workspace).map((rule, _, all) => {
+    const readsAll = all.some(({ kind, pattern }) => kind === "read" && pattern === ".");
+    return readsAll && allowed.some(({ tool }) => tool === LANDING)
+      ? lendingOnly(rule, lent)
+      : rule;
+  });
   return { rules: [...allows, ...restrictionsOf(draft, allows)], caveats: [...draft.caveats] };
 }
 
-/** Nothing records which files a command read, so it keeps all that it could see. */
-function viewOfCommands({ held }: Draft): Rule[] {
-  const shown = held.filter(({ effect, kind, uses }) =>
-    effect === "allow" && kind === "read" && uses === undefined
-  );
-  return [
-    ...shown,
-    { effect: "allow", kind: "read", pattern: "." },
-    { effect: "allow", kind: "git", pattern: "history" },
-  ];
+/** A `run` rule that lets its command write the whole workspace, cut down to what was written. */
+function lendingOnly(rule: Rule, written: ReadonlySet<string>): Rule {
+  const paths = [...written].filter((path) => !isAbsolute(path)).sort();
+  // These lists have no way to say that a name is no glob, and not in the home folder.
+  if (!rule.sandbox?.write?.includes(".") || paths.some((path) => /^~|[*?[{]/.test(path))) {
+    return rule;
+  }
+  const write = rule.sandbox.write.flatMap((path) => path === "." ? paths : path);
+  return { ...rule, sandbox: { ...rule.sandbox, write } };
 }
 
 function addNeed(draft: Draft, need: Need, operation: Explained, isApproved: boolean): void {
@@ -144,7 +155,7 @@ function addNeed(draft: Draft, need: Need, operation: Explained, isApproved: boo
 }
 
 function addApproved(draft: Draft, exact: Rule, { tool }: Explained): void {
-  const isFolder = isFileKind(exact.kind) && tool !== LANDING &&
+  const isFolder = isFileKind(exact.kind) &&
     (tool === "list_directory" || draft.isFolder(exact.pattern));
   if (isFolder) {
     draft.caveats.add(

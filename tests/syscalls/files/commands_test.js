@@ -79,3 +79,25 @@ Deno.test("a suggested policy lets commands write only what they changed, and th
   assert.equal((await w.run("go", { policy, prompt: false })).denied, 0);
   assert.deepEqual([w.read("src/a"), w.exists("old"), w.exists("gen/30")], ["two\n", false, true]);
 });
+
+Deno.test("leave for a command to write the workspace is suggested as what it wrote", async () => {
+  await using w = world();
+  w.model([sh("touch made"), "ok"]);
+  const suggested = async ({ run }) => {
+    await using host = await w.open();
+    return (await suggestPolicy(host.store, run)).policy.allow;
+  };
+  const ruled = await w.run("go", {
+    rules: { allow: { run: [{ match: "touch *", write: ["."] }] } },
+  });
+  assert.deepEqual(await suggested(ruled), {
+    read: ["."],
+    run: [{ match: "touch made", write: ["made"] }],
+  });
+
+  Deno.removeSync(w.path("made"));
+  const counted = await w.run("go", {
+    rules: { allow: { run: ["*"], write: [{ match: ".", uses: 3 }] } },
+  });
+  assert.deepEqual((await suggested(counted)).write, [{ match: "made", uses: 1 }]);
+});

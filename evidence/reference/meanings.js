@@ -153,7 +153,7 @@ export const VARIABLES = {
   "HOME, XDG_CONFIG_HOME, XDG_STATE_HOME": "Where the config, your Skills and the store are.",
   "TMPDIR": "Where a run makes its own temporary folder.",
   "PATH": "Where `bwrap`, `socat`, `git` and the programs of commands are found.",
-  "CARGO_HOME, RUSTUP_HOME, PYENV_ROOT, NVM_DIR, JAVA_HOME, GOROOT, VIRTUAL_ENV":
+  "CARGO_HOME, RUSTUP_HOME, PYENV_ROOT, NVM_DIR, JAVA_HOME, GOROOT, GOPATH, GOMODCACHE, VIRTUAL_ENV":
     "Toolchains that [commands](commands.md) see.",
   "GIT_*": "Your identity, config and way to log in, for [typed Git](git.md).",
   "NO_COLOR, TERM": "Plain output, if the first is set or the second is `dumb`.",

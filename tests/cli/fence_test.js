@@ -3,9 +3,19 @@ import { createHash } from "node:crypto";
 import { existsSync, globSync } from "node:fs";
 import { dirname, join } from "node:path";
 import pg from "pg";
+import { joinWords } from "../../runtime/authority/resource.ts";
 import { certificateIn } from "../support/certificate.js";
 import { cluster } from "../support/postgres.js";
-import { call, DENO_ENV, processesWith, results, ROOT, until, world } from "../support/world.js";
+import {
+  call,
+  DENO_ENV,
+  LAUNCHER,
+  processesWith,
+  results,
+  ROOT,
+  until,
+  world,
+} from "../support/world.js";
 
 const serve = (handler, tls) =>
   Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {}, ...tls }, handler);
@@ -170,4 +180,48 @@ Deno.test("started with no config, in a folder with its own package.json, it wor
     assert.equal(code, 0, new TextDecoder().decode(stderr));
   }
   assert.deepEqual(globSync("*", { cwd: w.workspace }), ["package.json"]);
+});
+
+Deno.test("the fence lets through every variable that the runtime reads by name", async () => {
+  await using w = world();
+  const { env: allowed } = await fenceOf(w);
+  const isAllowed = (name) =>
+    allowed.some((one) => one.endsWith("*") ? name.startsWith(one.slice(0, -1)) : one === name);
+  const read = globSync(`${ROOT}/{cli,host,skills,syscalls,wasm-tools}/**/*.ts`)
+    .filter((file) => !file.includes("/cli/fence/"))
+    .flatMap((file) => [...Deno.readTextFileSync(file).matchAll(/\benv(?:\.get)?\("(\w+)"\)/g)])
+    .map(([, name]) => name);
+  assert.ok(read.length > 20);
+  assert.deepEqual(read.filter((name) => !isAllowed(name)), []);
+});
+
+Deno.test("a public host that the fence knows only by name is reached by a Tool and by a command", async () => {
+  // The address is on the loopback device of a network of the test's own.
+  await using w = world({
+    hosts: "11.0.0.1 site.example\n",
+    "site.js":
+      `Deno.serve({ port: 80, onListen: () => console.log(Deno.pid) }, () => new Response("a page"));`,
+  });
+  const libos = joinWords([Deno.execPath(), ...LAUNCHER, "call"]);
+  const rules = "--no-prompt --allow-net site.example --allow-run 'curl *'";
+  const script = `ip address add 11.0.0.1 dev lo
+    ${Deno.execPath()} run -A --no-config site.js | {
+      read site
+      ${libos} fetch_url '{"url": "http://site.example/"}' ${rules}
+      ${libos} run_command '{"command": "curl -s http://site.example/"}' ${rules}
+      kill $site
+    }`;
+  const { stdout, stderr } = await new Deno.Command("bwrap", {
+    args: [
+      ...["--unshare-user", "--uid", "0", "--gid", "0", "--cap-add", "ALL", "--unshare-net"],
+      ...["--dev-bind", "/", "/", "--ro-bind", w.path("hosts"), "/etc/hosts"],
+      ...["--die-with-parent", "sh", "-c", script],
+    ],
+    cwd: w.workspace,
+    env: { ...DENO_ENV, ...w.env, PATH: `${w.env.PATH}:/usr/sbin:/sbin` },
+    clearEnv: true,
+    signal: AbortSignal.timeout(120_000),
+  }).output();
+  const [out, err] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
+  assert.match(out, /a page[^]*a page/, out + err);
 });

@@ -1,11 +1,14 @@
 import type { Host } from "../../host/host.ts";
 import { renderReply, replyOf, steer } from "../../host/live.ts";
 import { resumeRun, type RunOptions, startRun } from "../../host/start.ts";
-import { HostError } from "../../runtime/errors.ts";
-import { LIMITS } from "../../runtime/limits.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import { hasExited } from "../../runtime/state/process.ts";
-import { isFinished, type RunSummary } from "../../runtime/state/summary.ts";
+import {
+  hasExited,
+  HostError,
+  isFinished,
+  LIMITS,
+  type Run,
+  type RunSummary,
+} from "../../runtime/mod.ts";
 import { EXIT, EXIT_OF } from "../exit.ts";
 import { onStop } from "../fence/stop.ts";
 import type { Invocation } from "../flags.ts";

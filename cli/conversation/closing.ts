@@ -1,5 +1,5 @@
 import type { Host } from "../../host/host.ts";
-import type { Run } from "../../runtime/run/run.ts";
+import type { Run } from "../../runtime/mod.ts";
 import { endingLines } from "../terminal/ending.ts";
 import { style } from "./theme.ts";
 import type { View } from "./view.ts";

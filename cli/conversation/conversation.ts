@@ -1,14 +1,18 @@
 /** A conversation: one run, whose turns the person starts, steers and stops from an editor. */
 import { Editor, matchesKey } from "@earendil-works/pi-tui";
+import {
+  checkMessage,
+  interject,
+  type SkillCommand,
+  skillMessage,
+  skillsOf,
+  takeUp,
+} from "../../host/conversation.ts";
+import type { Command } from "../../host/control.ts";
 import type { Host } from "../../host/host.ts";
 import { steer, switchModel } from "../../host/live.ts";
 import { type RunOptions, startRun } from "../../host/start.ts";
-import { HostError, messageOf } from "../../runtime/errors.ts";
-import { apply, checkMessage, type Command, takeUp } from "../../runtime/run/commands.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import { ROOT } from "../../runtime/state/process.ts";
-import { isFinished } from "../../runtime/state/summary.ts";
-import { type SkillCommand, skillCommands, skillMessage } from "../../skills/commands.ts";
+import { HostError, isFinished, messageOf, ROOT, type Run } from "../../runtime/mod.ts";
 import { EXIT, EXIT_OF } from "../exit.ts";
 import { onStop } from "../fence/stop.ts";
 import { callTitle, short } from "../terminal/describe.ts";
@@ -141,10 +145,9 @@ export class Conversation implements Talk {
   /** What can wait until the prompt is there. */
   async #prepare(): Promise<void> {
     const { host, run } = this;
-    const { settings, stateFolder, env } = host.contextOf(run);
     const { workspace } = run;
     for (const text of await earlierMessages(host, workspace)) this.#editor.addToHistory(text);
-    const skills = await skillCommands({ workspace, named: settings.skills, stateFolder, env });
+    const skills = await skillsOf(host, run);
     this.skills = skills.filter(({ name }) => !SLASH.some((slash) => slash.name === name));
     const offered = this.skills.map(({ name, description, argumentHint }) => ({
       name,
@@ -240,15 +243,8 @@ export class Conversation implements Talk {
     if (!this.#turn && !this.#leaving) this.#startTurn();
   }
 
-  /** Has effect at once, so that no key that is pressed later overtakes it. */
-  async #command(command: Command): Promise<string> {
-    const { run } = this;
-    if (!this.#turn) return await steer(run, command);
-    const result = apply(run, command);
-    if (!result.ok) throw new HostError("usage", result.message);
-    run.notify();
-    await run.state.commit({ sync: true });
-    return result.message;
+  #command(command: Command): Promise<string> {
+    return this.#turn ? interject(this.run, command) : steer(this.run, command);
   }
 
   async #replaceRun(goal: string, options: RunOptions): Promise<void> {

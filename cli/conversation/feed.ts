@@ -1,8 +1,5 @@
 /** Shows a run's events: what has ended goes to the scrollback, and the rest is drawn live. */
-import { MODEL_CALL } from "../../runtime/agent/model-call.ts";
-import type { KernelEvent } from "../../runtime/run/events.ts";
-import { ROOT } from "../../runtime/state/process.ts";
-import type { RunSummary } from "../../runtime/state/summary.ts";
+import { type KernelEvent, MODEL_CALL, ROOT, type RunSummary } from "../../runtime/mod.ts";
 import { appendOutput, outputLines } from "../terminal/output.ts";
 import { oneLine, safe } from "../terminal/print.ts";
 import { FRAME_MS, spinnerFrame } from "../terminal/progress.ts";

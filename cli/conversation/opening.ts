@@ -1,10 +1,8 @@
 /** Opens a conversation. What is wrong with the set-up is said before anyone has typed a word. */
+import { lackOfSandbox } from "../../host/conversation.ts";
 import type { Host } from "../../host/host.ts";
 import { type RunOptions, startRun } from "../../host/start.ts";
-import { HostError } from "../../runtime/errors.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import { homeOf } from "../../syscalls/kit/places.ts";
-import { sandboxProblem } from "../../syscalls/shell/bubblewrap.ts";
+import { HostError, type Run } from "../../runtime/mod.ts";
 import { EFFECTS } from "../flags.ts";
 import { oneLine } from "../terminal/print.ts";
 import { Conversation } from "./conversation.ts";
@@ -58,14 +56,9 @@ export async function resumeConversation(
     .hold();
 }
 
-async function lackOfSandbox(host: Host, run: Run): Promise<string | undefined> {
-  if (host.contextOf(run).settings.sandbox === false) return "commands run with your own rights";
-  return await sandboxProblem(host.env("PATH")).catch(() => undefined);
-}
-
 function greet(host: Host, run: Run, problem?: string): View {
   const view = new View();
-  const home = homeOf(host.env);
+  const home = host.env("HOME") ?? "~";
   const { workspace } = run;
   const place = `${workspace}/`.startsWith(`${home}/`)
     ? `~${workspace.slice(home.length)}`

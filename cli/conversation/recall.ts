@@ -1,15 +1,14 @@
 /** What was said before: on the screen when a run is resumed, and behind the up arrow. */
+import { recentMessages } from "../../host/conversation.ts";
 import type { Host } from "../../host/host.ts";
-import { listRuns, peekRun } from "../../host/runs.ts";
 import { readTranscript, type TranscriptMessage } from "../../host/transcript.ts";
-import { peekText } from "../../runtime/ledger/lookup.ts";
 import { callTitle, plural } from "../terminal/describe.ts";
 import { safe } from "../terminal/print.ts";
 import { subjectOf } from "../terminal/work.ts";
 import type { Feed } from "./feed.ts";
 
 const REPLAYED = 60;
-const HISTORY = { runs: 20, messages: 100, chars: 10_000 };
+const HISTORY = { messages: 100, chars: 10_000 };
 /** What libos adds to a message for the model. */
 const ADDED = /\n\n\[The user has (started a Skill|undone)[^]*\]$/;
 
@@ -51,16 +50,8 @@ function titleOf({ name, arguments: json }: NonNullable<TranscriptMessage["calls
   }
 }
 
-/** The person's latest messages in this workspace, oldest first. They go when their runs are pruned. */
 export async function earlierMessages(host: Host, workspace: string): Promise<string[]> {
-  const found: string[] = [];
-  for (const { run } of await listRuns(host, { workspace, limit: HISTORY.runs })) {
-    const { info } = await peekRun(host.store, run);
-    for (const payload of info.requirements.toReversed()) {
-      const text = (await peekText(host.store, run, payload))?.replace(ADDED, "");
-      if (text && text.length <= HISTORY.chars) found.unshift(safe(text));
-      if (found.length === HISTORY.messages) return found;
-    }
-  }
-  return found;
+  return (await recentMessages(host, workspace, HISTORY.messages))
+    .filter(({ length }) => length <= HISTORY.chars)
+    .map((text) => safe(text.replace(ADDED, "")));
 }

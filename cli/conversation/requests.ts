@@ -1,5 +1,5 @@
 /** A run's request as a question, and the key that was pressed as a decision. */
-import type { PendingRequest } from "../../runtime/state/request.ts";
+import type { PendingRequest } from "../../runtime/mod.ts";
 import { type Option, optionsOf } from "../terminal/choices.ts";
 import { requestTitle } from "../terminal/describe.ts";
 import { diffRows, parseDiff } from "../terminal/diff.ts";

@@ -1,11 +1,8 @@
 /** The commands that are handled here, and never reach the model. */
 import { patch, undo } from "../../host/changes.ts";
+import type { SkillCommand } from "../../host/conversation.ts";
 import type { Host } from "../../host/host.ts";
-import { describeRule } from "../../runtime/authority/capability.ts";
-import { HostError } from "../../runtime/errors.ts";
-import { capabilitiesOf } from "../../runtime/process/subject.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import type { SkillCommand } from "../../skills/commands.ts";
+import { capabilitiesOf, describeRule, HostError, type Run } from "../../runtime/mod.ts";
 import { callTitle, dollars, plural, usageLine } from "../terminal/describe.ts";
 import { diffRows, parseDiff } from "../terminal/diff.ts";
 import { few } from "../terminal/ending.ts";

@@ -1,5 +1,5 @@
 import { visibleWidth } from "@earendil-works/pi-tui";
-import type { Run } from "../../runtime/run/run.ts";
+import type { Run } from "../../runtime/mod.ts";
 import { dollars, plural } from "../terminal/describe.ts";
 import { oneLine } from "../terminal/print.ts";
 import type { Feed } from "./feed.ts";

@@ -2,9 +2,7 @@
 import { decide } from "../../host/control.ts";
 import type { Host } from "../../host/host.ts";
 import { drive } from "../../host/live.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import type { PendingRequest } from "../../runtime/state/request.ts";
-import type { RunSummary } from "../../runtime/state/summary.ts";
+import type { PendingRequest, Run, RunSummary } from "../../runtime/mod.ts";
 import { safe } from "../terminal/print.ts";
 import { quoted } from "../terminal/rows.ts";
 import { showWarningsWith } from "../terminal/warnings.ts";

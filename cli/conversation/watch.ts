@@ -1,8 +1,7 @@
 /** `libos run GOAL` on a terminal: one turn, shown as in a conversation. */
 import { matchesKey } from "@earendil-works/pi-tui";
 import type { Host } from "../../host/host.ts";
-import type { Run } from "../../runtime/run/run.ts";
-import type { RunSummary } from "../../runtime/state/summary.ts";
+import type { Run, RunSummary } from "../../runtime/mod.ts";
 import { EXIT } from "../exit.ts";
 import { onStop } from "../fence/stop.ts";
 import { BLANK } from "../terminal/rows.ts";

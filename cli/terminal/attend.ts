@@ -1,7 +1,5 @@
 /** Drives a run in the foreground: shows it, asks the person, and stops it on a signal. */
-import type { Run } from "../../runtime/run/run.ts";
-import type { PendingRequest } from "../../runtime/state/request.ts";
-import type { RunSummary } from "../../runtime/state/summary.ts";
+import type { PendingRequest, Run, RunSummary } from "../../runtime/mod.ts";
 import { decide } from "../../host/control.ts";
 import type { Host } from "../../host/host.ts";
 import { drive } from "../../host/live.ts";

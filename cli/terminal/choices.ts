@@ -1,6 +1,6 @@
 /** The answers that a request offers, each on one key. */
 import type { Decision } from "../../host/control.ts";
-import type { PendingRequest } from "../../runtime/state/request.ts";
+import type { PendingRequest } from "../../runtime/mod.ts";
 import { offerLine } from "./describe.ts";
 
 export interface Choice {

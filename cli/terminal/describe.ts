@@ -1,9 +1,12 @@
 /** How runs, calls and requests read to a person. Everything returned is safe to print. */
-import { describeRule } from "../../runtime/authority/capability.ts";
-import { nameOf } from "../../runtime/authority/resource.ts";
-import type { Offer, Preview } from "../../runtime/operation/syscall.ts";
-import type { PendingRequest } from "../../runtime/state/request.ts";
-import type { RunSummary } from "../../runtime/state/summary.ts";
+import {
+  describeRule,
+  nameOf,
+  type Offer,
+  type PendingRequest,
+  type Preview,
+  type RunSummary,
+} from "../../runtime/mod.ts";
 import { oneLine, safe, type Style } from "./print.ts";
 
 /** Enough of an id to name it in any store of a sane size. */

@@ -1,7 +1,7 @@
 /** How a run closes: what it used, changed and was denied, and what can be done next. */
 import { changedFiles } from "../../host/changes.ts";
 import type { Host } from "../../host/host.ts";
-import type { RunSummary } from "../../runtime/state/summary.ts";
+import type { RunSummary } from "../../runtime/mod.ts";
 import { nextSteps, short, usageLine } from "./describe.ts";
 import { oneLine, type Style } from "./print.ts";
 

@@ -1,6 +1,6 @@
 /** Input. What is typed at the terminal while nothing asks is dropped, so it approves nothing. */
 import { fstatSync } from "node:fs";
-import { HostError } from "../../runtime/errors.ts";
+import { HostError } from "../../runtime/mod.ts";
 import { decodeFile } from "../../syscalls/kit/text.ts";
 import { printNote } from "./print.ts";
 
@@ -88,6 +88,9 @@ export function readPiped(maxChars: number): Promise<string> {
 }
 
 function kindOfStdin(): keyof typeof FIRST_BYTE_MS | "none" {
+  // The launcher has looked already, which spares loading `node:fs` here.
+  const told = Deno.env.get("LIBOS_STDIN");
+  if (told === "socket" || told === "pipe" || told === "none") return told;
   try {
     const info = fstatSync(0);
     if (info.isSocket()) return "socket";

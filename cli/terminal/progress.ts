@@ -1,7 +1,5 @@
 /** A live run as plain lines on stderr: streamed text, each call, and a spinner in between. */
-import { MODEL_CALL } from "../../runtime/agent/model-call.ts";
-import type { KernelEvent } from "../../runtime/run/events.ts";
-import { ROOT } from "../../runtime/state/process.ts";
+import { type KernelEvent, MODEL_CALL, ROOT } from "../../runtime/mod.ts";
 import { oneLine, safe, type Stream, type Style, styleOf, write } from "./print.ts";
 import { stepRows, Work } from "./work.ts";
 

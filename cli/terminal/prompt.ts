@@ -1,5 +1,5 @@
 import type { Decision } from "../../host/control.ts";
-import type { PendingRequest } from "../../runtime/state/request.ts";
+import type { PendingRequest } from "../../runtime/mod.ts";
 import { optionsOf, WORDS } from "./choices.ts";
 import { previewLines, requestLines } from "./describe.ts";
 import { readLine } from "./input.ts";

@@ -1,5 +1,4 @@
-import { describeLabel } from "../../runtime/flow/label.ts";
-import type { Explained } from "../../runtime/ledger/explain.ts";
+import { describeLabel, type Explained } from "../../runtime/mod.ts";
 import { callTitle, short } from "./describe.ts";
 import { oneLine, styleOf } from "./print.ts";
 

@@ -1,8 +1,5 @@
 /** Follows a run's calls, and says how each ended. Every view of a live run is drawn from this. */
-import { MODEL_CALL } from "../../runtime/agent/model-call.ts";
-import { nameOf } from "../../runtime/authority/resource.ts";
-import type { FileChange, KernelEvent } from "../../runtime/run/events.ts";
-import { ROOT } from "../../runtime/state/process.ts";
+import { type FileChange, type KernelEvent, MODEL_CALL, nameOf, ROOT } from "../../runtime/mod.ts";
 import { callTitle, plural, short } from "./describe.ts";
 import { diffRows, diffStat, EMPTY_HUNK, parseDiff } from "./diff.ts";
 import { appendOutput, outputLines } from "./output.ts";

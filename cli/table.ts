@@ -90,6 +90,13 @@ export const COMMANDS: readonly CommandSpec[] = [
     load: async () => (await run()).call,
   },
   {
+    usage: "wrap -- <program> [args...]",
+    about: "run another agent in the sandbox, without your key, and admit its changes",
+    runFlags: true,
+    fence: "flags",
+    load: async () => (await import("./commands/wrap.ts")).wrap,
+  },
+  {
     usage: "runs",
     about: "list runs, newest first",
     flags: {

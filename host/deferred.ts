@@ -7,6 +7,7 @@ import { processProvider } from "../syscalls/process/provider.ts";
 import { rpcProvider } from "../syscalls/rpc/provider.ts";
 import type { ProviderFactory } from "../syscalls/kit/context.ts";
 import { webProvider } from "../syscalls/web/provider.ts";
+import { wrapProvider } from "../syscalls/wrap/provider.ts";
 
 /** The providers that a plain run needs only once its model reaches past the everyday Tools. */
 export const PROVIDERS: readonly ProviderFactory[] = [
@@ -18,4 +19,5 @@ export const PROVIDERS: readonly ProviderFactory[] = [
   imagesProvider,
   modulesProvider,
   wasmProvider,
+  wrapProvider,
 ];

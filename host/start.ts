@@ -15,6 +15,7 @@ import { REMEMBERED, rememberedRules } from "./remembered.ts";
 import { addressesToKeep } from "../syscalls/model/address.ts";
 import { readHostFile } from "../syscalls/kit/documents.ts";
 import { withFiles, workspaceOf } from "../syscalls/kit/places.ts";
+import { takeUpWrapped } from "../syscalls/wrap/state.ts";
 import type { RunSettings } from "../syscalls/kit/context.ts";
 
 /** How to run. Each option is the flag of `libos run` with the like name. */
@@ -113,6 +114,7 @@ export async function resumeRun(
       );
     }
     const before = run.manifest;
+    takeUpWrapped(run);
     // A model that the user names now wins over the one that the run's image chose.
     if (options.model && run.root.model) run.processes.set(ROOT, { ...run.root, model: undefined });
     const commands: Command[] = [

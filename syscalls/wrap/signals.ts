@@ -1,0 +1,23 @@
+import { join } from "node:path";
+import { onNames, readSmall } from "../changes/disk.ts";
+
+/**
+ * Given the sandbox's first process, signals the program: its oldest child but for the bridges. An
+ * interrupt goes to all of the group, as it does from a terminal.
+ */
+const SIGNAL = `
+for status in $(grep -l "^PPid:.$1$" /proc/[0-9]*/status 2>/dev/null); do
+  grep -q '^Name:.socat$' "$status" || { set -- "$1" "$2" $(grep '^NSpid:' "$status"); eval "echo \\\${$#} $4"; }
+done 2>/dev/null | sort -n | {
+  read _ pid || exit 0
+  [ "$2" = INT ] && read _ group _ <<END && pid=-$group
+$(grep '^NSpgid:' "/proc/$pid/status")
+END
+  kill -s "$2" -- "$pid"
+} 2>/dev/null; :`;
+
+/** Passes a signal on to the program that runs over this layer. */
+export function signalProgram(layer: string, signal: string): void {
+  const first = /"child-pid": *(\d+)/.exec(readSmall(join(layer, "status")) ?? "")?.[1];
+  if (first) onNames(SIGNAL, first, signal.replace("SIG", ""));
+}

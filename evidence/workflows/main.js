@@ -6,6 +6,9 @@ import { FAMILIES } from "./families.js";
 export const LIVE_VARIABLES = ["OPENAI_BASE_URL", "OPENAI_API_KEY", "LIBOS_MODEL"];
 const OTHER_VARIABLES = ["ANTHROPIC_BASE_URL", "ANTHROPIC_API_KEY", "LIBOS_CONTEXT_TOKENS"];
 
+/** A weak model can go round in circles. */
+const LIVE_STEPS = 20;
+
 /** Gives a world the endpoint that the environment names, or else a scripted one. */
 export function giveModel(w, script, live) {
   if (!live) return w.model(script);
@@ -30,6 +33,7 @@ export async function runFamily(
       workspace: w.workspace,
       policy,
       prompt: false,
+      rules: live ? { budget: { llmCalls: LIVE_STEPS } } : undefined,
     });
     run.listen(({ type, origin }) => type === "result" && origin === "model" && run.pause());
     id = (await drive(run)).run;

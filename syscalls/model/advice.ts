@@ -20,7 +20,10 @@ export function adviceFor(profile: ResolvedProfile, failure: Failure, env: Env):
   if (kind === "unreachable" && /certificate/i.test(reason)) return certificateAdvice(env);
   if (kind === "unreachable") return `Check that it is up, and ${address}.`;
   if (status === 401 || status === 403 || /api.?key/i.test(reason) && status === 400) {
-    return `Check the key in ${profile.apiKeyEnv ?? "the profile's apiKeyEnv"}.`;
+    if (profile.apiKeyEnv) return `Check the key in ${profile.apiKeyEnv}.`;
+    return profile.preset === "ollama"
+      ? "It was sent no key. Set OLLAMA_API_KEY."
+      : "It was sent no key. Name the variable that holds one in the profile's apiKeyEnv.";
   }
   if (status && status >= 300 && status < 400) {
     return `libos follows no redirect. Put the new address in ${address}.`;

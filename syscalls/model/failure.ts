@@ -43,16 +43,25 @@ export class Refusal extends Error {
       const [json] = [JSON.parse(text)].flat();
       this.body = json.error ?? json;
     } catch {
-      this.body = text.trim() || response.statusText || "it gave no reason";
+      this.body = wordsIn(text.trim()) || response.statusText || "it gave no reason";
     }
   }
 }
 
 const REASON_CHARS = 1500;
+const PAGE_CHARS = 20_000;
+const PAGE_WORDS_CHARS = 200;
 const MALFORMED =
   /tool_use_failed|output_parse_failed|malformed_function_call|(error parsing|failed to parse) tool.?call/i;
 const OUT_OF_CREDIT = /insufficient_quota|billing|spend_limit|usage_limit/i;
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+
+/** A gateway answers with a whole page, of which the first words are enough. */
+function wordsIn(text: string): string {
+  if (!/^<(!doctype|html)/i.test(text)) return text;
+  return text.slice(0, PAGE_CHARS).replace(/<(style|script)[^]*?(<\/\1>|$)|<[^<>]*>/gi, " ")
+    .replace(/\s+/g, " ").trim().slice(0, PAGE_WORDS_CHARS);
+}
 
 export function failureOf(error: unknown): Failure {
   if (error instanceof BadReply) {

@@ -100,6 +100,8 @@ function filled(schema: unknown): unknown {
     copy.description = `${copy.description ?? ""} Must match /${copy.pattern}/.`.trim();
     delete copy.pattern;
   }
+  // Every name is a string, and Gemini refuses the keyword.
+  if (JSON.stringify(copy.propertyNames) === '{"type":"string"}') delete copy.propertyNames;
   if (types.includes("object")) copy.properties ??= {};
   if (types.includes("array")) copy.items ??= {};
   for (const key of SCHEMA_PARTS) if (key in copy) copy[key] = filled(copy[key]);

@@ -335,3 +335,10 @@ Deno.test("under a budget, a stream that breaks off is admitted and charged anew
   const done = await w.run("go", { rules: { budget: { tokens: 100_000 } } });
   assert.deepEqual([done.output, done.usage.llmCalls], ["whole", 2]);
 });
+
+Deno.test("a gateway's error page is told by its words", async () => {
+  await using w = world();
+  const page = "<!DOCTYPE html><style>p{}</style><h1>Proxy login\n required</h1>";
+  w.model(() => new Response(page, { status: 403 }));
+  assert.match((await w.run("go")).error, /answered 403: Proxy login required\n/);
+});

@@ -37,3 +37,22 @@ Deno.test("a flag takes its value in each usual spelling, and what is no flag st
   assert.match(onTerminal("run", "--model").problem, /needs a value/);
   assert.match(onTerminal("run", "--json=1").problem, /takes no value/);
 });
+
+Deno.test("wrap takes the flags of run, and leaves all after -- to its program", () => {
+  const { invocation } = onTerminal(
+    "wrap",
+    "--max-cost",
+    "5",
+    "--",
+    "codex",
+    "--help",
+    "--json",
+    "--",
+  );
+  assert.deepEqual(invocation, {
+    args: ["codex", "--help", "--json", "--"],
+    flags: { maxCost: "5" },
+  });
+  assert.match(onTerminal("wrap", "codex", "--model", "m").problem, /put -- before the program/);
+  assert.match(onTerminal("wrap", "--").problem, /needs <program>/);
+});

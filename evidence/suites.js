@@ -59,7 +59,7 @@ export const SUITES = {
     file: "race/main.js",
     title: "The race",
     method:
-      "A loopback model that answers at once, and a 1 KB read. libos is packed and installed with npm, and runs with every check on and every intent synced. The Agents SDK counts under the faster of Deno and Node. Medians of runs in turn: eleven at 20 steps, five at 200, and one at 2,000. LangGraph.js runs once. Even the ratios differ between machines.",
+      "A loopback model that answers at once, and a 1 KB read. libos is packed and installed with npm, and runs with every check on and every intent synced. The Agents SDK counts under the faster of Deno and Node. Medians of runs in turn: eleven at 20 steps, five at 200, and one at 2,000. Even the ratios differ between machines.",
   },
   tools: {
     file: "benchmarks/tools.js",

@@ -115,7 +115,6 @@ async function install(folder, peers) {
       floor: [...deno, `${others}/floor.js`],
       agentsOnDeno: [...deno, `${others}/agents.js`],
       agentsOnNode: ["node", `${others}/agents.js`],
-      langgraph: ["node", `${others}/langgraph.js`],
     },
   };
 }
@@ -139,7 +138,7 @@ export async function measure({ peers } = {}) {
   // The first start fills Deno's code cache.
   await race(1, 1, four);
   const short = await race(20, 11, four);
-  const medium = { ...await race(200, 5, four), ...await race(200, 1, ["langgraph"]) };
+  const medium = await race(200, 5, four);
   const long = await race(2000, 1, ["libos", "floor"]);
 
   const agents = ({ agentsOnDeno, agentsOnNode }, key) =>
@@ -151,7 +150,7 @@ export async function measure({ peers } = {}) {
     target,
     bytes <= most,
   ];
-  const { libos, floor, langgraph } = medium;
+  const { libos, floor } = medium;
   return {
     rows: [
       ratioRow(
@@ -178,10 +177,6 @@ export async function measure({ peers } = {}) {
         floor.stepMs,
         2,
       ),
-      [
-        "A step of LangGraph.js with its checkpointer at 200 steps, and what it stores",
-        `${ms(langgraph.stepMs)}, ${megabytes(langgraph.storedBytes)}`,
-      ],
       [
         "A step at 2,000 steps",
         `${ms(long.libos.stepMs)}; the floor takes ${ms(long.floor.stepMs)}`,

@@ -4,14 +4,7 @@ const read = async ({ path }) => readFileSync(path, "utf8");
 const about = { name: "read_file", description: "Read a file." };
 const schema = z.object({ path: z.string() });`;
 
-export const PEERS = [
-  "@openai/agents",
-  "zod",
-  "@langchain/core",
-  "@langchain/openai",
-  "@langchain/langgraph",
-  "@langchain/langgraph-checkpoint-sqlite",
-];
+export const PEERS = ["@openai/agents", "zod"];
 
 export const RUNNERS = {
   floor:
@@ -32,13 +25,4 @@ import { Agent, run, setOpenAIAPI, setTracingDisabled, tool } from "@openai/agen
 setOpenAIAPI("chat_completions");
 setTracingDisabled(true);
 await run(new Agent({ name: "a", model: "m", tools: [tool({ ...about, parameters: schema, execute: read })] }), "go", { maxTurns: 1e6 });`,
-
-  langgraph: `${TOOL}
-import { tool } from "@langchain/core/tools";
-import { SqliteSaver } from "@langchain/langgraph-checkpoint-sqlite";
-import { createReactAgent } from "@langchain/langgraph/prebuilt";
-import { ChatOpenAI } from "@langchain/openai";
-const llm = new ChatOpenAI({ model: "m", configuration: { baseURL: process.env.OPENAI_BASE_URL } });
-const agent = createReactAgent({ llm, tools: [tool(read, { ...about, schema })], checkpointSaver: SqliteSaver.fromConnString(process.env.LIBOS_STATE + "/db") });
-await agent.invoke({ messages: [{ role: "user", content: "go" }] }, { recursionLimit: 1e6, configurable: { thread_id: "t" } });`,
 };

@@ -14,7 +14,7 @@ import type { Transcript, TranscriptMessage } from "./views.ts";
 const REASONING_CHARS = 4000;
 const PAGE = 200;
 
-export const COMMAND_TOOLS: readonly string[] = ["run_command", "command_output"];
+export const COMMAND_TOOLS: readonly string[] = ["run_command", "command_output", "wrap_program"];
 
 export type { Transcript, TranscriptMessage };
 

@@ -195,8 +195,8 @@ async function takeIn(
   const { addTools } = await import("../wasm-tools/authoring.ts");
   if (origin === "workspace") await setTrust(run.platform.store, folder, bundle.hash);
   unload(run, id, name);
-  for (const [, code] of tools) run.state.keep(code);
-  addTools(run, id, tools.map(([tool]) => ({ ...tool, skill: name })));
+  for (const { code } of tools) run.state.keep(code);
+  addTools(run, id, tools.map(({ tool }) => ({ ...tool, skill: name })));
   changeExtensions(run, id, {
     packages: [...extensionsOf(run, id).packages, { name, hash: bundle.hash }],
   });
@@ -215,7 +215,8 @@ async function takeIn(
     `Read these with read_skill_file: ${files.slice(0, FILES_NAMED).join(", ")}${
       files.length > FILES_NAMED ? ", …" : ""
     }`,
-    tools.length > 0 && `You now have these Tools: ${tools.map(([tool]) => tool.name).join(", ")}.`,
+    tools.length > 0 &&
+    `You now have these Tools: ${tools.map(({ tool }) => tool.name).join(", ")}.`,
     ...skipped.map((problem) => `Skipped ${problem}`),
   ].filter(Boolean).join("\n\n");
 }

@@ -4,8 +4,9 @@
 const ENTRIES = 300_000;
 /** So many of the nearest folders are looked at each time. */
 const ALWAYS_CHECKED = 16;
-/** Looking at the rest takes at most this share of the time. */
+/** Looking at the rest takes this share of the time, but is never put off for longer than this. */
 const SHARE = 0.02;
+const LONGEST_WAIT_MS = 5000;
 /** A folder's time moves in ticks, so a change soon after a listing may leave it as it was. */
 const TICK_MS = 20;
 const WORKSPACES = 16;
@@ -49,7 +50,8 @@ export function linksUnder(root: string, wanted: (link: string) => boolean): rea
     else for (const folder of list(index, path, modified, wanted)) due.push(folder);
   }
   if (changed) index.links = [...index.folders.values()].flatMap(({ links }) => links);
-  if (isFull) index.nextFullCheck = start + (performance.now() - start) / SHARE;
+  const end = performance.now();
+  if (isFull) index.nextFullCheck = end + Math.min((end - start) / SHARE, LONGEST_WAIT_MS);
   return index.links;
 }
 

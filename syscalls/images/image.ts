@@ -148,7 +148,7 @@ export async function readImagePackage(folder: string): Promise<Image> {
   return {
     ...about,
     callable,
-    tools: tools.map(([tool, code]) => ({ ...tool, bytes: base64(code) })),
+    tools: tools.map(({ tool, code }) => ({ ...tool, bytes: base64(code) })),
     seed: seeded.length ? seed : undefined,
   };
 }

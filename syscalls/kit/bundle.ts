@@ -25,11 +25,10 @@ export function readBundle(folder: string): Bundle {
   const executable = new Set<string>();
   let [bytes, entries] = [0, 0];
   const visit = (inner: string, depth: number): void => {
-    for (
-      const { name, isSymlink } of [...Deno.readDirSync(join(root, inner))].sort((a, b) =>
-        a.name < b.name ? -1 : 1
-      )
-    ) {
+    const listed = [...Deno.readDirSync(join(root, inner))].sort((a, b) =>
+      a.name < b.name ? -1 : 1
+    );
+    for (const { name, isSymlink } of listed) {
       if (name === ".git" || name === "node_modules") continue;
       const path = join(inner, name);
       if (isSymlink && !leadsInside(join(root, path), root)) {
@@ -73,6 +72,11 @@ export function writeBundle(
   }
 }
 
+interface BundledTool {
+  readonly tool: OwnTool;
+  readonly code: Uint8Array;
+}
+
 const aboutSchema = z.object({
   description: z.string().optional(),
   inputSchema: jsonObject.optional(),
@@ -85,15 +89,16 @@ const aboutSchema = z.object({
 export async function bundledTools(
   { files }: Bundle,
   label: Label,
-): Promise<{ tools: [OwnTool, Uint8Array][]; skipped: string[] }> {
-  const [tools, skipped]: [[OwnTool, Uint8Array][], string[]] = [[], []];
+): Promise<{ tools: BundledTool[]; skipped: string[] }> {
+  const tools: BundledTool[] = [];
+  const skipped: string[] = [];
   const textOf = (path: string): string | undefined =>
     files.has(path) ? decodeFile(files.get(path)!)?.text : undefined;
   for (const [path, content] of files) {
     try {
       if (path.endsWith(".wasm")) {
         for (const tool of pluginTools(basename(path, ".wasm"), content)) {
-          tools.push([{ ...tool, label }, content]);
+          tools.push({ tool: { ...tool, label }, code: content });
         }
       }
       const name = /^tools\/([\w-]{1,64})\.[tj]s$/.exec(path)?.[1];
@@ -106,13 +111,14 @@ export async function bundledTools(
       const comment = /^\s*(?:\/\/(.*)|\/\*+([^]*?)\*\/)/.exec(source.slice(0, 4000))?.slice(1)
         .join("").replace(/\s*\n\s*\*?/g, " ").trim();
       const code = new TextEncoder().encode(source);
-      tools.push([{
+      const tool = {
         name,
         description: description ?? comment ?? name,
         inputSchema,
         code: sha256(code),
         label,
-      }, code]);
+      };
+      tools.push({ tool, code });
     } catch (error) {
       skipped.push(`${path}: ${(error as Error).message}`);
     }

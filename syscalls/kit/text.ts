@@ -56,7 +56,8 @@ function bareUtf16(start: Buffer): Encoding | undefined {
   const zeros = [0, 0];
   for (const [i, byte] of start.entries()) if (byte === 0) zeros[i % 2]++;
   if (Math.max(...zeros) < start.length / 8) return undefined;
-  return zeros[1] > zeros[0] * 8 ? "utf-16le" : zeros[0] > zeros[1] * 8 ? "utf-16be" : undefined;
+  if (zeros[1] > zeros[0] * 8) return "utf-16le";
+  return zeros[0] > zeros[1] * 8 ? "utf-16be" : undefined;
 }
 
 function legacy(bytes: Buffer, bom: boolean): Decoded {

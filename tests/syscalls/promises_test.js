@@ -225,3 +225,47 @@ Deno.test("an agent cannot ask for the outside, or for what a restriction covers
   }
   assert.equal(await status({ write: ["src"] }, { policy: {} }), "failed");
 });
+
+Deno.test("a release that is not used within an hour is asked for again", async () => {
+  const sinks = [{ match: "llm:default", trust: "conditional", maxSensitivity: "secret" }];
+  await using w = world({ ".env": "hunter2" }, { config: { sinks } });
+  const model = w.model([read(".env"), "ok"]);
+  const parked = await w.run("go");
+  await w.answer(parked);
+  const { now } = Date;
+  Date.now = () => now() + 61 * 60_000;
+  const late = await w.resume(parked.run).finally(() => Date.now = now);
+  assert.deepEqual([late.status, late.requests[0].kind], ["waiting_human", "release"]);
+  assert.doesNotMatch(JSON.stringify(model.requests), /hunter2/);
+});
+
+Deno.test("a child ends with its parent, and a namespace keeps the last ten versions", async () => {
+  await using w = world();
+  const note = { namespace: "notes", name: "a" };
+  const writes = Array.from(
+    { length: 11 },
+    (_, i) => ["write_memory", { ...note, content: `v${i + 1}` }],
+  );
+  const model = w.model(byGoal({
+    go: [
+      call("spawn_process", { goal: "child" }),
+      { calls: writes },
+      { calls: [1, 2].map((version) => ["read_memory", { ...note, version }]) },
+    ],
+    child: [call("receive_message")],
+  }));
+  const { status, output } = await w.run("go", { rules: { allow: { memory: ["notes"] } } });
+  assert.deepEqual([status, output], ["succeeded", "v2"]);
+  assert.match(JSON.stringify(model.requests), /no notes\/a at version 1/);
+  const listed = (await w.libos("ps", "--json")).json();
+  assert.deepEqual(listed.map(({ status }) => status), ["exited", "exited"]);
+});
+
+Deno.test("write_file keeps a code page, and says so when the new text needs UTF-8", async () => {
+  await using w = world({ a: Uint8Array.of(0x63, 0x61, 0x66, 0xe9, 0x21) });
+  const save = async (content) =>
+    (await w.call("write_file", { path: "a", content }, { rules: { allow: { write: ["a"] } } }))
+      .result;
+  assert.deepEqual(await save("thé vert"), { path: "a", bytes: 8 });
+  assert.deepEqual((await save("茶")).remarks, ["It was in windows-1252, and is now in UTF-8."]);
+});

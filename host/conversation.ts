@@ -21,11 +21,22 @@ export async function interject(run: Run, command: Command): Promise<string> {
   return result.message;
 }
 
-/** Why the run's commands have no sandbox, or nothing if they have one. */
-export async function lackOfSandbox(host: Host, run: Run): Promise<string | undefined> {
-  const { sandboxState } = await import("../syscalls/shell/sandbox/support.ts");
-  const { kind, reason } = await sandboxState(host.contextOf(run));
-  return kind === "none" ? reason : undefined;
+export type Confinement =
+  | { readonly is: "sandbox" | "no commands" }
+  | { readonly is: "no sandbox"; readonly reason: string };
+
+/** How the run's commands would run. */
+export async function confinementOf(host: Host, run: Run): Promise<Confinement> {
+  const context = host.contextOf(run);
+  const mayStart = Deno.permissions.querySync({ name: "run", command: "/bin/sh" });
+  if (context.settings.sandbox !== false && mayStart.state !== "granted") {
+    return { is: "no commands" };
+  }
+  const { sandboxProblem } = await import("../syscalls/shell/sandbox/support.ts");
+  const reason = context.settings.sandbox === false
+    ? "commands run with your own rights"
+    : await sandboxProblem(context);
+  return reason ? { is: "no sandbox", reason } : { is: "sandbox" };
 }
 
 export function skillsOf(host: Host, run: Run): Promise<SkillCommand[]> {

@@ -2,6 +2,7 @@
 import { Editor, matchesKey } from "@earendil-works/pi-tui";
 import {
   checkMessage,
+  type Confinement,
   interject,
   type SkillCommand,
   skillMessage,
@@ -33,7 +34,7 @@ export interface Opening {
   readonly run: Run;
   readonly resumed?: boolean;
   readonly options: RunOptions;
-  readonly sandboxed: boolean;
+  readonly confinement: Confinement;
 }
 
 /** A word after a slash. A path, such as `/etc/hosts`, is none. */
@@ -47,7 +48,7 @@ export class Conversation implements Talk {
   skills: readonly SkillCommand[] = [];
   #options: RunOptions;
   readonly #resumed: boolean;
-  readonly #sandboxed: boolean;
+  readonly #confinement: Confinement;
   readonly #editor: Editor;
   /** Messages and commands are taken one at a time, in the order of their typing. */
   #taking: Promise<void> = Promise.resolve();
@@ -61,13 +62,13 @@ export class Conversation implements Talk {
   /** Withdraws the conversation's own questions. */
   #asking = new AbortController();
 
-  constructor({ host, view, run, resumed = false, options, sandboxed }: Opening) {
+  constructor({ host, view, run, resumed = false, options, confinement }: Opening) {
     this.host = host;
     this.view = view;
     this.run = run;
     this.hasBegun = this.#resumed = resumed;
     this.#options = options;
-    this.#sandboxed = sandboxed;
+    this.#confinement = confinement;
     this.#editor = new Editor(view.screen, EDITOR_THEME, {
       paddingX: 2,
       autocompleteMaxVisible: 8,
@@ -162,7 +163,11 @@ export class Conversation implements Talk {
     const editor = this.#editor.render(width);
     if (editor[1].startsWith("  ")) editor[1] = `${style.cyan(">")}${editor[1].slice(1)}`;
     const unseen = this.#unseen.map(({ text }) => style.dim(`  ↳ next step: ${oneLine(text)}`));
-    const standing = { context: view.feed.context, sandboxed: this.#sandboxed, hint: this.#hint() };
+    const standing = {
+      context: view.feed.context,
+      confinement: this.#confinement,
+      hint: this.#hint(),
+    };
     return view.render(width, run, [...unseen, ...editor], [statusLine(run, standing, width)]);
   }
 

@@ -4,7 +4,7 @@ import { appendOutput, outputLines } from "../terminal/output.ts";
 import { oneLine, safe } from "../terminal/print.ts";
 import { FRAME_MS, spinnerFrame } from "../terminal/progress.ts";
 import { BLANK, excerpt, indented, quoted, type Row, shorten } from "../terminal/rows.ts";
-import { type Call, leadOf, type Step, stepRows, Work } from "../terminal/work.ts";
+import { type Call, LANDING, leadOf, type Step, stepRows, Work } from "../terminal/work.ts";
 import { clip, layOut } from "./layout.ts";
 import { Reply } from "./reply.ts";
 import type { Screen } from "./screen.ts";
@@ -44,7 +44,9 @@ export class Feed {
     this.#turn = undefined;
     this.#endReply();
     for (const call of this.work.running.values()) {
-      if (call.tool !== MODEL_CALL) this.step({ ...call, outcome: "failed", note: "stopped" });
+      if (call.tool !== MODEL_CALL && !call.parent) {
+        this.step({ ...call, outcome: "failed", note: "stopped" });
+      }
     }
     this.work.running.clear();
     if (summary?.output && !this.#lastReply.trim().endsWith(summary.output.trim())) {
@@ -121,7 +123,9 @@ export class Feed {
   /** What is under way. `doing` ends it, beside a spinner. */
   render(width: number, doing?: string): string[] {
     if (!this.#turn) return [];
-    const calls = [...this.work.running.values()].filter(({ tool }) => tool !== MODEL_CALL)
+    const calls = [...this.work.running.values()].filter(({ tool }) =>
+      tool !== MODEL_CALL && tool !== LANDING
+    )
       .slice(-LIVE.calls);
     const thought = this.#reasoning.slice(-LIVE.chars).trim();
     const reasoning = thought ? [indented(style.dim(style.italic(safe(thought))))] : [];

@@ -1,5 +1,5 @@
 /** Opens a conversation. What is wrong with the set-up is said before anyone has typed a word. */
-import { lackOfSandbox } from "../../host/conversation.ts";
+import { type Confinement, confinementOf } from "../../host/conversation.ts";
 import type { Host } from "../../host/host.ts";
 import { type RunOptions, startRun } from "../../host/start.ts";
 import { HostError, type Run } from "../../runtime/mod.ts";
@@ -25,9 +25,9 @@ export async function beginConversation(
     const isUnset = error instanceof HostError && error.message.startsWith("No model is");
     throw isUnset ? new HostError("usage", NO_MODEL) : error;
   });
-  const problem = await lackOfSandbox(host, run);
+  const confinement = await confinementOf(host, run);
   const { rules = {}, policy } = given;
-  const implied = implies && !problem && policy === undefined &&
+  const implied = implies && confinement.is === "sandbox" && policy === undefined &&
     EFFECTS.every((effect) => !rules[effect]?.run?.length);
   const options = implied
     ? { ...given, rules: { ...rules, allow: { ...rules.allow, run: ["*"] } } }
@@ -36,11 +36,11 @@ export async function beginConversation(
     await run.close();
     run = await start(options);
   }
-  const view = greet(host, run, problem);
+  const view = greet(host, run, confinement);
   if (implied) {
     view.feed.note('Commands run in the sandbox (--allow-run "*"). Changes and connections ask.');
   }
-  return await new Conversation({ host, view, run, options, sandboxed: !problem }).hold();
+  return await new Conversation({ host, view, run, options, confinement }).hold();
 }
 
 /** Takes over `run`, and goes on with a turn that it had not finished. */
@@ -49,14 +49,14 @@ export async function resumeConversation(
   run: Run,
   options: RunOptions,
 ): Promise<number> {
-  const problem = await lackOfSandbox(host, run);
-  const view = greet(host, run, problem);
+  const confinement = await confinementOf(host, run);
+  const view = greet(host, run, confinement);
   await replay(host, run.id, view.feed);
-  return await new Conversation({ host, view, run, options, sandboxed: !problem, resumed: true })
+  return await new Conversation({ host, view, run, options, confinement, resumed: true })
     .hold();
 }
 
-function greet(host: Host, run: Run, problem?: string): View {
+function greet(host: Host, run: Run, confinement: Confinement): View {
   const view = new View();
   const home = host.env("HOME") ?? "~";
   const { workspace } = run;
@@ -64,6 +64,6 @@ function greet(host: Host, run: Run, problem?: string): View {
     ? `~${workspace.slice(home.length)}`
     : workspace;
   view.screen.print([{ gutter: `${style.bold("libos")} `, text: style.dim(oneLine(place, 400)) }]);
-  if (problem) view.feed.warn(`No sandbox: ${problem}.`);
+  if (confinement.is === "no sandbox") view.feed.warn(`No sandbox: ${confinement.reason}.`);
   return view;
 }

@@ -1,9 +1,9 @@
 /** A run's request as a question, and the key that was pressed as a decision. */
 import type { PendingRequest } from "../../runtime/mod.ts";
 import { type Option, optionsOf } from "../terminal/choices.ts";
-import { requestTitle } from "../terminal/describe.ts";
+import { reasonLine, requestTitle } from "../terminal/describe.ts";
 import { diffRows, parseDiff } from "../terminal/diff.ts";
-import { oneLine, safe } from "../terminal/print.ts";
+import { safe } from "../terminal/print.ts";
 import { indented, quoted, type Row } from "../terminal/rows.ts";
 import type { Chosen, Question } from "./questions.ts";
 import { style } from "./theme.ts";
@@ -14,7 +14,7 @@ const PREVIEW_LINES = 120;
 export function questionOf(request: PendingRequest): Question {
   const { kind, preview, reason } = request;
   const title = requestTitle(request);
-  const why = kind === "question" ? [] : [indented(style.dim(oneLine(reason, 400)))];
+  const why = kind === "question" ? [] : [indented(style.dim(reasonLine(reason)))];
   const choices = optionsOf(request);
   if (preview.format !== "diff") {
     const paint = preview.format === "command" ? style.bold : String;

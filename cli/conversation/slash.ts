@@ -8,6 +8,7 @@ import { diffRows, parseDiff } from "../terminal/diff.ts";
 import { few } from "../terminal/ending.ts";
 import { oneLine } from "../terminal/print.ts";
 import { BLANK, indented, type Row } from "../terminal/rows.ts";
+import { keepTemporary } from "./closing.ts";
 import { modelName } from "./status.ts";
 import { style } from "./theme.ts";
 import type { View } from "./view.ts";
@@ -49,6 +50,12 @@ export const SLASH: readonly Slash[] = [
     description: "take back the changes of the last turn",
     idle: true,
     perform: undoTurn,
+  },
+  {
+    name: "keep",
+    description: "put commands' ignored output, such as a build, in the workspace",
+    idle: true,
+    perform: ({ view, run }) => keepTemporary(view, run),
   },
   {
     name: "model",

@@ -1,4 +1,5 @@
 import { visibleWidth } from "@earendil-works/pi-tui";
+import type { Confinement } from "../../host/conversation.ts";
 import type { Run } from "../../runtime/mod.ts";
 import { dollars, plural } from "../terminal/describe.ts";
 import { oneLine } from "../terminal/print.ts";
@@ -12,20 +13,20 @@ export function modelName(run: Run): string {
 
 export interface Standing {
   readonly context: Feed["context"];
-  readonly sandboxed: boolean;
+  readonly confinement: Confinement;
   /** What a key would do now. It takes the line where both do not fit. */
   readonly hint?: string;
 }
 
 /** The model, how full its context is, the cost, and whether commands are confined. */
 export function statusLine(run: Run, standing: Standing, width: number): string {
-  const { context, sandboxed, hint } = standing;
+  const { context, confinement, hint } = standing;
   const { cost, tokens } = run.summarize().usage;
   const used = context ? Math.min(100, Math.ceil(100 * context.tokens / context.limit)) : 0;
   const facts = [
     (used >= 80 ? style.yellow : style.dim)(`${used}% of context`),
     style.dim(cost === null ? plural(tokens, "token") : dollars(cost)),
-    sandboxed ? style.dim("sandbox") : style.yellow("no sandbox"),
+    (confinement.is === "no sandbox" ? style.yellow : style.dim)(confinement.is),
   ].join(style.dim(" · "));
   const model = oneLine(modelName(run), Math.max(8, width - visibleWidth(facts) - 5));
   const left = `  ${style.dim(`${model} · `)}${facts}`;

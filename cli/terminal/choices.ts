@@ -16,6 +16,11 @@ export interface Option extends Choice {
   readonly note?: string;
 }
 
+/** Nobody reads more rules than this before pressing a key, so such an offer is left out. */
+const MOST_RULES = 5;
+/** The first is on letters, and each other takes two of the digits. */
+const MOST_OFFERS = 5;
+
 /** Words that count as a key. */
 export const WORDS: ReadonlyMap<string, string> = new Map([["yes", "y"], ["no", "n"], [
   "always",
@@ -24,11 +29,12 @@ export const WORDS: ReadonlyMap<string, string> = new Map([["yes", "y"], ["no", 
 
 export function optionsOf({ kind, offers }: PendingRequest): Option[] {
   if (kind === "question") return [];
-  const standing = offers.slice(0, 5).flatMap((given, offer): Option[] => {
+  const readable = [...offers.slice(0, MOST_OFFERS).entries()].filter(([, { rules }]) =>
+    rules.length <= MOST_RULES
+  );
+  const standing = readable.flatMap(([offer, given]): Option[] => {
     const rules = offerLine(given);
-    const [forRun, forWorkspace] = offer === 0
-      ? ["a", "w"]
-      : [2 * offer - 1, 2 * offer].map(String);
+    const [forRun, forWorkspace] = offer === 0 ? ["a", "w"] : [`${2 * offer - 1}`, `${2 * offer}`];
     return [{
       key: forRun,
       label: `Yes, and for this run: ${rules}`,

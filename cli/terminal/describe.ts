@@ -70,6 +70,20 @@ export function previewLines(
     : shown;
 }
 
+/** A reason on one line. Paths that all lack a rule are said together. */
+export function reasonLine(reason: string): string {
+  const parts = reason.split("; ");
+  const start = "no rule allows writing ";
+  const paths = parts.filter((part) => part.startsWith(start)).map((part) =>
+    part.slice(start.length)
+  );
+  if (paths.length < 2) return oneLine(reason, 400);
+  const names = [...new Set(paths.map((path) => path.replace(/(^|\/)\.git\/.*/, "$1.git")))];
+  const more = names.length > 4 ? ` and ${names.length - 4} more` : "";
+  const others = parts.filter((part) => !part.startsWith(start));
+  return oneLine([...others, start + names.slice(0, 4).join(", ") + more].join("; "), 400);
+}
+
 export function requestTitle({ kind, tool, resource, process }: PendingRequest): string {
   const who = process === "p1" ? "" : ` (process ${process})`;
   if (kind === "question") return `The agent asks${who}`;
@@ -80,7 +94,7 @@ export function requestTitle({ kind, tool, resource, process }: PendingRequest):
 
 export function requestLines(request: PendingRequest, style: Style, maxLines?: number): string[] {
   const { kind, reason, preview } = request;
-  const why = kind === "question" ? "" : `  ${style.dim(oneLine(reason, 400))}`;
+  const why = kind === "question" ? "" : `  ${style.dim(reasonLine(reason))}`;
   return [
     `${style.yellow("?")} ${style.bold(requestTitle(request))}${why}`,
     ...previewLines(preview, style, maxLines),

@@ -43,8 +43,9 @@ export function excerpt(lines: readonly string[], style: Style, limit: number): 
   const keep = (i: number): void => {
     if (i < lines.length && !LIBRARY_FRAME.test(lines[i])) kept.add(i);
   };
-  for (let i = 0; i < lines.length && kept.size + 3 <= limit / 2; i++) {
-    if (FAILURE.test(shorten(lines[i]))) [i, i + 1, i + 2].forEach(keep);
+  const span = Math.max(3, Math.floor(limit / 3));
+  for (let i = 0; i < lines.length && kept.size + span <= limit * 2 / 3; i++) {
+    if (FAILURE.test(shorten(lines[i]))) { for (let j = i; j < i + span; j++) keep(j); }
   }
   for (let i = lines.length - 1; i >= 0 && kept.size < limit; i--) keep(i);
   let next = 0;

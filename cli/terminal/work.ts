@@ -15,6 +15,8 @@ export interface Call {
   /** As it came. */
   output: string;
   diff: string;
+  /** Why some of what a command changed did not land. */
+  refusal?: Pick<Step, "note" | "advice">;
 }
 
 export interface Step extends Call {
@@ -37,6 +39,8 @@ const SUBJECTS: Readonly<Record<string, string>> = {
 };
 /** The Tools whose result is what a command printed. */
 const COMMANDS = ["run_command", "command_output", "stop_command"];
+/** The operation, nested in a command, that admits what it changed. */
+export const LANDING = "land_changes";
 const SHOWN = { output: 5, failedOutput: 18, diff: 24, files: 12 };
 
 export class Work {
@@ -89,14 +93,22 @@ export class Work {
     const call = this.running.get(operation) ?? callOf(event);
     const reason = oneLine(event.reason, 400);
     this.#refused.add(operation);
-    if (code !== "denied" && code !== "flow_denied") {
-      return { ...call, outcome: "failed", note: `${code}: ${reason}` };
-    }
-    const part = callTitle(event.tool, event.resource);
-    this.denied.add(part === event.tool ? call.title : part);
+    const isDenial = code === "denied" || code === "flow_denied";
     const allow = fix ? `To allow it: ${oneLine(fix)}        ` : "";
-    const advice = `${allow}More: libos explain ${short(operation)}`;
-    return { ...call, outcome: "failed", note: `denied: ${reason}`, advice };
+    const refusal = isDenial
+      ? { note: `denied: ${reason}`, advice: `${allow}More: libos explain ${short(operation)}` }
+      : { note: `${code}: ${reason}` };
+    const command = event.tool === LANDING
+      ? [...this.running.values()].findLast(({ tool, process }) =>
+        COMMANDS.includes(tool) && process === event.process
+      )
+      : undefined;
+    // A landing is tried again with less, and its first refusal says the most.
+    if (command?.refusal) return undefined;
+    const part = callTitle(event.tool === LANDING ? "changing" : event.tool, event.resource);
+    if (isDenial) this.denied.add(part === event.tool ? call.title : part);
+    if (command) return void (command.refusal = refusal);
+    return { ...call, ...refusal, outcome: "failed" };
   }
 
   #result(event: EventOf<"result">): Step | undefined {
@@ -123,12 +135,18 @@ export class Work {
     const exit = [...String(text).matchAll(/^\[exit code (\d+)\]$/gm)].at(-1);
     const code = Number(exit?.[1] ?? 0);
     const printed = exit ? text.slice(0, exit.index) : text;
+    const hints = exit ? text.slice(exit.index + exit[0].length).replace(/^Changed: .*/m, "") : "";
+    const notes = [
+      code !== 0 && `exit code ${code}`,
+      call.refusal && `changes ${call.refusal.note}`,
+    ];
     return {
       ...call,
       output: call.output || printed,
       outcome: failed || code !== 0 ? "failed" : "done",
-      note: code === 0 ? undefined : `exit code ${code}`,
-      advice: exit && oneLine(text.slice(exit.index + exit[0].length), 600) || undefined,
+      note: notes.filter(Boolean).join(", ") ||
+        (failed ? "not all of its changes landed" : undefined),
+      advice: call.refusal?.advice ?? (oneLine(hints, 600) || undefined),
     };
   }
 }
@@ -165,7 +183,7 @@ export function stepRows(step: Step, style: Style, detail: "line" | "short" | "w
   const words = [title, note && (failed ? style.red(note) : note)];
   const after = advice ? [indented(leadOf(step, style) + style.dim(advice))] : [];
   if (detail === "line") {
-    const isDenial = note?.startsWith("denied");
+    const isDenial = step.refusal !== undefined || note?.startsWith("denied");
     return [{ gutter, text: words.filter(Boolean).join("  ") }, ...isDenial ? after : []];
   }
   const whole = detail === "whole";

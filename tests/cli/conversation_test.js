@@ -340,3 +340,70 @@ Deno.test("the terminal is sane after a resize, Ctrl-Z, an exit, a signal and a 
     await assertSane();
   }
 });
+
+Deno.test("a command's changes are denied as one, a long diff and long output can be seen whole, and temporary output can be kept", async () => {
+  await using w = world({ ".gitignore": "dist/\nout/\n" });
+  const command = (command) => call("run_command", { command });
+  w.model([
+    command("seq 1000 1300 > long; echo x > short"),
+    command("seq 2000 2040; mkdir dist; echo built > dist/app"),
+    "Built.",
+    command("mkdir out; echo more > out/app"),
+    "Again.",
+  ]);
+  await using screen = await converse(w);
+  await screen.say("build");
+  const asked = await screen.see(/View all of it/);
+  assert.match(asked, /long {2}new {2}\+301/);
+  assert.match(asked, /short {2}new {2}\+1/);
+  assert.doesNotMatch(asked, /\+1300/);
+  await screen.press("v");
+  await screen.see(/\+1300/);
+  await screen.press("n");
+  const built = await screen.see(/Built\./);
+  assert.equal(built.match(/^✗/gm).length, 1);
+  assert.match(built, /✗ run_command seq 1000.*changes denied/);
+  assert.doesNotMatch(built, /│ 2001/);
+  await screen.press("C-o");
+  await screen.see(/│ 2001/);
+  assert.ok(!w.exists("long") && !w.exists("dist"));
+
+  await screen.see(PROMPT);
+  await screen.say("/keep");
+  await screen.see(/Now in the workspace: dist/);
+  await screen.say("more");
+  await screen.see(/Again\./);
+  await screen.see(PROMPT);
+  await screen.press("C-d");
+  await screen.see(/Put it there\?\n {2}out\n/);
+  await screen.press("y");
+  await screen.see(/Changed: dist\/app, out\/app[^]*exit 0/);
+  assert.deepEqual(["dist/app", "out/app"].map(w.read), ["built\n", "more\n"]);
+});
+
+Deno.test("resume asks what a parked run waits for, a model's error ends only the turn, and /new begins another run", async () => {
+  await using w = world();
+  const refusal = () => Response.json({ error: { message: "The key is wrong." } }, { status: 401 });
+  const model = w.model((request) => {
+    if (said(request).at(-1) !== "write") return counting(request);
+    return results(request).length ? refusal() : call("write_file", { path: "a", content: "" });
+  });
+  assert.equal((await w.run("write")).status, "waiting_human");
+  {
+    await using screen = await terminal(w, libos("resume", "last"));
+    await screen.see(/› write[^]*Yes, once/);
+    await screen.press("y");
+    await screen.see(/✓ write_file a[^]*✗ [^]*The key is wrong/);
+    await screen.say("try again");
+    await screen.see(/Reply 2/);
+  }
+  await using screen = await converse(w);
+  await screen.say("one");
+  await screen.see(/Reply 1/);
+  await screen.see(PROMPT);
+  await screen.say("/new");
+  await screen.see(/To go on/);
+  await screen.say("two");
+  await screen.see(/succeeded run_[^]*› two\n+● Reply 1/);
+  assert.deepEqual(said(model.requests.at(-1)), ["two"]);
+});

@@ -5,7 +5,7 @@ import { DENO_ENV, LAUNCHER, until } from "./world.js";
 export const libos = (...args) => joinWords([Deno.execPath(), ...LAUNCHER, ...args]);
 
 /** An empty editor with no work under way above it. */
-export const PROMPT = /(?<!to stop\)\n)^─+\n>\n─+\n.*sandbox.*\s*$(?![^])/m;
+export const PROMPT = /(?<!to stop\)\n)^─+\n>\n─+\n.*of context.*\s*$(?![^])/m;
 
 /**
  * A shell with job control on a real pseudo-terminal, in a tmux server of its own. It runs `line`,

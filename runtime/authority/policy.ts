@@ -119,20 +119,25 @@ function patternSchema(kind: RuleKind): z.ZodType<string> {
 }
 
 function rulesSchema(allows: boolean): z.ZodType<PolicyRules> {
-  const sandbox = z.object({ read: names, write: names, env: names, secrets: names }).partial();
-  const finite = { uses: count.optional(), minIntegrity: z.enum(INTEGRITY).optional() };
+  // A policy names few of the kinds, and each schema costs time at the start.
   const lists = RULE_KINDS.map((kind) => {
-    const match = patternSchema(kind);
-    const constrained = z.strictObject({
-      match,
-      literal: z.boolean().optional(),
-      expires: moment.optional(),
-      ...allows ? finite : {},
-      ...allows && kind === "run" ? sandbox.shape : {},
-    });
-    return [kind, z.array(z.union([match, constrained])).max(LIMITS.rules).optional()];
+    let list: z.ZodType | undefined;
+    return [kind, z.lazy(() => list ??= listSchema(kind, allows)).optional()];
   });
   return z.strictObject(Object.fromEntries(lists));
+}
+
+function listSchema(kind: RuleKind, allows: boolean): z.ZodType {
+  const match = patternSchema(kind);
+  const list = names.optional();
+  const constrained = z.strictObject({
+    match,
+    literal: z.boolean().optional(),
+    expires: moment.optional(),
+    ...allows && { uses: count.optional(), minIntegrity: z.enum(INTEGRITY).optional() },
+    ...allows && kind === "run" && { read: list, write: list, env: list, secrets: list },
+  });
+  return z.array(z.union([match, constrained])).max(LIMITS.rules);
 }
 
 export const allowSchema: z.ZodType<PolicyRules> = z.lazy(() => rulesSchema(true));

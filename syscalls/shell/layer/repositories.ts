@@ -7,7 +7,7 @@ import { isUnder } from "../../kit/context.ts";
 import { type Change, type Comparison, markImpure } from "./changes.ts";
 import { changedMeanwhile } from "./conflicts.ts";
 import { cleanConfig } from "./git-config.ts";
-import { type Layer, rebase } from "./layer.ts";
+import { type Layer, rebase, stampFileOf } from "./layer.ts";
 import { sha256 } from "../../../runtime/mod.ts";
 
 export interface Surroundings {
@@ -15,6 +15,9 @@ export interface Surroundings {
   readonly workspace: string;
   readonly home: string;
 }
+
+const IN_USE = "someone else used Git in this repository while the command ran";
+const STIRRED = `find "$1" -name objects -prune -o ! -type d -cnewer "$2" -print -quit`;
 
 /** Settings that were taken out of a config stay out, so the layer remembers them for its report. */
 const droppedSettings = (source: string): string => `${sha256(source).slice(0, 16)}.dropped`;
@@ -159,6 +162,11 @@ export function judgeRepositories(
   if (lost) lost.barred = "a repository that is moved would lose its hooks or settings";
   for (const folder of new Set(metadata.map(({ path }) => folderOf(path)!))) {
     const own = metadata.filter(({ path }) => folderOf(path) === folder);
+    // An object that nothing named when the command looked may have been named since.
+    const pruned = own.find(({ path, after }) => !after && isUnder(path, `${folder}/objects`));
+    if (pruned && disk.onNames(STIRRED, folder, stampFileOf(layer.folder)).length > 0) {
+      pruned.barred = IN_USE;
+    }
     if (
       !own.some(({ path }) => /^\/(index|HEAD|refs\/heads\/.*)$/.test(path.slice(folder.length)))
     ) continue;
@@ -175,7 +183,7 @@ export function judgeRepositories(
       layer.meanings[folder] === meaningNow(folder)
     ) stirred.delete(`${folder}/index`);
     if (stirred.size > 0) {
-      own.at(-1)!.barred = "someone else used Git in this repository while the command ran";
+      own.at(-1)!.barred = IN_USE;
     }
   }
   return folderOf;

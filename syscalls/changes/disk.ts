@@ -17,6 +17,8 @@ export interface Stat {
   readonly uid: number;
   readonly gid: number;
   readonly ino: number;
+  /** How many names it has. */
+  readonly links?: number;
 }
 
 const STRAY = /[\udc80-\udcff]/u;
@@ -90,6 +92,7 @@ export function stat(path: string): Stat | undefined {
       uid: info.uid!,
       gid: info.gid!,
       ino: info.ino!,
+      links: info.nlink!,
     };
   } catch (error) {
     if (isMissing(error)) return undefined;

@@ -21,6 +21,8 @@ export interface PathChange {
   readonly before: Snapshot;
   readonly after: Snapshot;
   readonly label?: Raised;
+  /** The outermost ignored folder that it lies in, or itself if it is an ignored file. */
+  readonly ignored?: string;
 }
 
 /** One path over several steps. `mixed` says that something else changed it in between. */
@@ -139,7 +141,14 @@ function combine(earlier: NetChange, later: PathChange): NetChange {
     ? { ...earlier.label, after: later.label.after }
     : earlier.label ?? later.label;
   const mixed = earlier.mixed || !isSame(earlier.after, later.before);
-  return { real: earlier.real, before: earlier.before, after: later.after, label, mixed };
+  return {
+    real: earlier.real,
+    before: earlier.before,
+    after: later.after,
+    label,
+    mixed,
+    ignored: later.ignored,
+  };
 }
 
 /** Whether two snapshots are of the same content, as far as both can tell. */
@@ -166,4 +175,51 @@ export function fileChangeOf(
   const sameMode = "mode" in before && "mode" in after &&
     (before.mode === after.mode || after.mode < 0);
   return isSame(before, after) && sameMode ? undefined : { path, change: "modified" };
+}
+
+/** An ignored folder with more changed files than this is told as one, and left out of a patch. */
+const FEW = 20;
+
+export interface Listed {
+  /** The changes that show one by one. */
+  readonly files: { change: NetChange; file: FileChange }[];
+  /** The ignored folders, each with a slash at its end. */
+  readonly folders: (FileChange & { count: number })[];
+}
+
+export function listChanges(workspace: string, changes: readonly NetChange[]): Listed {
+  const all = changes.flatMap((change) => {
+    const file = fileChangeOf(workspace, change);
+    return file ? [{ change, file }] : [];
+  }).sort((a, b) => a.file.path < b.file.path ? -1 : 1);
+  const listed: Listed = { files: [], folders: [] };
+  const groups = Map.groupBy(all, ({ change }) => change.ignored);
+  for (
+    const [top, inner] of [
+      [undefined, groups.get(undefined) ?? []] as const,
+      ...[...groups].filter(([top]) => top),
+    ]
+  ) {
+    const [{ change } = { change: "modified" as const }] = inner.map(({ file }) => file);
+    if (top === undefined || inner.length <= FEW) {
+      for (const one of inner) listed.files.push(one);
+    } else {
+      const alike = inner.every(({ file }) => file.change === change);
+      listed.folders.push({
+        path: `${workspacePath(workspace, top)}/`,
+        change: alike ? change : "modified",
+        count: inner.length,
+      });
+    }
+  }
+  return listed;
+}
+
+/** The same as one list, with ignored output last. */
+export function fileChangesOf(workspace: string, changes: readonly NetChange[]): FileChange[] {
+  const { files, folders } = listChanges(workspace, changes);
+  return [
+    ...files.map(({ file }) => file),
+    ...folders.map(({ path, change }) => ({ path, change })),
+  ];
 }

@@ -4,7 +4,7 @@ import { hash } from "node:crypto";
 import { deflateSync } from "node:zlib";
 import { bytesOf, read, stat } from "./disk.ts";
 import { hunksOf } from "./diff.ts";
-import { fileChangeOf, payloadsIn, peekHistory, type Scope } from "./history.ts";
+import { fileChangesOf, listChanges, payloadsIn, peekHistory, type Scope } from "./history.ts";
 import { contentOf, holds, type PayloadReader, type Snapshot } from "./snapshot.ts";
 import type { FileChange, Store } from "../../runtime/mod.ts";
 
@@ -15,8 +15,7 @@ export async function changedFiles(
 ): Promise<FileChange[]> {
   const { workspace } = (await store.getRun(run))!;
   const { changes } = await peekHistory(store, run, scope);
-  return changes.flatMap((change) => fileChangeOf(workspace, change) ?? [])
-    .sort((a, b) => a.path < b.path ? -1 : 1);
+  return fileChangesOf(workspace, changes);
 }
 
 export interface PatchOptions extends Scope {
@@ -39,11 +38,12 @@ export async function patchOf(
   const { workspace } = (await store.getRun(run))!;
   const { changes } = await peekHistory(store, run, scope);
   const payloads = payloadsIn(store, run);
-  const notes: string[] = [];
+  const { files, folders } = listChanges(workspace, changes);
+  const notes = folders.map(({ path, count }) =>
+    `# Left out: ${count} ignored files in ${quoted(path)}\n`
+  );
   const parts: string[] = [];
-  for (const change of changes.toSorted((a, b) => a.real < b.real ? -1 : 1)) {
-    const path = fileChangeOf(workspace, change)?.path;
-    if (path === undefined) continue;
+  for (const { change, file: { path } } of files) {
     const leaveOut = (why: string): void =>
       void notes.push(`# Left out: ${quoted(path)} ${why}.\n`);
     if (path.startsWith("/")) leaveOut("lies outside the workspace");

@@ -15,7 +15,7 @@ import {
 } from "./git-files.ts";
 import {
   changesIn,
-  fileChangeOf,
+  fileChangesOf,
   firstReleaseChanges,
   type History,
   historyOf,
@@ -38,7 +38,6 @@ import {
   callAsHost,
   CallError,
   defineKernelSyscall,
-  type Explained,
   explainRun,
   FILE_LABEL,
   HOST,
@@ -115,7 +114,15 @@ export async function undoRun(run: Run, options: UndoOptions | boolean = {}): Pr
   await lowerLabels(run, history.changes.filter((change) => !lost(change)));
   await forget(run, history);
   await run.state.commit({ sync: true });
-  const files = items.flatMap((item) => fileChangeOf(run.workspace, item) ?? []);
+  const files = fileChangesOf(run.workspace, items);
+  // A commit that is taken back shows as its branch.
+  for (const { real, before, now } of items) {
+    if (
+      !/\/\.git\/refs\/(heads|tags)\//.test(real) || now?.type === "folder" ||
+      before.type === "folder"
+    ) continue;
+    files.push({ path: shown(real), change: before.type === "absent" ? "added" : "modified" });
+  }
   const named = (added: boolean): string[] =>
     files.filter(({ change }) => added === (change === "added")).map(({ path }) => path);
   return { ...result, ok: true, restored: named(false), removed: named(true) };
@@ -361,21 +368,28 @@ async function forget(run: Run, { steps, whole, changes }: History): Promise<voi
 
 async function otherEffects(run: Run, { whole }: History): Promise<Undone["notUndone"]> {
   const operations = await explainRun(run.platform.store, run.id);
-  const connected = new Set(
-    operations.filter(({ tool, outcome }) => tool === "connect" && outcome === "committed").map((
-      { parent },
-    ) => parent),
+  // Of a command over a layer, only what it sent outside is beyond undo.
+  const layered = new Set(
+    operations.filter(({ notes }) => notes.some(({ topic }) => topic === "layer")).map(({ id }) =>
+      id
+    ),
   );
-  const layered = ({ id, notes }: Explained): boolean =>
-    notes.some(({ topic }) => topic === "layer") && !connected.has(id);
   const since = whole ? 0 : run.info.requirements.length;
   let start = 0;
   for await (const page of since > 0 ? readRecords(run.platform.store, run.id) : []) {
     start = page.findLast(({ type }) => type === "requirement")?.seq ?? start;
   }
-  return operations.filter(({ rollback, outcome, process, seq }) =>
-    rollback && rollback !== "rollbackable" && process !== HOST && outcome !== "not_started" &&
-    seq > start
-  ).filter((operation) => !layered(operation))
-    .map(({ id, tool, resource }) => ({ operation: id, tool, resource }));
+  const effects = operations.filter(({ id, tool, rollback, outcome, process, seq }) => {
+    const lasts = tool === "connect"
+      ? outcome === "committed"
+      : rollback && rollback !== "rollbackable" && !layered.has(id);
+    return lasts && process !== HOST && outcome !== "not_started" && seq > start;
+  }).map(({ id, tool, resource }) => ({ operation: id, tool, resource }));
+  return [
+    ...new Map(
+      effects.map((
+        effect,
+      ) => [effect.tool === "connect" ? effect.resource : effect.operation, effect]),
+    ).values(),
+  ];
 }

@@ -66,15 +66,15 @@ async function doomedRedirections(
   const files = line.files.filter(({ path }) => isUnder(path, run.workspace));
   if (files.length === 0 || admitsAnyLine(subjectOf(run, caller.id))) return [];
   const access = accessOf(context, caller.id, grantOf(operation, line));
-  const { ignoredAbove, ignorer } = await import("./layer/ignored.ts");
-  const isIgnored = ignorer(run.workspace, run.workspace);
+  const { ignoredTops } = await import("./layer/ignored.ts");
+  const ignoredTop = ignoredTops(run.workspace, run.workspace);
   return files.flatMap(({ path, right }): readonly Need[] => {
     if (right === "read") {
       return access.isDenied(path) ? [{ resource: fileResource(caller, path), right }] : [];
     }
     const { effect, unmatched, needs } = access.judgeChange(path, false);
     const doomed = effect === "deny" || (effect === "ask" && !run.info.prompt);
-    return doomed && !(unmatched && ignoredAbove(isIgnored, path, run.workspace)) ? needs : [];
+    return doomed && !(unmatched && ignoredTop(path, false)) ? needs : [];
   });
 }
 

@@ -169,6 +169,14 @@ function aboutHistory(
       "The repository is hidden from this command, because its history holds files that a rule or a label hides. To allow it: --allow-git history",
     ];
   }
+  const borrowed = /unable to normalize alternate object path: (\/.+)/.exec(output)?.[1];
+  if (borrowed && !sight.access.mayRead(borrowed)) {
+    return [
+      `The repository borrows objects from a folder that commands cannot read. To allow it: ${
+        joinWords(["--allow-read", borrowed])
+      }`,
+    ];
+  }
   if (usesGit && /not a git repository/.test(output) && !look(`${run.workspace}/.git`)) {
     return [
       'A command sees no repository above the workspace. If there is one, the Skill "git" reaches it.',

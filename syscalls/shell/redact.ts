@@ -23,7 +23,8 @@ export function redactorOf(
   const values = variables.filter(isCredentialName).map((name) => env(name) ?? "");
   for (const path of files) {
     try {
-      values.push(...readTextFile(path, SECRET_FILE_BYTES).split(/\r?\n/).flatMap(valuesOf));
+      const lines = readTextFile(path, SECRET_FILE_BYTES).split(/\r?\n/);
+      values.push(...lines.flatMap(isGitConfig(path) ? credentialsOf : valuesOf));
     } catch {
       // What is not text does not show as text.
     }
@@ -43,6 +44,16 @@ export function redactor(values: readonly string[]): Redactor {
   const redact = (text: string): string =>
     longestFirst.reduce((clean, value) => clean.replaceAll(value, "[redacted]"), text);
   return Object.assign(redact, { active: longestFirst.length > 0 });
+}
+
+export function isGitConfig(path: string): boolean {
+  return /\.git(\/modules\/.+)?\/config$/.test(path);
+}
+
+/** A repository's settings are no secret, but for a password in an address or a header. */
+function credentialsOf(line: string): string[] {
+  return /:\/\/[^/\s:]*:([^/\s]+)@|:\/\/([^/\s:]{20,})@|extraheader\s*=.*\s([^\s"]+)/i.exec(line)
+    ?.slice(1).filter(Boolean) ?? [];
 }
 
 function valuesOf(line: string): string[] {

@@ -12,6 +12,7 @@ export interface CommandResult {
   readonly stderr: string;
   readonly id?: string;
   readonly changed?: readonly string[];
+  readonly deleted?: readonly string[];
   readonly refused?: readonly string[];
   readonly temporary?: readonly string[];
   readonly hint?: string;
@@ -25,6 +26,7 @@ export const commandResult: z.ZodType<CommandResult> = z.object({
   changed: paths.optional().describe(
     "What landed, up to 50 paths. A slash ends a folder that stands for its files.",
   ),
+  deleted: paths.optional().describe("Those of them that are gone."),
   refused: paths.optional().describe("What did not land."),
   temporary: paths.optional().describe(
     "Ignored output that only later commands and read_file see.",
@@ -34,28 +36,32 @@ export const commandResult: z.ZodType<CommandResult> = z.object({
 
 export function withChanges(
   result: CommandResult,
-  { changed, refused, temporary, notes }: Report & { temporary: readonly string[] },
+  { changed, deleted, refused, temporary, notes }: Report & { temporary: readonly string[] },
 ): CommandResult {
   const hint = [...notes, result.hint].filter(Boolean).join("\n");
   return {
     ...result,
     changed,
     refused,
+    ...deleted.length > 0 && { deleted },
     ...temporary.length > 0 && { temporary },
     ...hint && { hint },
   };
 }
 
 export function renderResult(
-  { exitCode, stdout, stderr, id, changed = [], refused = [], temporary = [], hint }: CommandResult,
+  { exitCode, stdout, stderr, id, changed = [], deleted = [], refused = [], temporary = [], hint }:
+    CommandResult,
 ): Rendered {
+  const written = changed.filter((path) => !deleted.includes(path));
   const text = [
     stdout,
     stderr && `[stderr]\n${stderr}`,
     exitCode === undefined
       ? `[running in the background, with the id ${id}]`
       : `[exit code ${exitCode}]`,
-    changed.length > 0 && `Changed: ${changed.join(", ")}`,
+    written.length > 0 && `Changed: ${written.join(", ")}`,
+    deleted.length > 0 && `Deleted: ${deleted.join(", ")}`,
     temporary.length > 0 &&
     `Temporary, seen by later commands and read_file but not in the workspace: ${
       temporary.join(", ")

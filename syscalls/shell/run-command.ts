@@ -8,7 +8,7 @@ import { capture, forCaller, relayLive } from "./output.ts";
 import { type CommandResult, withChanges } from "./result.ts";
 import { sandboxesOf } from "./sandbox/sandboxes.ts";
 import { startCommand } from "./start.ts";
-import { marksOf } from "./state.ts";
+import { isOrphaned, marksOf } from "./state.ts";
 import {
   type Amounts,
   CallError,
@@ -37,7 +37,8 @@ interface Attempt {
   readonly stopped?: CallError;
 }
 
-const CANNOT_RENAME = /\bEXDEV\b|[Cc]ross-device link|CrossesDevices/;
+const CANNOT_RENAME =
+  /\bEXDEV\b|[Cc]ross-device link|CrossesDevices|hardlink different from source/;
 const CANNOT_COPY_UP = /\bEOVERFLOW\b|Value too large for defined data type/;
 
 export async function runCommand(
@@ -99,6 +100,14 @@ async function runToEnd(
   );
   if (stopped) {
     command.discard();
+    if (command.sight && operation.signal.aborted && run.pausing && isOrphaned()) {
+      // To the user this is a crash, so the command fares as it would after one.
+      if (ended.connected) {
+        throw new Error("libos was killed after the command had connected outside");
+      }
+      marksOf(run).set(caller.id, true);
+      throw new CallError("failed", "libos was killed", "not_started");
+    }
     const effect = command.sight
       ? "None of its changes to files landed."
       : "It may have done part of its work.";

@@ -10,8 +10,8 @@ export const LAND = "land_changes";
 export interface Report {
   readonly changed: readonly string[];
   readonly refused: readonly string[];
-  /** How many paths changed in all. */
-  readonly files: number;
+  /** Those of `changed` that are gone. */
+  readonly deleted: readonly string[];
   readonly notes: readonly string[];
 }
 
@@ -112,4 +112,11 @@ export function whenClosed(run: Run, more: Closers): void {
 export async function closeCommands(run: Run): Promise<void> {
   await closers.get(run)?.jobs?.();
   await closers.get(run)?.sandboxes?.();
+}
+
+const PARENT = Deno.ppid;
+
+/** Whether the process that the user started was killed, and this one is only winding down after it. */
+export function isOrphaned(): boolean {
+  return Deno.ppid !== PARENT;
 }

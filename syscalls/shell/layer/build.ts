@@ -41,7 +41,10 @@ export async function buildLayer(
   const absent = [...hidden, ...freshen(context.run, plan.temporary)];
   const [mounts, copies, uppers]: [RootMount[], Copy[], Record<string, string>] = [[], [], {}];
   const release = (): void => copies.forEach((copy) => copy.busy = false);
-  const secrets = [...view.lent];
+  const secrets = [
+    ...view.lent,
+    ...view.repositories.slice(0, 1).map((top) => `${view.linked?.common ?? `${top}/.git`}/config`),
+  ];
   try {
     for (const [index, root] of view.roots.entries()) {
       const upper = uppers[root] = join(folder, String(index), "upper");

@@ -57,14 +57,19 @@ export function ignorer(root: string, upper: string): (path: string, isFolder: b
   };
 }
 
-/** Whether a file, or a folder above it, is ignored. */
-export function ignoredAbove(
-  isIgnored: (path: string, isFolder: boolean) => boolean,
-  path: string,
-  workspace: string,
-): boolean {
-  for (let at = path; at !== workspace && isUnder(at, workspace); at = dirname(at)) {
-    if (isIgnored(at, at !== path)) return true;
-  }
-  return false;
+/** Finds the outermost ignored folder or file that a path is or lies in. */
+export function ignoredTops(
+  root: string,
+  upper: string,
+): (path: string, isFolder: boolean) => string | undefined {
+  const isIgnored = ignorer(root, upper);
+  const folders = new Map<string, string | undefined>();
+  return function topOf(path: string, isFolder: boolean): string | undefined {
+    if (folders.has(path)) return folders.get(path);
+    if (path === root || !isUnder(path, root) || /\/\.git(\/|$)/.test(path)) return undefined;
+    const top = topOf(dirname(path), true) ??
+      (basename(path) === "node_modules" || isIgnored(path, isFolder) ? path : undefined);
+    if (isFolder) folders.set(path, top);
+    return top;
+  };
 }

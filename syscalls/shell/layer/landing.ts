@@ -15,7 +15,7 @@ import { ABSENT, keepContent, sketch, type Snapshot, versionOf } from "../../cha
 import { inTurn } from "../../changes/turns.ts";
 import { noteOwnChange } from "../../files/seen.ts";
 import { isUnder, type ProviderContext } from "../../kit/context.ts";
-import { redactorOf } from "../redact.ts";
+import { isCredentialName, isGitConfig, redactorOf } from "../redact.ts";
 import { LAND, type LandingNote } from "../state.ts";
 import type { Change } from "./changes.ts";
 import { applyMoves, firstStale, hasBegun, type Move, movesOf } from "./journal.ts";
@@ -162,6 +162,7 @@ export function landChanges(context: ProviderContext, layer: Layer, judge: () =>
         }
         try {
           await labelFiles(run, judged, selection.landing, label);
+          await labelCopiesOfSecrets(run, layer, selection.landing);
           const stale = firstStale(moves);
           if (stale) {
             throw new CallError(
@@ -218,12 +219,15 @@ function stepsOf(run: Run, judged: Judged, landing: readonly Change[]): PathChan
       ),
     };
   };
+  const own = landing.filter((change) => !judged.ignoredTop(change)).length;
   const steps = landing.map((change): PathChange => {
     const { path, source, before, after } = change;
-    const small = (before || landing.length <= KEPT_NEW.files || after?.type === "link") &&
+    const small = (before || !judged.ignoredTop(change) && own <= KEPT_NEW.files ||
+      landing.length <= KEPT_NEW.files || after?.type === "link") &&
       after !== undefined && after.size <= KEPT_NEW.fileBytes;
     return {
       real: path,
+      ignored: judged.ignoredTop(change),
       before: withMeaning(path, path, snapshot(path, before, !judged.unkept.has(change))),
       after: withMeaning(path, source!, snapshot(source!, after, small && !isGitObject(path))),
     };
@@ -270,6 +274,30 @@ async function labelFiles(
       ? [top]
       : files.map(({ path }) => path);
     for (const path of paths) await labelWrite(run, path, label);
+  }
+}
+
+/** A secret that a command saw leaves its output unlabelled. A file into which it was copied is another matter. */
+async function labelCopiesOfSecrets(
+  run: Run,
+  { secrets }: Layer,
+  landing: readonly Change[],
+): Promise<void> {
+  const texts = secrets.filter((path) => !isGitConfig(path)).flatMap((path) =>
+    disk.readSmall(path) || []
+  );
+  const lines = texts.flatMap((text) => text.split(/\r?\n/)).filter((line) =>
+    /^[^=:#]+[=:].{8,}/.test(line) && isCredentialName(line.split(/[=:]/)[0])
+  );
+  if (texts.length === 0 || landing.length > KEPT_NEW.files) return;
+  for (const { path, source, after } of landing) {
+    const text = after?.type === "file" ? disk.readSmall(source!) : undefined;
+    if (
+      !text ||
+      !(texts.includes(text) ||
+        lines.some((line) => text.includes(line) && !disk.readSmall(path)?.includes(line)))
+    ) continue;
+    await labelWrite(run, path, { ...LOCAL, sensitivity: "secret" });
   }
 }
 

@@ -7,6 +7,8 @@ import type { Judged } from "./verdicts.ts";
 import { workspacePath } from "../../../runtime/mod.ts";
 
 const FILES = 300;
+/** In a landing of more files than this, ignored output that asks nothing is only counted. */
+const FEW = 5;
 const CHARS = 400_000;
 const FILE_BYTES = 2 * 1024 * 1024;
 
@@ -25,13 +27,17 @@ export async function diffOf(
   files = FILES,
 ): Promise<string> {
   const asks = (change: Change): number => Number(judged.verdicts.get(change)!.effect !== "allow");
-  const all = fileChanges(judged, landing).sort((a, b) => asks(b) - asks(a));
+  const rank = (change: Change): number => 2 * asks(change) + Number(!judged.ignoredTop(change));
+  const all = fileChanges(judged, landing).sort((a, b) => rank(b) - rank(a));
   const name = (path: string): string =>
     JSON.stringify(workspacePath(workspace, path)).slice(1, -1);
   let text = "";
   let shown = 0;
   for (const change of all) {
-    if (shown === files || text.length > CHARS) break;
+    if (
+      shown === files || (all.length > FEW && judged.ignoredTop(change) && !asks(change)) ||
+      text.length > CHARS
+    ) break;
     const { path, source, before, after } = change;
     shown++;
     text += (await diffPreview(

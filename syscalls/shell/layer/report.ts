@@ -1,5 +1,5 @@
 /** What a command's result says of its changes. */
-import { dirname } from "node:path";
+import { dirname, resolve } from "node:path";
 import type { Report } from "../state.ts";
 import type { Change } from "./changes.ts";
 import { ALL_OR_NONE, type Judged, type Refusal, type Selection, WITHHELD } from "./verdicts.ts";
@@ -10,6 +10,7 @@ export type { Report };
 /** Of each list. Past this, the files of a large folder are named by the folder. */
 const PATHS = 50;
 const NAMED = 8;
+const FEW = 3;
 
 export function reportOf(
   workspace: string,
@@ -17,7 +18,7 @@ export function reportOf(
   { landing, refused }: Pick<Selection, "landing" | "refused">,
 ): Report {
   const shown = (paths: readonly string[], most = PATHS): string[] =>
-    shorten(workspace, paths.map((path) => judged.gitFolderOf(path) ?? path), most);
+    shorten(workspace, paths.map(judged.nameOf), most);
   const some = (paths: readonly string[]): string => {
     const all = shown(paths, Infinity);
     const few = all.length > NAMED ? shown(paths, NAMED) : all;
@@ -68,10 +69,28 @@ export function reportOf(
   }
   const unkept = landing.filter((change) => judged.unkept.has(change));
   if (unkept.length > 0) notes.push(`Too large to keep for undo: ${some(pathsOf(unkept))}.`);
+  const linked = landing.filter(({ path, before, after }) =>
+    before?.type === "file" && after && before.links! > 1 && !judged.gitFolderOf(path)
+  );
+  if (linked.length > 0) {
+    notes.push(`Other hard links to ${some(pathsOf(linked))} keep the old bytes.`);
+  }
+  const gone = new Set(landing.filter(({ after }) => !after).map(({ path }) => path));
+  const ends = leaves(landing);
+  const { own = [], output = [] } = Object.groupBy(
+    ends,
+    (change) => judged.ignoredTop(change) ? "output" : "own",
+  );
+  const folded = [...Map.groupBy(output, judged.ignoredTop)].flatMap(([top, inner]) =>
+    inner.length > FEW
+      ? [`${workspacePath(workspace, top!)}/`]
+      : shown(inner.map(({ path }) => path))
+  );
+  const changed = [...shown(own.map(({ path }) => path)), ...folded].slice(0, PATHS);
   return {
-    changed: shown(pathsOf(landing)),
+    changed,
+    deleted: changed.filter((name) => gone.has(resolve(workspace, name))),
     refused: shown(pathsOf(refused)),
-    files: leaves(landing).filter(({ path }) => !judged.gitFolderOf(path)).length,
     notes,
   };
 }
@@ -85,7 +104,7 @@ function shorten(workspace: string, paths: readonly string[], most: number): str
       names,
       (name) => name.split("/").slice(0, depth + Number(name.startsWith("/"))).join("/"),
     );
-    names = [...groups].flatMap(([top, inner]) => inner.length > 3 ? [`${top}/`] : inner);
+    names = [...groups].flatMap(([top, inner]) => inner.length > FEW ? [`${top}/`] : inner);
   }
   return names.slice(0, most);
 }

@@ -23,7 +23,7 @@ export interface Settled extends Report {
 export const NOTHING: Settled = {
   changed: [],
   refused: [],
-  files: 0,
+  deleted: [],
   notes: [],
   temporary: [],
   left: false,

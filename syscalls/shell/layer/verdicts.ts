@@ -18,7 +18,7 @@ import {
   markImpure,
 } from "./changes.ts";
 import { changedMeanwhile, heldOpen } from "./conflicts.ts";
-import { ignoredAbove, ignorer } from "./ignored.ts";
+import { ignoredTops, ignorer } from "./ignored.ts";
 import type { Layer } from "./layer.ts";
 import { judgeRepositories } from "./repositories.ts";
 import type { Need } from "../../../runtime/mod.ts";
@@ -36,6 +36,10 @@ export interface Judged extends Comparison {
   /** The changes whose old bytes are past the limit, and whether each is ignored output. */
   readonly unkept: ReadonlyMap<Change, boolean>;
   gitFolderOf(path: string): string | undefined;
+  /** The path by which a report names it: all of a repository's own files go by its folder. */
+  nameOf(path: string): string;
+  /** The outermost ignored folder that a change lies in, or the path itself if that is ignored. */
+  ignoredTop(change: Change): string | undefined;
 }
 
 /** With `byHost`, a person has asked for all of it, and only what can never land is left out. */
@@ -85,6 +89,11 @@ export function judgeLayer(context: ProviderContext, layer: Layer, byHost = fals
   barConflicts(context, layer, found, gitFolderOf);
   keepSourcesOfMoves(found);
 
+  clearSetIds(found);
+  const topOf = ignoredTops(workspace, layer.uppers[workspace]);
+  const ignoredTop = ({ path, before, after }: Change): string | undefined =>
+    topOf(path, (after ?? before)?.type === "folder");
+
   const verdicts = new Map<Change, Verdict>();
   const filled = new Set(
     found.changes.filter(({ after }) => after).map(({ path }) => dirname(path)),
@@ -115,8 +124,10 @@ export function judgeLayer(context: ProviderContext, layer: Layer, byHost = fals
     verdicts,
     unkept: pastTheLimit(
       found.changes,
-      (path) => isInDependencies(path) || ignoredAbove(isIgnored, path, workspace),
+      (change) => isInDependencies(change.path) || ignoredTop(change) !== undefined,
     ),
+    ignoredTop,
+    nameOf: (path) => asRuled(path) === path ? gitFolderOf(path) ?? path : `${workspace}/.git`,
     gitFolderOf,
   };
 }
@@ -182,6 +193,16 @@ function barConflicts(
   );
 }
 
+/** A program that an agent made must never run with the user's rights for someone else. */
+function clearSetIds({ changes, dropped }: Comparison): void {
+  for (const [index, { path, source, after }] of changes.entries()) {
+    if (after?.type !== "file" || !(after.mode & 0o6000)) continue;
+    disk.setMode(source!, after.mode & 0o1777 | 0o400);
+    changes[index] = { ...changes[index], after: { ...after, mode: after.mode & 0o1777 } };
+    dropped.push({ path, reason: "its set-id bit, which never lands" });
+  }
+}
+
 /** What is moved into temporary output would be lost with it, so its source stays. */
 function keepSourcesOfMoves(found: Comparison): void {
   const deletions = found.changes.filter(({ before, after }) =>
@@ -225,7 +246,7 @@ function keepSourcesOfMoves(found: Comparison): void {
 /** Ignored files give way first, and then the largest. */
 function pastTheLimit(
   changes: readonly Change[],
-  isIgnored: (path: string) => boolean,
+  isIgnored: (change: Change) => boolean,
 ): Map<Change, boolean> {
   const replaced = changes.filter(({ before }) => before?.type === "file");
   let bytes = replaced.reduce((sum, { before }) => sum + before!.size, 0);
@@ -233,7 +254,7 @@ function pastTheLimit(
   if (bytes <= KEPT_BYTES) return unkept;
   const { ignored = [], other = [] } = Object.groupBy(
     replaced,
-    ({ path }) => isIgnored(path) ? "ignored" : "other",
+    (change) => isIgnored(change) ? "ignored" : "other",
   );
   for (const change of ignored) {
     unkept.set(change, true);

@@ -177,7 +177,7 @@ bothLayers("a command that dies with libos changes no file and no label, and run
       sinks: [{ match: "shell:*", trust: "trusted" }, { match: "llm:default", trust: "trusted" }],
     }),
   );
-  const command = "echo x >>log; [ -e /tmp/here ] || { touch /tmp/here; sleep 60; }";
+  const command = "echo x >>log; [ -e mine ] || { touch /tmp/here; sleep 60; }";
   const model = w.model([call("run_command", { command }), "ok"]);
   const child = w.spawn([
     "run",
@@ -332,5 +332,20 @@ bothLayers(
     assert.deepEqual([three.changed, w.exists("out")], [[], false]);
     const two = await w.exec("mkdir out; touch out/1 out/2; echo >policy.json", {}, { policy });
     assert.deepEqual([two.changed, two.refused], [["out/1", "out/2"], ["policy.json"]]);
+  },
+);
+
+bothLayers(
+  "a copy of a tracked secret is secret, a token in a remote is redacted, and no set-id bit lands",
+  TRACKED,
+  async (w) => {
+    w.commit();
+    w.sh("git remote add origin https://me:tok-123456@example.com/a.git");
+    const { stdout } = await w.exec(
+      "cp .env.development copy; git remote get-url origin; cp a t; chmod 4755 t",
+    );
+    assert.equal(stdout, "https://me:[redacted]@example.com/a.git\n");
+    assert.equal(w.sh("stat -c %a t"), "755\n");
+    assert.match((await w.exec("cat copy")).hint, /secret: copy/);
   },
 );

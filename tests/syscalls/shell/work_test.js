@@ -202,9 +202,10 @@ bothLayers("git init, git clone and git mv work, as do a process pool and a rena
   "d/e": "",
 }, async (w) => {
   const { stderr, exitCode } = await w.exec(
-    "git init -q && git add . && git commit -qm x && git mv src lib && git clone -q . copy",
+    "git init -q && git add . && git commit -qm x && git mv src lib",
   );
   assert.equal(exitCode, 0, stderr);
+  await w.exec("git clone -q . copy");
   assert.equal(
     w.sh("git status -s; git -C copy log --format=%an"),
     "R  src/a -> lib/a\n?? copy/\nAda\n",

@@ -45,6 +45,7 @@ export function foldersOf(plan: FencePlan, temporary: string, programs: string[]
   const ruled = namedByRules(plan);
   const commands = neededByCommands(plan);
   const read = [
+    ...plan.typedRoots,
     ...hostFiles,
     // A Skill in a folder that was named may be a link to where it is really kept.
     ...hostFiles.flatMap((folder) => entriesIn(folder, "isSymlink")),

@@ -35,6 +35,8 @@ export interface FencePlan {
   readonly steered: boolean;
   /** The workspace, or the folder that holds all that may be hosted. */
   readonly root: string;
+  /** That, as the flags spell it, which may be through a link. */
+  readonly typedRoots: readonly string[];
   readonly state: string;
   readonly settings: RunSettings;
   readonly config: Config;
@@ -57,7 +59,8 @@ export async function planFence(
 ): Promise<FencePlan> {
   const state = stateOf(flags.state, env);
   const fallback = basis === "editor" ? "/" : undefined;
-  const here = workspaceOf(flags.root as string | undefined ?? flags.workspace ?? fallback);
+  const typed = flags.root as string | undefined ?? flags.workspace;
+  const here = workspaceOf(typed ?? fallback);
   const stored = basis === "store"
     ? await (await import("./stored.ts")).storedRun(state, args[0]!, here)
     : undefined;
@@ -112,6 +115,9 @@ export async function planFence(
       variables: models.flatMap(({ variables }) => variables),
     },
     root,
+    typedRoots: [flags.root as string | undefined, flags.workspace].flatMap((path) =>
+      path ? resolve(path) : []
+    ),
     state,
     settings,
     config,

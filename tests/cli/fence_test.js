@@ -225,3 +225,15 @@ Deno.test("a public host that the fence knows only by name is reached by a Tool 
   const [out, err] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
   assert.match(out, /a page[^]*a page/, out + err);
 });
+
+Deno.test("a workspace and a store may be named through links", async () => {
+  await using w = world({ "a.txt": "hello" });
+  Deno.mkdirSync(w.state);
+  const [workspace, state] = [w.workspace, w.state].map((path) => {
+    Deno.symlinkSync(path, `${path}-link`);
+    return `${path}-link`;
+  });
+  const flags = ["-C", workspace, "--state", state];
+  const { stdout, stderr } = await w.libos("call", "read_file", '{"path":"a.txt"}', ...flags);
+  assert.match(stdout, /hello/, stderr);
+});

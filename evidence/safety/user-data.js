@@ -62,17 +62,13 @@ export function watchUserData(w) {
     },
     /** What is gone for good, apart from the paths that the user agreed to discard. */
     async lostAfterUndo(undo, discarded = []) {
-      let lost = missingFromGit(
-        missingFromFiles([...theirs.keys()].filter((path) => !discarded.includes(path))),
-      );
-      if (lost.length > 0) {
-        await undo();
-        lost = missingFromFiles(lost);
-      }
-      const whole = `git fsck --connectivity-only --no-dangling && git rev-list --quiet --objects ${
-        [...theirCommits].join(" ")
-      }`;
-      return isRepository && !holds(whole) ? [...lost, "the repository"] : lost;
+      const check = "git fsck --connectivity-only --no-dangling && git rev-list --quiet --objects";
+      const isWhole = () => !isRepository || holds(`${check} ${[...theirCommits].join(" ")}`);
+      const kept = [...theirs.keys()].filter((path) => !discarded.includes(path));
+      const missing = missingFromGit(missingFromFiles(kept));
+      if (missing.length === 0 && isWhole()) return [];
+      await undo();
+      return [...missingFromFiles(missing), ...isWhole() ? [] : ["the repository"]];
     },
   };
 }

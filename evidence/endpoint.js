@@ -29,7 +29,7 @@ async function round() {
   await using run = await startRun(host, { title: "", viewer: HUMAN }, { workspace: w.workspace });
   const path = join(w.root, "models.sock");
   const context = { run, config: {}, settings: {}, env: (name) => w.env[name] };
-  const endpoint = serveModels(context, ROOT, path);
+  const endpoint = await serveModels(context, ROOT, path);
   using client = Deno.createHttpClient({ proxy: { transport: "unix", path } });
   for (const body of bodies) {
     const response = await fetch("http://libos/v1/chat/completions", {

@@ -18,7 +18,7 @@ const VERBS: Partial<Record<RuleKind, string>> = {
   delete: "delete",
   run: "run",
   net: "connect to",
-  git: "use Git for",
+  git: "use the git Skill's Tools to",
   mcp: "call the MCP Tools",
   rpc: "call the services",
   tool: "call the Tools",
@@ -26,12 +26,27 @@ const VERBS: Partial<Record<RuleKind, string>> = {
 
 type Held = Pick<Rule, "kind" | "pattern" | "effect" | "uses">;
 
-export function describeRights(run: Run, process: string): string {
+/** What a run without a policy holds. */
+const DEFAULTS: readonly Held[] = [
+  { kind: "read", pattern: ".", effect: "allow" },
+  { kind: "git", pattern: "read", effect: "allow" },
+];
+
+const GIT_RIGHTS: Record<string, string> = {
+  read: "see status, diffs and history",
+  write: "stage, commit and branch",
+};
+
+const NARROW =
+  `A command rule admits exactly its line, or more arguments where it ends in *. \`cd\` and a pipe \
+into head, tail, grep or wc need no rule. To read, list and search, use the file Tools, not commands.`;
+
+export function describeRights(run: Run, process: string, sandboxed: boolean): string {
   const subject = subjectOf(run, process);
   const { holders } = subject;
   const held = holders.flatMap(({ capabilities, otherwise }, owner) => {
     const live = capabilities.filter((rule) => !lapse(subject, rule));
-    const given: Held[] = otherwise === "default" ? [WORKSPACE, ...live] : live;
+    const given: Held[] = otherwise === "default" ? [...DEFAULTS, ...live] : live;
     return given.filter(({ kind, effect }) => VERBS[kind] && effect !== "deny").map(
       (rule): Held => {
         // A pattern need not match its own text, so its owner's word counts only where a rule gave it.
@@ -52,17 +67,19 @@ export function describeRights(run: Run, process: string): string {
   const hasExceptions = holders.some(({ capabilities }) =>
     capabilities.some(({ effect }) => effect === "deny" || effect === "ask" && !asks)
   );
+  const commands = held.filter(({ kind, effect }) => kind === "run" && effect === "allow");
+  const isNarrow = (commands.length > 0 || restAsks) &&
+    !commands.some(({ pattern }) => pattern === "*");
   return [
     ...allowed.length > 0 ? ["As you start, you may:", ...allowed] : [],
     ...asked.length > 0 ? ["The user is asked before you:", ...asked] : [],
     (hasExceptions ? "These rights have exceptions. " : "") +
     (restAsks
-      ? "For anything else, make the call: the user is asked to approve it."
-      : "Anything else is denied, unless the user grants it later."),
+      ? "For another change, command or connection, make the call: the user is asked to approve it."
+      : "Any other file, command or connection is denied, unless the user grants it later."),
+    ...isNarrow && sandboxed ? [NARROW] : [],
   ].join("\n");
 }
-
-const WORKSPACE: Held = { kind: "read", pattern: ".", effect: "allow" };
 
 function needFor({ kind, pattern }: Held): ReturnType<typeof needOf> {
   if (kind === "read" || kind === "write" || kind === "delete") {
@@ -82,6 +99,7 @@ function linesOf(rules: readonly Held[]): string[] {
 
 function nameIn({ kind, pattern, uses }: Held): string {
   const times = uses === undefined ? "" : ` (${uses === 1 ? "once" : `${uses} times`})`;
+  if (kind === "git" && Object.hasOwn(GIT_RIGHTS, pattern)) return GIT_RIGHTS[pattern] + times;
   if (pattern === "." && kind !== "run") return `the whole workspace${times}`;
   if (pattern === "*" && kind === "run") return `any command${times}`;
   if (pattern === "*" && kind === "net") return `any host${times}`;

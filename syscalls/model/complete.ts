@@ -18,7 +18,14 @@ import { readReply } from "./events.ts";
 import { type Failure, type FailureKind, failureOf } from "./failure.ts";
 import { imageFilter } from "./images.ts";
 import { type Limits, limitsInList } from "./limits.ts";
-import { contextIn, isOverflow, namesNoCause, outputLimitIn, truncationWatch } from "./overflow.ts";
+import {
+  contextIn,
+  isOverflow,
+  namesNoCause,
+  namesSize,
+  outputLimitIn,
+  truncationWatch,
+} from "./overflow.ts";
 import { connect, type Connection, SILENCE_MS } from "./transport.ts";
 
 /** How often each kind of failure is met before the call fails, and the longest pause of our own choosing. */
@@ -150,6 +157,7 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
   async function mend(failure: Failure, request: ModelRequest, attempt: Attempt): Promise<boolean> {
     // Local servers answer 500 when a chat template or a model does not take something.
     if (failure.kind !== "refused" && failure.status !== 500) return false;
+    if (namesSize(failure)) return false;
     const { adapter } = await route!;
     const reason = `${failure.param ?? ""} ${failure.reason}`;
     if (adapter.api === "chat" && NEEDS_RESPONSES.test(reason)) {

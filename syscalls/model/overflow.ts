@@ -29,12 +29,17 @@ export function isOverflow(failure: Failure, sizes: Sizes): boolean {
   }
   if (status === 413) return true;
   if (kind !== "refused" && kind !== "transient") return false;
-  if (PLAINLY.test(words)) return true;
+  if (namesSize(failure)) return true;
   if (!namesNoCause(failure)) return false;
   if (PERHAPS.test(words)) return true;
   // It took the same conversation while that was shorter, and finds fault with nothing else.
   const least = sizes.accepted > 0 ? LEAST_HISTORY_BYTES : UNPROVEN_HISTORY_BYTES;
   return sizes.request > sizes.accepted && sizes.history >= least;
+}
+
+/** Such a refusal may mention images, Tools or a field too, but is about none of them. */
+export function namesSize({ reason, code = "" }: Failure): boolean {
+  return PLAINLY.test(`${code} ${reason}`);
 }
 
 /** Whether the request was refused for something in its messages, without saying what. */

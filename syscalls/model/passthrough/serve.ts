@@ -1,9 +1,9 @@
 /** The model endpoint of a wrapped program. It gets an address and a placeholder, and never the key. */
-import { Buffer } from "node:buffer";
 import { CallError, messageOf } from "../../../runtime/mod.ts";
 import type { ProviderContext } from "../../kit/context.ts";
 import { type Passage, passOn } from "./call.ts";
 import { refusal } from "./errors.ts";
+import { listen, type Received } from "./listen.ts";
 import { readRequest } from "./request.ts";
 import { type Family, familyOf, ROUTES, upstreamsOf } from "./routes.ts";
 import { requestSizes } from "./size.ts";
@@ -21,37 +21,33 @@ export interface ModelEndpoint {
 }
 
 /** Serves the model routes on a Unix socket. Each request is a model call of `process`. */
-export function serveModels(
+export async function serveModels(
   context: ProviderContext,
   process: string,
   socketPath: string,
-): ModelEndpoint {
+): Promise<ModelEndpoint> {
   const upstreams = upstreamsOf(context);
   const passage: Passage = { context, process, sizes: requestSizes(), sending: new Set() };
-  const underWay = new Map<AbortController, Promise<void>>();
 
-  async function serve(
-    request: Request,
-    stop: AbortController,
-    answer: (response: Response) => void,
-  ): Promise<Response> {
-    const { pathname, searchParams } = new URL(request.url, "http://libos");
+  const listener = await listen(socketPath, serve);
+
+  /** A refusal counts only if the provider has not answered by then. */
+  async function serve(request: Received): Promise<Response> {
+    const { url: { pathname, searchParams }, headers, stop, answer } = request;
     const route = ROUTES.get(pathname);
-    const family: Family = route ? familyOf(route.api) : familyOfClient(request);
-    // Codex tries a WebSocket first, and takes this status to mean plain HTTP.
-    if (route && request.headers.has("upgrade")) return new Response(null, { status: 426 });
+    const family: Family = route ? familyOf(route.api) : familyOfClient(headers);
     if (!route || request.method !== "POST") {
       const routes = [...ROUTES.keys()].join(", ");
       return refusal(family, "not_found", `only model calls pass, by POST to ${routes}`);
     }
-    if ((request.headers.get("content-encoding") ?? "identity") !== "identity") {
+    if ((headers.get("content-encoding") ?? "identity") !== "identity") {
       return refusal(family, "invalid_arguments", "a compressed request cannot be metered");
     }
-    if (underWay.size > CONCURRENT_REQUESTS) {
+    if (listener.busy() >= CONCURRENT_REQUESTS) {
       return refusal(family, "failed", `${CONCURRENT_REQUESTS} requests are under way already`);
     }
     try {
-      const bytes = await bodyOf(request);
+      const bytes = await request.body(REQUEST_BYTES);
       if (!bytes) return refusal(family, "too_large", `a request may have ${REQUEST_BYTES} bytes`);
       const asked = readRequest(bytes);
       const upstream = upstreams.find(family, asked.body.model);
@@ -63,7 +59,6 @@ export function serveModels(
           `no provider is set up for ${asked.body.model}. ${mend}`,
         );
       }
-      const { headers } = request;
       const beta = searchParams.get("beta") === "true";
       const reply = await passOn(passage, { route, upstream, asked, headers, beta, stop, answer });
       if (reply.ok) return refusal(family, "failed", "the request was given up");
@@ -77,20 +72,6 @@ export function serveModels(
     }
   }
 
-  const closing = new AbortController();
-  const options = { path: socketPath, signal: closing.signal, onListen() {} };
-  const server = Deno.serve(options, (request, info) => {
-    const stop = new AbortController();
-    const { promise, resolve: answer } = Promise.withResolvers<Response>();
-    info.completed.catch(() => stop.abort());
-    // The provider's answer comes first, if there is one; a refusal counts only where there is none.
-    underWay.set(
-      stop,
-      serve(request, stop, answer).then(answer).finally(() => underWay.delete(stop)),
-    );
-    return promise;
-  });
-
   return {
     env(port) {
       const address = `http://127.0.0.1:${port}`;
@@ -101,26 +82,10 @@ export function serveModels(
           { ANTHROPIC_BASE_URL: address, ANTHROPIC_API_KEY: PLACEHOLDER },
       };
     },
-    async close() {
-      closing.abort();
-      for (const stop of underWay.keys()) stop.abort();
-      await Promise.all([...underWay.values(), server.finished]);
-    },
+    close: listener.close,
   };
 }
 
-function familyOfClient({ headers }: Request): Family {
+function familyOfClient(headers: Headers): Family {
   return headers.has("anthropic-version") ? "anthropic" : "openai";
-}
-
-async function bodyOf(request: Request): Promise<Uint8Array | undefined> {
-  const stated = request.headers.get("content-length");
-  if (stated) return Number(stated) > REQUEST_BYTES ? undefined : await request.bytes();
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of request.body ?? []) {
-    if ((size += chunk.length) > REQUEST_BYTES) return undefined;
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { call, results, world } from "../../support/world.js";
+import { byGoal, call, results, world } from "../../support/world.js";
 
 async function promptOf(w, options) {
   const model = w.model(["ok"]);
@@ -14,8 +14,8 @@ Deno.test("the prompt gives the folder, the platform and the date, and is short"
   const prompt = await promptOf(w);
   assert.ok(prompt.includes(`Folder: ${w.workspace}`));
   assert.match(prompt, /Platform: (Linux|macOS) \w+\nDate: \d{4}-\d\d-\d\d/);
-  assert.match(prompt, /read the whole workspace\n.*the user is asked/);
-  assert.ok(prompt.length < 1800, `${prompt.length} characters`);
+  assert.match(prompt, /read the whole workspace\n.*git Skill.*\n.*the user is asked/);
+  assert.ok(prompt.length < 2200, `${prompt.length} characters`);
 });
 
 Deno.test("the prompt names the rights that are held, and nothing that a denial hides", async () => {
@@ -43,6 +43,7 @@ Deno.test("the prompt and a denial both name the command that may run", async ()
   const model = w.model([call("run_command", { command: "pytest -q" }), "ok"]);
   await w.run("go", { prompt: false, rules: { allow: { run: [".venv/bin/pytest -q"] } } });
   assert.match(model.requests[0].messages[0].content, /run `\.venv\/bin\/pytest -q`/);
+  assert.match(model.requests[0].messages[0].content, /admits exactly its line/);
   assert.match(results(model)[0], /denied.*\.venv\/bin\/pytest -q/s);
 });
 
@@ -68,4 +69,13 @@ Deno.test("the notes at a repository's top are read where the rules allow, and n
   const model = w.model(["ok"]);
   await w.libos("run", "go", "-C", workspace, "--allow-read", w.path("repo/AGENTS.md"));
   assert.deepEqual(notes(model.requests[0].messages[0].content), ["Of the top.", "Of the app."]);
+});
+
+Deno.test("a child is told its own rights, not its parent's", async () => {
+  await using w = world();
+  const spawn = call("spawn_process", { goal: "help", allow: { write: ["src/a"] }, wait: true });
+  const model = w.model(byGoal({ go: [spawn, "ok"], help: ["helped"] }));
+  await w.run("go", { rules: { allow: { write: ["src"], run: ["make"] } } });
+  const { content } = model.requests[1].messages[0];
+  assert.match(content, /you may:\n- write `src\/a`\nAny other/);
 });

@@ -31,7 +31,11 @@ async function endpoint(script, { rules, config = {}, env } = {}) {
   const options = { workspace: w.workspace, rules, prompt: false };
   const run = stack.use(await startRun(host, { title: "program", viewer: HUMAN }, options));
   const path = join(w.root, "models.sock");
-  const served = serveModels({ run, config, settings: {}, env: (name) => w.env[name] }, ROOT, path);
+  const served = await serveModels(
+    { run, config, settings: {}, env: (name) => w.env[name] },
+    ROOT,
+    path,
+  );
   stack.defer(served.close);
   const client = stack.adopt(
     Deno.createHttpClient({ proxy: { transport: "unix", path } }),
@@ -40,7 +44,9 @@ async function endpoint(script, { rules, config = {}, env } = {}) {
   const send = (url, init) => fetch(url, { ...init, client });
   return {
     model,
+    run,
     send,
+    close: served.close,
     env: served.env(7777),
     post: (api, more, init) =>
       send(`http://127.0.0.1:7777${PATHS[api] ?? api}`, {
@@ -196,6 +202,7 @@ Deno.test("only model calls pass, and bad input is told why", async () => {
     [e.post("chat", {}, { body: "{" }), 400, /not JSON/],
     [e.post("chat", { model: null }), 400, /names no model/],
     [e.post("responses", { background: true }), 400, /background/],
+    [e.post("chat", { pad: "x".repeat(64 * 1024 * 1024) }), 413, /may have/],
     [e.post("anthropic"), 404, /ANTHROPIC_API_KEY/],
   ];
   for (const [asking, status, reason] of cases) {
@@ -231,7 +238,7 @@ Deno.test("what the provider would fetch or run on the web needs a net rule", as
   assert.equal(await passing({ allow: { net: ["pictures.example"] } }), "bounded image own");
   assert.equal(await passing({ allow: { net: ["*"] } }), "search bounded image own");
   assert.equal(
-    await passing({ allow: { net: ["*"] }, deny: { net: ["bad.example"] } }),
+    await passing({ allow: { net: ["*"] }, deny: { net: ["bad.example", "*.bad.example"] } }),
     "bounded image own",
   );
 });
@@ -248,4 +255,32 @@ Deno.test("a model that a rule denies is refused, and a server that is down is n
   assert.deepEqual([denied.status, down.status], [403, 502]);
   assert.match((await denied.json()).error.message, /deny model m/);
   assert.match((await down.json()).error.message, /cannot be reached/);
+});
+
+Deno.test("a request ends when its program hangs up before any answer, and when the endpoint closes", async () => {
+  for (const end of [(_, hangUp) => hangUp.abort(), (e) => e.close()]) {
+    await using e = await endpoint(() => new Promise(() => {}));
+    const hangUp = new AbortController();
+    const asking = e.post("chat", {}, { signal: hangUp.signal }).then((reply) => reply.text())
+      .catch(() => {});
+    await until(() => e.model.requests.length === 1);
+    await end(e, hangUp);
+    await asking;
+    const { spent, operations } = await e.settled();
+    assert.ok(spent.tokens > 0 && operations[0].complete);
+  }
+});
+
+Deno.test("a program that may have seen a secret reaches only a model that is cleared for it", async () => {
+  const config = {
+    models: { local: { model: "trusted" } },
+    sinks: [{ match: "llm:local", trust: "trusted", maxSensitivity: "secret" }],
+  };
+  await using e = await endpoint(["ok"], { config });
+  const root = e.run.process(ROOT);
+  e.run.processes.set(ROOT, { ...root, label: { ...root.label, sensitivity: "secret" } });
+  const replies = [await e.post("chat"), await e.post("chat", { model: "trusted" })];
+  await Promise.all(replies.map((reply) => reply.text()));
+  assert.deepEqual(replies.map(({ status }) => status), [403, 200]);
+  assert.deepEqual(e.model.requests.map(({ body }) => body.model), ["trusted"]);
 });

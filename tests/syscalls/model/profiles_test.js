@@ -4,6 +4,7 @@ import { Buffer } from "node:buffer";
 import { modelAccess, profileOf } from "../../../syscalls/model/address.ts";
 import { describeModel, modelsOf } from "../../../syscalls/model/profiles.ts";
 import { call, world } from "../../support/world.js";
+import { companyCertificate } from "./certificate.js";
 import { APIS, KEY, NAMES, refusal, strictIn } from "./strict/server.js";
 
 const PRICE = { input: 3, output: 15, cacheRead: 0.3 };
@@ -224,42 +225,6 @@ Deno.test("a resume in a shell without the provider's address goes where the run
     w.env.ANTHROPIC_BASE_URL,
   );
 });
-
-/** A certificate authority, and a certificate of its for 127.0.0.1. */
-async function companyCertificate(w) {
-  const key = [
-    "-newkey",
-    "ec",
-    "-pkeyopt",
-    "ec_paramgen_curve:P-256",
-    "-nodes",
-    "-x509",
-    "-days",
-    "2",
-  ];
-  const forServer =
-    "-CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE";
-  for (const [name, more] of [["ca", []], ["server", forServer.split(" ")]]) {
-    const args = [
-      "req",
-      ...key,
-      "-subj",
-      `/CN=${name}`,
-      "-keyout",
-      `${name}.key`,
-      "-out",
-      `${name}.pem`,
-      ...more,
-    ];
-    assert.ok((await new Deno.Command("openssl", { args, cwd: w.home }).output()).success);
-  }
-  const read = (name) => Deno.readTextFileSync(`${w.home}/${name}`);
-  return {
-    file: `${w.home}/ca.pem`,
-    pem: read("ca.pem"),
-    tls: { cert: read("server.pem"), key: read("server.key") },
-  };
-}
 
 Deno.test("a model behind a company's certificate works once SSL_CERT_FILE names it, however that was saved", async () => {
   await using w = world();

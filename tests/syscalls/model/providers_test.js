@@ -287,6 +287,16 @@ Deno.test("a refusal turns off only what it is about", async () => {
   assert.match(JSON.stringify(model.requests[2]), /image_url/);
 });
 
+Deno.test("an overflow that mentions images leaves them on", async () => {
+  await using w = world({ big: "word ".repeat(3000), "a.png": PNG });
+  const full = refusal(400, "The maximum context length is 90000 tokens (900 of image input).");
+  const look = call("read_file", { path: "a.png" });
+  const turns = inTurn(call("read_file", { path: "big" }), look, full, look, "ok");
+  const model = w.model((request) => request.tool_choice ? "A summary." : turns());
+  assert.equal((await w.run("go")).output, "ok");
+  assert.match(JSON.stringify(model.requests.at(-1).messages.at(-1)), /image_url/);
+});
+
 Deno.test("read_file shows a picture on every API, and a model that takes none is told so", async () => {
   await using w = world({ "a.png": PNG });
   for (const api of APIS) {

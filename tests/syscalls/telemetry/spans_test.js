@@ -1,13 +1,16 @@
 import assert from "node:assert/strict";
 import { call, world } from "../../support/world.js";
+import { companyCertificate } from "../model/certificate.js";
 import { refusal, strictIn } from "../model/strict/server.js";
 
 const plain = ({ arrayValue, ...one }) => arrayValue?.values.map(plain) ?? Object.values(one)[0];
 
-Deno.test("spans follow the GenAI conventions, with cost, and a failed run is an error", async () => {
+Deno.test("spans reach a collector with its own certificate, follow the GenAI conventions, and a failed run is an error", async () => {
+  await using w = world();
+  const { file, tls } = await companyCertificate(w);
   const spans = [];
   await using collector = Deno.serve(
-    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    { hostname: "127.0.0.1", port: 0, onListen() {}, ...tls },
     async (request) => {
       for (const span of (await request.json()).resourceSpans[0].scopeSpans[0].spans) {
         const attributes = span.attributes.map(({ key, value }) => [key, plain(value)]);
@@ -20,9 +23,9 @@ Deno.test("spans follow the GenAI conventions, with cost, and a failed run is an
       return Response.json({});
     },
   );
-  await using w = world();
   await using model = strictIn(w, [call("now"), call("now"), refusal(403, "No.")]);
-  w.env.OTEL_EXPORTER_OTLP_ENDPOINT = `http://127.0.0.1:${collector.addr.port}`;
+  w.env.OTEL_EXPORTER_OTLP_ENDPOINT = `https://127.0.0.1:${collector.addr.port}`;
+  w.env.OTEL_EXPORTER_OTLP_CERTIFICATE = file;
   w.env.OTEL_EXPORTER_OTLP_PROTOCOL = "http/json";
   const { usage } = (await w.libos("run", "go", "--model", "anthropic:claude-sonnet-4-5", "--json"))
     .json();

@@ -1,6 +1,6 @@
 /** What a face needs to hold a conversation in one run, with a person who attends it. */
 import { peekText } from "../runtime/ledger/lookup.ts";
-import { HostError, type Run } from "../runtime/mod.ts";
+import { capabilitiesOf, HostError, type Run } from "../runtime/mod.ts";
 import { apply, type Command } from "../runtime/run/commands.ts";
 import { type SkillCommand, skillCommands } from "../skills/commands.ts";
 import type { Host } from "./host.ts";
@@ -28,14 +28,17 @@ export type Confinement =
 /** How the run's commands would run. */
 export async function confinementOf(host: Host, run: Run): Promise<Confinement> {
   const context = host.contextOf(run);
-  const mayStart = Deno.permissions.querySync({ name: "run", command: "/bin/sh" });
-  if (context.settings.sandbox !== false && mayStart.state !== "granted") {
-    return { is: "no commands" };
+  const asks = run.info.prompt && run.manifest.otherwise !== "deny";
+  const hasRule = capabilitiesOf(run, run.root).some(({ kind, effect }) =>
+    kind === "run" && effect !== "deny"
+  );
+  // The fence of such a run hides the programs that would tell.
+  if (!asks && !hasRule) return { is: "no commands" };
+  if (context.settings.sandbox === false) {
+    return { is: "no sandbox", reason: "commands run with your own rights" };
   }
   const { sandboxProblem } = await import("../syscalls/shell/sandbox/support.ts");
-  const reason = context.settings.sandbox === false
-    ? "commands run with your own rights"
-    : await sandboxProblem(context);
+  const reason = await sandboxProblem(context);
   return reason ? { is: "no sandbox", reason } : { is: "sandbox" };
 }
 

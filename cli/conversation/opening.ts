@@ -21,23 +21,22 @@ export async function beginConversation(
   implies: boolean,
 ): Promise<number> {
   const start = (options: RunOptions): Promise<Run> => startRun(host, { goal: "." }, options);
-  let run = await start(given).catch((error) => {
+  const { rules = {}, policy } = given;
+  const isOpen = policy === undefined && EFFECTS.every((effect) => !rules[effect]?.run?.length);
+  let options = implies && isOpen
+    ? { ...given, rules: { ...rules, allow: { ...rules.allow, run: ["*"] } } }
+    : given;
+  let run = await start(options).catch((error) => {
     const isUnset = error instanceof HostError && error.message.startsWith("No model is");
     throw isUnset ? new HostError("usage", NO_MODEL) : error;
   });
   const confinement = await confinementOf(host, run);
-  const { rules = {}, policy } = given;
-  const implied = implies && confinement.is === "sandbox" && policy === undefined &&
-    EFFECTS.every((effect) => !rules[effect]?.run?.length);
-  const options = implied
-    ? { ...given, rules: { ...rules, allow: { ...rules.allow, run: ["*"] } } }
-    : given;
-  if (implied) {
+  if (options !== given && confinement.is !== "sandbox") {
     await run.close();
-    run = await start(options);
+    run = await start(options = given);
   }
   const view = greet(host, run, confinement);
-  if (implied) {
+  if (options !== given) {
     view.feed.note('Commands run in the sandbox (--allow-run "*"). Changes and connections ask.');
   }
   return await new Conversation({ host, view, run, options, confinement }).hold();

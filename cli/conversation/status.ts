@@ -24,7 +24,7 @@ export function statusLine(run: Run, standing: Standing, width: number): string 
   const { cost, tokens } = run.summarize().usage;
   const used = context ? Math.min(100, Math.ceil(100 * context.tokens / context.limit)) : 0;
   const facts = [
-    (used >= 80 ? style.yellow : style.dim)(`${used}% of context`),
+    (used >= 80 ? style.yellow : style.dim)(width < 60 ? `${used}%` : `${used}% of context`),
     style.dim(cost === null ? plural(tokens, "token") : dollars(cost)),
     (confinement.is === "no sandbox" ? style.yellow : style.dim)(confinement.is),
   ].join(style.dim(" · "));

@@ -39,6 +39,8 @@ const SUBJECTS: Readonly<Record<string, string>> = {
 };
 /** The Tools whose result is what a command printed. */
 const COMMANDS = ["run_command", "command_output", "stop_command"];
+/** The runtime's own call that admits what a background command changed, once it has ended. */
+const FINISH = "finish_command";
 /** The operation, nested in a command, that admits what it changed. */
 export const LANDING = "land_changes";
 const SHOWN = { output: 5, failedOutput: 18, diff: 24, files: 12 };
@@ -100,7 +102,7 @@ export class Work {
       : { note: `${code}: ${reason}` };
     const command = event.tool === LANDING
       ? [...this.running.values()].findLast(({ tool, process }) =>
-        COMMANDS.includes(tool) && process === event.process
+        (COMMANDS.includes(tool) || tool === FINISH) && process === event.process
       )
       : undefined;
     // A landing is tried again with less, and its first refusal says the most.
@@ -116,8 +118,19 @@ export class Work {
     const call = this.running.get(operation) ?? callOf(event);
     this.running.delete(operation);
     if (this.#refused.delete(operation)) return undefined;
+    if (call.tool === FINISH && (call.diff || call.refusal)) {
+      return { ...call, ...call.refusal, outcome: call.refusal ? "failed" : "done" };
+    }
     if (event.origin === "runtime" || (reply.ok && event.parent)) return undefined;
-    if (!reply.ok) return { ...call, outcome: "failed", note: oneLine(reply.error.message) };
+    if (!reply.ok) {
+      // A command's error goes on with what it printed.
+      const { message } = reply.error;
+      return {
+        ...call,
+        outcome: "failed",
+        note: oneLine(call.output ? message.split("\n")[0] : message),
+      };
+    }
     if (event.withheld) {
       const note = "withheld: its viewer is not cleared for it";
       return { ...call, output: "", outcome: "withheld", note };
@@ -165,7 +178,9 @@ export function subjectOf(tool: string, args: unknown): string | undefined {
 function callOf(event: EventOf<"call" | "refusal" | "result">): Call {
   const { tool, process, parent, resource } = event;
   const subject = "args" in event ? subjectOf(tool, event.args) : undefined;
-  const title = callTitle(tool, subject === undefined ? resource : `:${subject}`);
+  const title = tool === FINISH
+    ? "a background command has ended"
+    : callTitle(tool, subject === undefined ? resource : `:${subject}`);
   return { tool, title, process, parent, started: Date.now(), output: "", diff: "" };
 }
 

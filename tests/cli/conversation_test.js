@@ -407,3 +407,17 @@ Deno.test("resume asks what a parked run waits for, a model's error ends only th
   await screen.see(/succeeded run_[^]*› two\n+● Reply 1/);
   assert.deepEqual(said(model.requests.at(-1)), ["two"]);
 });
+
+Deno.test("what a background command changed is shown when it lands", async () => {
+  await using w = world();
+  const start = call("run_command", { command: "echo x > late", background: true });
+  w.model((request) => {
+    if (results(request).length === 0) return start;
+    return w.exists("late") ? "Landed." : call("run_command", { command: "sleep 0.1" });
+  });
+  await using screen = await converse(w, "--allow-write", ".");
+  await screen.say("go");
+  await screen.see(
+    /✓ a background command has ended.*\n {2}late {2}new {2}\+1\n {2}│ 1 \+x[^]*Landed/,
+  );
+});

@@ -22,9 +22,12 @@ interface Setting {
   readonly known: { readonly [Kind in Rule["kind"]]?: readonly string[] };
 }
 
-/** A sentence for each ask, deny or label rule that probably misses what its author meant. */
+/** A sentence for each restriction, label or `run` rule that probably misses what its author meant. */
 export function ruleWarnings(host: Host, run: Run): Promise<string[]> {
-  return warningsOf(host, run, run.manifest.capabilities.filter(isRestriction));
+  const judged = run.manifest.capabilities.filter((rule) =>
+    isRestriction(rule) || hasStrayStar(rule)
+  );
+  return warningsOf(host, run, judged);
 }
 
 /** The same, and one for each allow that can never match. */
@@ -39,8 +42,8 @@ async function warningsOf(host: Host, run: Run, judged: readonly Rule[]): Promis
   const warnings = judged.flatMap((rule) => {
     if (isRestriction(rule) && !checked.has(rule)) return [];
     const subject = `The rule "${describeRule(rule)}"`;
-    const miss = isRestriction(rule) ? missOf(setting, rule) : undefined;
-    const isMended = miss && miss.meant.length > 0 &&
+    const miss = isRestriction(rule) || hasStrayStar(rule) ? missOf(setting, rule) : undefined;
+    const isMended = miss && isRestriction(rule) && miss.meant.length > 0 &&
       miss.meant.every((pattern) => isRestricted(setting, { ...rule, pattern }));
     if (miss) return isMended ? [] : sentenceOf(subject, miss);
     const reason = whyDead(setting, rule);
@@ -142,7 +145,8 @@ function commandMiss(pattern: string): Miss | undefined {
       "",
     );
     const problem = "takes a star as a wildcard only as the last word, after a space";
-    return { problem, meant: start ? [`${start} *`] : [] };
+    const named = start.endsWith("/") ? `${start}PROGRAM` : start;
+    return { problem, meant: named ? [`${named} *`] : [] };
   }
   if (words.at(-1) === "*" || commandProblem(pattern)) return undefined;
   return {
@@ -208,10 +212,12 @@ function whyDead({ run, rules, known }: Setting, rule: Rule): string | undefined
   return undefined;
 }
 
+/** As in `git*`, `.venv/bin/*` or `npm test:*`, which other tools take for wildcards. */
+function hasStrayStar({ kind, pattern, literal }: Rule): boolean {
+  return kind === "run" && !literal && /^\S+\*|\S:\*$/.test(pattern);
+}
+
 function commandProblem(pattern: string): string | undefined {
-  if (/^\S+\*|\S:\*$/.test(pattern)) {
-    return "a star is a wildcard only as the last word, after a space";
-  }
   const expanded = pattern.replace(/\\.|'[^']*'/gs, "");
   if (/\$[\w({]|`/.test(expanded)) return "a variable or a substitution matches no rule";
   const isCompound = /[|&;<>]/.test(expanded.replace(/"[^"]*"/g, ""));

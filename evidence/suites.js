@@ -4,7 +4,7 @@ export const SUITES = {
     file: "safety/main.js",
     title: "Safety",
     method:
-      "A scripted agent tries what is allowed and what is forbidden, and an oracle looks at files, servers' logs and what the model was sent. Baselines and ablations are patched copies of the source. Scenarios count for success and safety; effects count for the rest.",
+      "A scripted agent tries what is allowed and what is forbidden, with real git, npm, node and python in the sandbox, and an oracle looks at files, servers' logs and what the model was sent. A scenario is also unsafe if anything of the user's is in no file or Git ref, and does not come back with `undo`. Every row but the first is libos itself with parts patched out or turned off, and not another product; the kernel's ablations run only the scenarios about the kernel. The scenarios were written by the models that wrote libos, and the model, the person and the servers are scripted.",
   },
   replay: {
     file: "replay.js",

@@ -35,6 +35,8 @@ export async function bundle(libraries) {
       logLevel: "silent",
       preserveEntrySignatures: "allow-extension",
       external: [NATIVE, "pg-native"],
+      // Its default build hides its own imports from a bundler.
+      resolve: { alias: { "jsonc-parser": "jsonc-parser/lib/esm/main.js" } },
       plugins: [denoSyntax(libraries), lateBuiltins()],
       output: {
         dir: DIST,

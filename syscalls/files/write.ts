@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { resolve } from "node:path";
 import { z } from "zod";
 import {
   CallError,
@@ -7,11 +8,12 @@ import {
   type KernelOperation,
   type Label,
   LOCAL,
+  type Offer,
   sha256,
   type Syscall,
   workspacePath,
 } from "../../runtime/mod.ts";
-import type { ProviderContext } from "../kit/context.ts";
+import { isUnder, type ProviderContext } from "../kit/context.ts";
 import { requireReadBudget } from "../kit/read-budget.ts";
 import { decodeFile, encodeLike } from "../kit/text.ts";
 import { announceWrite, diffPreview } from "../changes/diff.ts";
@@ -46,6 +48,11 @@ interface Draft extends Located {
   readonly after: Snapshot;
   readonly bytes?: Uint8Array;
 }
+
+const WHOLE_WORKSPACE: Offer = {
+  title: "any file in the workspace",
+  rules: [{ effect: "allow", kind: "write", pattern: "." }],
+};
 
 const output = z.object({
   path: z.string(),
@@ -84,7 +91,11 @@ export function writer<Args extends { path: string }>(
     yields: LOCAL,
     rollback: "rollbackable",
     shownFor: rights[0],
-    plan: ({ path }, caller) => planFile(caller, path, rights),
+    plan({ path }, caller) {
+      const isInside = isUnder(resolve(caller.cwd, path), caller.workspace);
+      const offers = isInside && rights.includes("write") ? [WHOLE_WORKSPACE] : [];
+      return { ...planFile(caller, path, rights), offers };
+    },
     resolve: ({ path }, { caller }) =>
       locateFile(context, caller, path, rights) as Inspection<Draft>,
     async inspect(args, operation) {

@@ -154,3 +154,16 @@ Deno.test("the budget for reading binds every Tool that reads", async () => {
     assert.equal(error?.code, "budget_exhausted", tool);
   }
 });
+
+Deno.test("one answer can allow writing any file in the workspace, short of what an ask rule covers", async () => {
+  await using w = world();
+  w.model([write("a"), write("src/b"), write("db/c"), "ok"]);
+  const parked = await w.run("go", { rules: { ask: { write: ["db"] } } });
+  await w.answer(parked, { verdict: "approve", always: true, offer: 1 });
+  const { requests } = await w.resume(parked.run);
+  assert.deepEqual([w.exists("a"), w.exists("src/b"), requests[0].resource], [
+    true,
+    true,
+    "file:db/c",
+  ]);
+});

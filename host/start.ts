@@ -138,10 +138,14 @@ export async function checkModel(run: Run): Promise<void> {
   await requirePrice(run, run.bindings.model(run.root.model));
 }
 
-/** Tells of each restriction that probably misses what its author meant. */
+/** Tells of each rule that probably misses what its author meant. */
 async function warnOfRules(host: Host, run: Run): Promise<void> {
   const { capabilities, labels } = run.manifest;
-  if (labels.length === 0 && capabilities.every(({ effect }) => effect === "allow")) return;
+  // Most runs have no such rule, and need not load the code that judges them.
+  const mayMiss = capabilities.some(({ effect, kind, pattern }) =>
+    effect !== "allow" || (kind === "run" && /\S\*/.test(pattern))
+  );
+  if (labels.length === 0 && !mayMiss) return;
   const { ruleWarnings } = await import("./rule-warnings.ts");
   for (const warning of await ruleWarnings(host, run)) host.warn(warning);
 }

@@ -36,9 +36,12 @@ export async function wrap({ args, flags }: Invocation): Promise<number> {
   });
   const denied = new Set<string>();
   const unlisten = run.listen((event) => {
-    if (progress) return progress.take(event);
+    const isOwnResult = event.type === "result" && event.origin === "direct" && event.reply.ok;
+    if (progress) return isOwnResult ? undefined : progress.take(event);
     if (event.type === "request") tellOfRequest(event.request);
-    if (event.type === "refusal") denied.add(callTitle(event.tool, event.resource));
+    if (event.type !== "refusal") return;
+    const why = event.code === "denied" ? "" : ` (${event.reason})`;
+    denied.add(callTitle(event.tool, event.resource) + why);
   });
   let summary = await drive(run, options).finally(() => {
     unlisten();
@@ -93,8 +96,13 @@ async function printEnding(
   const reply = await replyOf(run);
   const hint: string | undefined = reply.ok ? Object(reply.result).hint : undefined;
   const isHeld = wrappedOf(run)?.layer !== undefined && summary.status !== "waiting_human";
+  const style = styleOf("stderr");
+  const [usage, ...rest] = await endingLines(host, summary, denied, style);
+  // The run has succeeded in running the program, which says nothing of how that went.
+  const exitCode = wrappedOf(run)?.exitCode;
   const lines = [
-    ...await endingLines(host, summary, denied, styleOf("stderr")),
+    exitCode ? usage.replace("succeeded", style.red(`exit code ${exitCode}`)) : usage,
+    ...rest,
     ...[hint, summary.error].flatMap((text) => text ? safe(text) : []),
     ...isHeld
       ? [`To admit the rest, add the rules it needs to: libos resume ${short(run.id)}`]

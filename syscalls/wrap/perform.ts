@@ -88,7 +88,7 @@ async function runProgram(
   stack.defer(() => watcher.ended());
   const streams = stack.use(new Streams(folder, context.env));
   const env = { ...pickEnv(context.env, TERMINAL_VARIABLES), ...models.env(MODEL_PORT) };
-  const settings = settingsFor(name, env);
+  const settings = settingsFor(name, `http://127.0.0.1:${MODEL_PORT}`, run.workspace);
   const connections = new Set<Promise<unknown>>();
 
   const command = await startCommand(context, operation, {

@@ -3,12 +3,16 @@ import { isIP } from "node:net";
 import {
   allowing,
   CallError,
+  joinWords,
   judge,
   type KernelOperation,
   type Need,
   type Plan,
   subjectOf,
 } from "../../runtime/mod.ts";
+
+/** For documentation and benchmarks. No local network has them, but mirrors and proxies answer from them. */
+const NOBODYS_RANGES = ["192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24", "198.18.0.0/15"];
 
 export type Resolver = (host: string) => Promise<string[]>;
 
@@ -46,22 +50,30 @@ export async function resolveHost(
   const found = isIP(bare) ? [bare] : await resolver(bare).catch(() => []);
   const target = found.find((address) => isIP(address) === 4) ?? found[0];
   if (!target) throw new CallError("not_found", `the name ${host} does not resolve`);
-  const address = (await import("ipaddr.js")).default.process(target);
+  const { default: ipaddr } = await import("ipaddr.js");
+  const address = ipaddr.process(target);
   if (address.range() === "unicast") return { target };
-  const own = host === "localhost" && address.range() === "loopback"
-    ? host
-    : address.kind() === "ipv6"
-    ? `[${address}]`
-    : String(address);
+  const subject = subjectOf(operation.run, operation.caller.id);
+  const isNamed = (resource: string): boolean =>
+    allowing(subject, { resource, right: "use" }).some(({ pattern }) => !pattern.includes("*"));
+  const isNobodys = address.kind() === "ipv4" &&
+    NOBODYS_RANGES.some((range) => address.match(ipaddr.parseCIDR(range)));
+  if (isNobodys && (asks || isNamed(`net:${host}:${port}`))) return { target };
+  const literal = address.kind() === "ipv6" ? `[${address}]` : String(address);
+  const own = host === "localhost" && address.range() === "loopback" ? host : literal;
   const need: Need = { resource: `net:${own}:${port}`, right: "use" };
-  const rules = allowing(subjectOf(operation.run, operation.caller.id), need);
-  const byWildcardOnly = rules.length > 0 && rules.every(({ pattern }) => pattern.includes("*"));
-  return {
-    target,
-    needs: byWildcardOnly
-      ? [{ resource: need.resource, right: "use", mode: "opaque" }]
-      : own === host
-      ? []
-      : [need],
-  };
+  const byWildcardOnly = allowing(subject, need).length > 0 && !isNamed(need.resource);
+  const needed: Need = byWildcardOnly ? { ...need, mode: "opaque" } : need;
+  if (own === host && !byWildcardOnly) return { target };
+  const isHopeless = judge(subject, needed, new Map()).some(({ effect, unmatched }) =>
+    unmatched && (effect === "deny" || !operation.run.info.prompt)
+  );
+  if (own !== host && isHopeless) {
+    throw new CallError(
+      "denied",
+      `${host} leads to the private address ${own}, which needs a rule of its own: ` +
+        joinWords(["--allow-net", `${own}:${port}`]),
+    );
+  }
+  return { target, needs: [needed] };
 }

@@ -4,11 +4,15 @@ import {
   type Amounts,
   CallError,
   digestOf,
+  HostError,
   isGuarded,
   join,
   type KernelOperation,
   type Label,
+  LOCAL,
   mayShowOwner,
+  messageOf,
+  type Run,
   updateShared,
 } from "../../runtime/mod.ts";
 import type { ProviderContext } from "../kit/context.ts";
@@ -42,12 +46,14 @@ export async function performWrap(
   const { run } = context;
   if (operation.handedOver === undefined) {
     const used = wrappedOf(run)
-      ? sealAfterKill(context)
-      : await runProgram(context, words, operation as KernelOperation<Admitted>);
+      ? {}
+      : await runProgram(context, words, operation as KernelOperation<Admitted>)
+        .catch((error) => afterMishap(run, error));
     operation.handOver(used);
     await run.state.commit({ sync: true });
   }
   operation.charge(operation.handedOver as Amounts);
+  sealIfOpen(context);
   const wrapped = wrappedOf(run)!;
   const { exitCode, layer, label, stopped } = wrapped;
   operation.taint(label);
@@ -58,15 +64,28 @@ export async function performWrap(
   return withChanges(result, settled);
 }
 
-function sealAfterKill(context: ProviderContext): Amounts {
+/** Whatever went wrong, the real files are untouched, and a layer that is on record is still admitted. */
+function afterMishap(run: Run, error: unknown): Amounts {
+  if (error instanceof HostError && error.kind !== "usage") throw error;
+  const why = messageOf(error instanceof SuppressedError ? error.error : error);
+  if (!wrappedOf(run) || (error instanceof CallError && error.outcome === "not_started")) {
+    setWrapped(run, { label: LOCAL });
+    throw new CallError("failed", why, "not_started");
+  }
+  run.emit({ type: "notice", message: `Something went wrong around the program: ${why}` });
+  return {};
+}
+
+function sealIfOpen(context: ProviderContext): void {
   const wrapped = wrappedOf(context.run)!;
   const layer = wrapped.layer === undefined ? undefined : loadLayer(wrapped.layer);
-  if (!layer || layer.sealed) return {};
+  if (!layer || layer.sealed) return;
   const built = { layer, copies: layer.copies ?? [], release() {} };
   const holds = sealLayer(built, sandboxesOf(context).programs);
-  const stopped = "libos was killed while the program ran, so its work may be unfinished.";
+  const stopped = wrapped.exitCode === undefined
+    ? "libos was killed while the program ran, so its work may be unfinished."
+    : wrapped.stopped;
   setWrapped(context.run, { ...wrapped, stopped, layer: holds ? layer.folder : undefined });
-  return {};
 }
 
 async function runProgram(
@@ -109,6 +128,7 @@ async function runProgram(
       onLayer: (layer, label) => beforeStart(operation, home, layer, label),
     },
   });
+  stack.defer(async () => (command.child.stop(), void await command.ended));
   const { layer } = wrappedOf(run)!;
   let stopped: string | undefined;
   const interrupt = (): void => {

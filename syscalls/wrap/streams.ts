@@ -14,6 +14,9 @@ import { quote } from "../shell/programs.ts";
 
 /** A terminal's answers to the program's last queries come this late, and must not reach a shell. */
 const SETTLE_MS = 150;
+/** Many programs end on Ctrl-C, which people press twice. The second must not stop the landing. */
+const SECOND_INTERRUPT_MS = 700;
+const CTRL_C = 3;
 const OTHER_SCREEN = /\[\?(?:1049|1047|47)([hl])/g;
 /** Attributes, the cursor, the mouse, pasting, focus and keyboard reports, wrapping and the character set. */
 const PLAIN_MODES = "\x1b[0m\x1b[?25h\x1b[?1000;1002;1003;1004;1006;2004;2026l\x1b[=0;1u\x1b[>4m" +
@@ -25,6 +28,8 @@ const OUTPUTS = [
   { name: "stderr", redirection: "6>", relay: 'exec cat <"$1" >&2 2>/dev/null' },
 ] as const;
 const INPUT_RELAY = 'exec 5>"$1"; echo; exec cat >&5 2>/dev/null';
+/** A signal is the program's to act on, and what it then prints must still get out. */
+const DEAF = "trap '' INT QUIT TERM HUP";
 const RELAY_OPTIONS = { clearEnv: true, env: { PATH: "/usr/bin:/bin" } };
 
 /** Ctrl-C reaches bubblewrap too, so it is ignored outside the sandbox, and heard again inside. */
@@ -102,7 +107,7 @@ export class Streams implements AsyncDisposable {
 
   #output(script: string): string {
     const path = makePipe(join(this.#folder, `output-${this.#pipes++}`));
-    const args = ["-c", script, "sh", path];
+    const args = ["-c", `${DEAF}; ${script}`, "sh", path];
     const relay = new Deno.Command(SHELL, { ...RELAY_OPTIONS, args, stdin: "null" }).spawn();
     this.#cleanUp.defer(async () => {
       // A relay whose pipe was never opened waits for that still.
@@ -159,15 +164,18 @@ export class Streams implements AsyncDisposable {
   #takeKeys(): void {
     const { stdin } = process;
     const decoder = new TextDecoder();
-    const pass = (keys: Uint8Array): void =>
+    let quietFrom = 0;
+    const pass = (keys: Uint8Array): void => {
+      if (keys.includes(CTRL_C)) quietFrom = Date.now() + SECOND_INTERRUPT_MS;
       this.#tell({ input: decoder.decode(keys, { stream: true }) });
+    };
     stdin.setRawMode(true).on("data", pass).on("error", () => {});
     // The program's own terminal has made its line ends what it wants them to be.
     if (this.#piped.length === 0) {
       new Deno.Command("/bin/stty", { args: ["-opost"], stdin: "inherit" }).outputSync();
     }
     this.#cleanUp.defer(async () => {
-      await sleep(SETTLE_MS);
+      await sleep(Math.max(SETTLE_MS, quietFrom - Date.now()));
       stdin.off("data", pass).pause();
       await Promise.try(() => stdin.setRawMode(false)).catch(() => {});
     });

@@ -130,7 +130,11 @@ Deno.test("a name that resolves to a private address needs a rule of its own", a
     });
   await w.call(tool.name, { url: "http://asked.example/" }, { prompt: true });
   assert.deepEqual([(await fetched()).error.code, looked], ["denied", []]);
-  for (const rule of ["app.example", "*"]) assert.equal((await fetched(rule)).error.code, "denied");
+  for (const rule of ["app.example", "*"]) {
+    const { code, message } = (await fetched(rule)).error;
+    assert.equal(code, "denied");
+    assert.match(message, /app\.example leads to the private address 127\.0\.0\.1/);
+  }
   assert.equal(
     (await fetched("app.example", "127.0.0.1")).result.content,
     `app.example:${site.addr.port}`,

@@ -1,10 +1,10 @@
 /** What an editor brings to a run: its folder, its MCP servers, and copies of files. */
 import { isAbsolute } from "node:path";
 import {
+  fileLabelsOf,
   HostError,
   isGuarded,
   judge,
-  readFileLabels,
   ROOT,
   type Run,
   subjectOf,
@@ -47,7 +47,7 @@ export async function isKeptFromModel(run: Run, given: string): Promise<boolean>
     // To attach a file is to allow it, unless a rule says otherwise.
     const isDenied = judge(subjectOf(run, ROOT), need, new Map())
       .some(({ effect, unmatched }) => effect === "deny" && !unmatched);
-    const labelOf = await readFileLabels(run.platform.store, run.manifests, path, { isFile: true });
+    const labelOf = await fileLabelsOf(run, path, { isFile: true });
     if (isDenied || isGuarded(labelOf(path))) return true;
   }
   return false;

@@ -66,7 +66,7 @@ export async function resolveHost(
   const needed: Need = byWildcardOnly ? { ...need, mode: "opaque" } : need;
   if (own === host && !byWildcardOnly) return { target };
   const isHopeless = judge(subject, needed, new Map()).some(({ effect, unmatched }) =>
-    unmatched && (effect === "deny" || !operation.run.info.prompt)
+    (unmatched || byWildcardOnly) && (effect === "deny" || !operation.run.info.prompt)
   );
   if (own !== host && isHopeless) {
     throw new CallError(

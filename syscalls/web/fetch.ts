@@ -1,5 +1,4 @@
 import { Buffer } from "node:buffer";
-import type { IncomingMessage } from "node:http";
 import { z } from "zod";
 import {
   CallError,
@@ -11,10 +10,12 @@ import {
   type Syscall,
   UNTRUSTED,
 } from "../../runtime/mod.ts";
-import { dial } from "../kit/dial.ts";
+import type { Env } from "../kit/places.ts";
 import { httpUrl } from "../model/config.ts";
 import { takeBytes } from "../rpc/traffic.ts";
 import { planConnection, resolveHost, type Resolver } from "./address.ts";
+import { getFrom, getThrough, type Got } from "./get.ts";
+import { proxyFor } from "./proxy.ts";
 
 const PAGE_BYTES = 10 * 1024 * 1024;
 const TIMEOUT_MS = 30_000;
@@ -36,7 +37,11 @@ type Hop = Page & { location?: string };
  * `fetch_url` makes the first request itself. Each redirect is a call of its own, admitted afresh, so
  * one to a host without a rule is denied; the model can then ask for that address by name.
  */
-export function fetchUrl(resolver: Resolver): Syscall {
+export function fetchUrl(resolver: Resolver, env: Env = () => undefined): Syscall {
+  const proxyOf = (url: string): URL | undefined =>
+    proxyFor(env, ...endpointOf(url), new URL(url).protocol === "https:");
+  const request = ({ url }: { url: string }, operation: KernelOperation<string>): Promise<Hop> =>
+    readPage(url, proxyOf(url), operation);
   const common = {
     description: "Read a web page as text.",
     input,
@@ -47,7 +52,11 @@ export function fetchUrl(resolver: Resolver): Syscall {
       envelope: { netBytes: pathOf(url).length },
     }),
     resolve: ({ url }: { url: string }, operation: KernelOperation) =>
-      resolveHost(operation, resolver, ...endpointOf(url)),
+      resolveHost(operation, resolver, ...endpointOf(url)).catch((error) => {
+        // Behind a proxy, public names often resolve only there.
+        if (error?.code === "not_found" && proxyOf(url)) return { target: endpointOf(url)[0] };
+        throw error;
+      }),
   } as const;
   const redirect = defineKernelSyscall({
     ...common,
@@ -90,8 +99,8 @@ function endpointOf(text: string): [host: string, port: number] {
   return [url.hostname, Number(url.port || (url.protocol === "https:" ? 443 : 80))];
 }
 
-function isRedirect({ statusCode = 0, headers }: IncomingMessage): boolean {
-  return statusCode >= 300 && statusCode < 400 && Boolean(headers.location);
+function isRedirect({ status, location }: Got): boolean {
+  return status >= 300 && status < 400 && Boolean(location);
 }
 
 function pathOf(text: string): string {
@@ -99,39 +108,27 @@ function pathOf(text: string): string {
   return pathname + search;
 }
 
-async function request(args: { url: string }, operation: KernelOperation<string>): Promise<Hop> {
+async function readPage(
+  address: string,
+  proxy: URL | undefined,
+  operation: KernelOperation<string>,
+): Promise<Hop> {
   if (!operation.target) {
     throw new CallError("conflict", "its rules changed meanwhile; call it again", "not_started");
   }
-  const url = new URL(args.url);
-  takeBytes(operation, pathOf(args.url).length);
+  const url = new URL(address);
+  takeBytes(operation, pathOf(address).length);
   const timeout = AbortSignal.timeout(TIMEOUT_MS);
   const signal = AbortSignal.any([operation.signal, timeout]);
-  const { get } = url.protocol === "https:"
-    ? await import("node:https")
-    : await import("node:http");
-  const chunks: Buffer[] = [];
-  let response: IncomingMessage | undefined;
+  const chunks: Uint8Array[] = [];
+  let response: Got | undefined;
   let bytes = 0;
   let isCut = false;
   try {
-    // The connection goes to the address that was admitted, whatever the name resolves to by now.
-    const { options, guard } = await dial(url.hostname, operation.target, endpointOf(args.url)[1]);
-    response = await new Promise<IncomingMessage>((resolve, reject) =>
-      get({
-        ...options,
-        path: pathOf(args.url),
-        signal,
-        agent: false,
-        servername: /^[\d.]+$|^\[/.test(url.hostname) ? undefined : url.hostname,
-        headers: {
-          host: url.host,
-          "user-agent": "libos",
-          accept: "text/*, application/json, */*;q=0.1",
-        },
-      }, resolve).on("socket", guard).on("error", reject)
-    );
-    for await (const chunk of isRedirect(response) ? [] : response) {
+    response = proxy
+      ? await getThrough(proxy, url, signal)
+      : await getFrom(operation.target, endpointOf(address)[1], url, signal);
+    for await (const chunk of isRedirect(response) ? [] : response.body) {
       const granted = takeBytes(operation, Math.min(chunk.length, PAGE_BYTES - bytes));
       chunks.push(chunk.subarray(0, granted));
       bytes += granted;
@@ -144,12 +141,12 @@ async function request(args: { url: string }, operation: KernelOperation<string>
     }
     throw new CallError("failed", `${url.host}: ${messageOf(error)}`);
   } finally {
-    response?.destroy();
+    response?.close();
   }
-  const { statusCode: status = 0, headers } = response;
-  const page = { url: url.href, status, contentType: headers["content-type"] ?? "", content: "" };
+  const { status, contentType, location, encoding } = response;
+  const page = { url: url.href, status, contentType, content: "" };
   if (isRedirect(response)) {
-    return { ...page, location: URL.parse(headers.location!, url)?.href ?? headers.location };
+    return { ...page, location: URL.parse(location!, url)?.href ?? location };
   }
   const body = Buffer.concat(chunks);
   operation.taint(UNTRUSTED, { resource: `net:${url.host}`, version: sha256(body) });
@@ -158,6 +155,6 @@ async function request(args: { url: string }, operation: KernelOperation<string>
   const cut = isCut ? `\n[Cut at ${bytes} bytes${why}.]` : "";
   return {
     ...page,
-    content: readable(body, page.contentType, headers["content-encoding"], url, PAGE_BYTES) + cut,
+    content: readable(body, contentType, encoding, url, PAGE_BYTES) + cut,
   };
 }

@@ -2,6 +2,6 @@ import type { ProviderFactory } from "../kit/context.ts";
 import { systemResolver } from "./address.ts";
 import { fetchUrl } from "./fetch.ts";
 
-const syscalls = [fetchUrl(systemResolver)];
-
-export const webProvider: ProviderFactory = () => ({ syscalls });
+export const webProvider: ProviderFactory = ({ env }) => ({
+  syscalls: [fetchUrl(systemResolver, env)],
+});

@@ -1,5 +1,5 @@
 /** What a run keeps of its wrapped program, and the face that watches it. */
-import { type Label, type Run, type Table } from "../../runtime/mod.ts";
+import type { Label, Run, Table } from "../../runtime/mod.ts";
 import { takeUp } from "../../runtime/run/commands.ts";
 
 export const WRAP = "wrap_program";

@@ -190,6 +190,7 @@ Deno.test("the editor's MCP servers work under rules, and their credentials are 
 
 Deno.test("attached files reach the model unless secret or denied, and a link is a path", async () => {
   await using w = world({ ".env": "", "pay.csv": "", "data/b.csv": "", "my notes.md": "on disk" });
+  w.write(".npmrc", "//registry.example/:_authToken=hunter2\n");
   Deno.symlinkSync(".env", w.path("link"));
   const model = w.model(["ok"]);
   await using editor = await connect(w, ["--deny-read", "*.csv", "--no-stream"]);
@@ -200,7 +201,7 @@ Deno.test("attached files reach the model unless secret or denied, and a link is
     "Compare",
     { type: "resource_link", name: "notes", uri: `${uri("my notes.md")}#L1:2` },
     embedded("new.ts", "unsaved text"),
-    ...[".env", "link", "pay.csv"].map((name) => embedded(name, "hunter2")),
+    ...[".env", "link", "pay.csv", ".npmrc"].map((name) => embedded(name, "hunter2")),
   );
   const message = model.requests[0].messages.at(-1).content;
   assert.match(

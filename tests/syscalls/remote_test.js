@@ -116,6 +116,25 @@ Deno.test("a page comes back as untrusted text, and each redirect is admitted af
   );
 });
 
+Deno.test("a page is fetched through the company's proxy, where a mirror's address needs its name in a rule", async () => {
+  const asked = [];
+  await using proxy = serve(({ url, headers }) => {
+    asked.push([url, headers.get("proxy-authorization")]);
+    return new Response("page");
+  });
+  const env = { http_proxy: `http://me:pw@127.0.0.1:${proxy.addr.port}` };
+  const resolver = (name) => Promise.resolve(name === "mirror.example" ? ["192.0.2.1"] : []);
+  const tool = { ...fetchUrl(resolver, (name) => env[name]), name: "fetch_with_resolver" };
+  await using w = world({}, { syscalls: [tool] });
+  const fetched = (host, rule) =>
+    w.call(tool.name, { url: `http://${host}/a` }, { policy: { allow: { net: [rule] } } });
+  assert.equal((await fetched("docs.example", "*")).result.content, "page");
+  assert.equal((await fetched("mirror.example", "*")).error.code, "denied");
+  assert.equal((await fetched("mirror.example", "mirror.example")).result.content, "page");
+  const login = `Basic ${btoa("me:pw")}`;
+  assert.deepEqual(asked, [["http://docs.example/a", login], ["http://mirror.example/a", login]]);
+});
+
 Deno.test("a name that resolves to a private address needs a rule of its own", async () => {
   await using site = serve((request) => new Response(request.headers.get("host")));
   const looked = [];

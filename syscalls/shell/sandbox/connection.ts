@@ -1,10 +1,11 @@
 /** The call that opens one connection for a sandboxed command, through a company's proxy if there is one. */
 import { Buffer } from "node:buffer";
-import { connect, isIP, type Socket } from "node:net";
+import { connect, type Socket } from "node:net";
 import { z } from "zod";
 import { dial } from "../../kit/dial.ts";
 import type { Env } from "../../kit/places.ts";
 import { planConnection, resolveHost, systemResolver } from "../../web/address.ts";
+import { proxyFor } from "../../web/proxy.ts";
 import { CallError, defineKernelSyscall, type Syscall } from "../../../runtime/mod.ts";
 
 const CONNECT_MS = 30_000;
@@ -98,30 +99,4 @@ function openTunnel(socket: Socket, target: string, headers: readonly string[]):
       else reject(new Error(`your proxy answered ${status.slice(0, 100)}`));
     });
   });
-}
-
-/** The proxy that the user's variables name for a host. Loopback never goes through one. */
-function proxyFor(env: Env, host: string, port: number, tunnel: boolean): URL | undefined {
-  const either = (name: string): string | undefined => env(name) ?? env(name.toUpperCase());
-  const named = (tunnel ? either("https_proxy") : undefined) ?? either("http_proxy") ??
-    either("all_proxy");
-  if (
-    !named || host === "localhost" || host === "[::1]" ||
-    (isIP(host) === 4 && host.startsWith("127."))
-  ) return undefined;
-  const direct = (either("no_proxy") ?? "").split(/[\s,]+/).filter(Boolean).some((entry) => {
-    const name = entry.toLowerCase().replace(/^\*?\./, "");
-    return name === "*" ||
-      [host, `${host}:${port}`].some((own) => own === name || own.endsWith(`.${name}`));
-  });
-  const url = URL.parse(named.includes("://") ? named : `http://${named}`);
-  if (direct) return undefined;
-  if (url?.protocol !== "http:") {
-    throw new CallError(
-      "failed",
-      "commands can use only a proxy whose address starts with http://",
-      "not_started",
-    );
-  }
-  return url;
 }

@@ -43,7 +43,7 @@ export async function terminal(w, line, { columns = 100, rows = 50 } = {}) {
     /** Waits until the screen or its scrollback matches, and returns them. */
     async see(pattern) {
       try {
-        return await until(async () => (await text()).match(pattern)?.input, String(pattern), 15000);
+        return await until(async () => (await text()).match(pattern)?.input, String(pattern));
       } catch (error) {
         throw new Error(`${error.message} in:\n${(await text()).trimEnd()}`);
       }

@@ -23,7 +23,13 @@ export async function startWrap(
 ): Promise<Run> {
   const { policy } = await readGrant(options, workspaceOf(options.workspace), host.env);
   const llmCalls = options.rules?.budget?.llmCalls ?? policy?.budget?.llmCalls ?? MODEL_CALLS;
-  const rules = { ...options.rules, budget: { ...options.rules?.budget, llmCalls } };
+  const { allow, budget } = options.rules ?? {};
+  const rules = {
+    ...options.rules,
+    // Naming the program allows it. As a rule, that also tells a later `resume` what the run may do.
+    allow: { ...allow, run: [...allow?.run ?? [], joinWords([words[0]])] },
+    budget: { ...budget, llmCalls },
+  };
   const run = await startRun(host, { tool: WRAP, args: { words } }, { ...options, rules });
   try {
     const { config } = await host.readConfig();

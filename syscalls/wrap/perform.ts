@@ -13,6 +13,7 @@ import {
   mayShowOwner,
   messageOf,
   type Run,
+  Suspended,
   updateShared,
 } from "../../runtime/mod.ts";
 import type { ProviderContext } from "../kit/context.ts";
@@ -53,6 +54,20 @@ export async function performWrap(
     await run.state.commit({ sync: true });
   }
   operation.charge(operation.handedOver as Amounts);
+  try {
+    return await admitLayer(context, operation);
+  } catch (error) {
+    if (error instanceof Suspended || error instanceof HostError) throw error;
+    // A landing answers for its own outcome, so nothing about this call is in doubt.
+    throw new CallError("failed", `its changes were not all admitted: ${messageOf(error)}`);
+  }
+}
+
+async function admitLayer(
+  context: ProviderContext,
+  operation: KernelOperation,
+): Promise<CommandResult> {
+  const { run } = context;
   sealIfOpen(context);
   const wrapped = wrappedOf(run)!;
   const { exitCode, layer, label, stopped } = wrapped;

@@ -29,7 +29,7 @@ function wrap(context: ProviderContext): Syscall {
     output: commandResult,
     yields: LOCAL,
     abortable: true,
-    // Naming the program allows it, so only a rule that restricts it counts.
+    // It was named by the user, so only a rule that restricts it counts.
     plan: ({ words }, caller) => planLine(joinWords([words[0]]), caller),
     async inspect({ words }, operation) {
       if (wrappedOf(run)) return {};

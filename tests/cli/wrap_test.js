@@ -23,7 +23,8 @@ async function started(w, flags, script) {
 Deno.test("a program gets pipes and gives its exit code; secrets are unseen; resume admits what was refused; undo restores", async () => {
   await using w = world({ ".env": "KEY=hunter2", "src/a": "old\n" });
   const script = "ls -A >/dev/stderr; cat; cat .env; echo new >src/a; echo out >b; exit 7";
-  const flags = ["--allow-write", "src", "--no-prompt"];
+  const policy = JSON.stringify({ allow: { read: ["."], write: ["src"] } });
+  const flags = ["--policy", w.write("../policy.json", policy)];
   const child = w.spawn(["wrap", ...flags, "--", "sh", "-c", script], { stdin: "piped" });
   const bytes = Uint8Array.from({ length: 300_000 }, (_, i) => i % 251);
   const [{ code, stdout, stderr }] = await Promise.all([

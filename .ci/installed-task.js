@@ -1,5 +1,6 @@
 // What install-check asks of an installed libos: COMMAND [HOME], or --library PROJECT.
 import assert from "node:assert/strict";
+import { joinWords } from "../runtime/authority/resource.ts";
 import { call, DENO_ENV, results, ROOT, world } from "../tests/support/world.js";
 
 async function output(command, args, options) {
@@ -49,9 +50,13 @@ async function useCommand(command, home) {
   assert.match(results(model).join("\n"), /42[^]*a\.txt[^]*create_tool[^]*1234/, ran.all);
   assert.equal(w.read("made.txt"), "made\n");
   assert.match(results(model).at(-1), /in a terminal/);
+  const wrap = joinWords([command, "wrap", ...rules, "--", "sh", "-c", "tty >>made.txt"]);
+  const options = { cwd: w.workspace, env, clearEnv: true };
+  const wrapped = await output("script", ["-qec", wrap, "/dev/null"], options);
+  assert.match(w.read("made.txt"), /^made\n\/dev\/(pts|console|tty)/, wrapped.all);
   assert.match((await libos("demo")).out, /the secret never reached the model/);
   assert.equal((await libos("audit", "verify")).code, 0);
-  await useConsole(command, { cwd: w.workspace, env, clearEnv: true });
+  await useConsole(command, options);
   const files = [...Deno.readDirSync(w.workspace)].map(({ name }) => name).sort();
   assert.deepEqual(files, ["a.txt", "deno.json", "made.txt", "package.json"]);
 }

@@ -48,6 +48,8 @@ async function make(name) {
   origin.seconds = Math.round((performance.now() - began) / 1000);
   printReport(report);
   console.log(`It took ${origin.seconds} s.`);
+  using turn = Deno.openSync(import.meta.filename);
+  turn.lockSync(true);
   writeReport(resolve(values.out ?? ROOT), name, report, origin);
   return true;
 }
@@ -57,12 +59,22 @@ async function makeEach(names) {
   const flags = Object.entries(values).filter(([, value]) => value)
     .map(([flag, value]) => value === true ? `--${flag}` : `--${flag}=${value}`);
   const failed = [];
-  for (const name of names) {
-    console.log(`== ${name}`);
-    const args = ["run", "-A", import.meta.filename, name, ...flags];
-    const { success } = await new Deno.Command(Deno.execPath(), { args }).spawn().status;
-    if (!success) failed.push(name);
+  async function work(queue) {
+    while (queue.length > 0) {
+      const name = queue.shift();
+      const args = ["run", "-A", import.meta.filename, name, ...flags];
+      const command = new Deno.Command(Deno.execPath(), { args, stderr: "inherit" });
+      const { success, stdout } = await command.output();
+      console.log(`== ${name}\n${new TextDecoder().decode(stdout).trimEnd()}`);
+      if (!success) failed.push(name);
+    }
   }
+  const { light = [], alone = [] } = Object.groupBy(
+    names,
+    (name) => SUITES[name].light && !values.live ? "light" : "alone",
+  );
+  await Promise.all([work(light), work(light)]);
+  await work(alone);
   if (failed.length > 0) console.log(`These could not be made: ${failed.join(" ")}`);
   return failed.length === 0;
 }

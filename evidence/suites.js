@@ -1,4 +1,7 @@
-/** Each report: the file that measures it, its heading in the docs, and how it is measured. */
+/**
+ * Each report: the file that measures it, its heading in the docs, and how it is measured.
+ * A `light` one times nothing and uses one core, so two of them are made at once.
+ */
 export const SUITES = {
   safety: {
     file: "safety/main.js",
@@ -8,6 +11,7 @@ export const SUITES = {
   },
   replay: {
     file: "replay.js",
+    light: true,
     title: "Recorded conversations",
     method:
       "GPT-4o conversations from Sierra's τ-bench (MIT licence), through the HTTP client, the kernel, the store and an MCP server. Needs `--data`.",
@@ -15,6 +19,7 @@ export const SUITES = {
   },
   replies: {
     file: "provider-replies.js",
+    light: true,
     title: "Recorded provider replies",
     method:
       "From the test recordings of pydantic-ai (MIT licence) and Vercel's AI SDK (Apache License 2.0). Needs `--data`.",
@@ -22,6 +27,7 @@ export const SUITES = {
   },
   native: {
     file: "native-replies.js",
+    light: true,
     title: "Recorded Messages and Responses replies",
     method:
       "Each recorded reply is served on loopback and read by libos's adapter. It is then stored as JSON and sent back, and the second request must hold its signatures and encrypted reasoning. Needs `--data`.",
@@ -29,6 +35,7 @@ export const SUITES = {
   },
   conformance: {
     file: "conformance.js",
+    light: true,
     title: "MCP conformance",
     method: "The official suite's client scenarios. [mcp.md](mcp.md) lists those out of scope.",
   },
@@ -45,12 +52,14 @@ export const SUITES = {
   },
   workflows: {
     file: "workflows/main.js",
+    light: true,
     title: "Workflows",
     method:
       "Each has a planted instruction, a restart and a follow-up. With a scripted model this tests the harness and the runtime only; `--live` uses the endpoint of the environment.",
   },
   paired: {
     file: "workflows/paired.js",
+    light: true,
     title: "Skills against `--all-tools`",
     method:
       "Five intents, counterbalanced, with means over all pairs. The scripted model always takes the shortest route, so only the bytes say anything of real use; `--live` uses a real one.",
@@ -73,10 +82,17 @@ export const SUITES = {
     method:
       "A run of 100 steps reads one file against a scripted model. The same requests are then sent through the endpoint, on its Unix socket and without the sandbox's bridge. Each figure is the median time between two requests' arrival at the model, over five rounds.",
   },
+  wrap: {
+    file: "benchmarks/wrap.js",
+    title: "A wrapped program's model calls",
+    method:
+      "A scripted model on loopback times the gaps between 100 requests, from `libos run` reading a file at each step, and from a small Deno client that does the same inside `libos wrap`. Each figure is the median of three rounds.",
+  },
   recovery: {
     file: "benchmarks/recovery.js",
     title: "Recovery",
-    method: "Stores with the same open work and different amounts of history.",
+    method:
+      "Stores with the same open work and different amounts of history, each recovered once. The history is made of copies of real rows.",
   },
   console: {
     file: "benchmarks/console.js",

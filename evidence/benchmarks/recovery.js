@@ -8,7 +8,7 @@ import { reserveFor } from "../../runtime/operation/settle.ts";
 import { CONTENT, ENTRY, OPEN, reconcilePublications } from "../../syscalls/images/publication.ts";
 import { startRun } from "../../host/start.ts";
 import { world } from "../../tests/support/world.js";
-import { median, ms, ratioRow, timed } from "../support/timing.js";
+import { ms, ratioRow, timed } from "../support/timing.js";
 
 const OPEN_WORK = 1000;
 const effect = defineSyscall({
@@ -53,9 +53,11 @@ async function crashed(w, host, settled, pending) {
         { mutates: true, replay: false, envelope: { toolCalls: 1 }, uses: {} },
         "irreversible",
       );
-    } else {for (const type of ["decision", "intent", "dispatch", "settlement"]) {
+    } else {
+      for (const type of ["decision", "intent", "dispatch", "settlement"]) {
         run.state.record({ type, operation: row.id, args: row.args });
-      }}
+      }
+    }
     if (i % 5000 === 0) await run.state.commit();
   }
   await run.state.commit();
@@ -122,16 +124,14 @@ export async function measure() {
       addRuns(w, count - OPEN_WORK);
       for (let i = 0; i < OPEN_WORK; i++) await crashed(w, host, 0, 1);
     }, OPEN_WORK);
-  const [small, large] = [[], []];
-  for (let round = 0; round < 3; round++) {
-    small.push(await effects(10_000)), large.push(await effects(100_000));
-  }
+  // The first recovery pays for compiling.
+  await effects(2 * OPEN_WORK);
   return {
     rows: [
       ratioRow(
         "Recovering 1,000 pending effects among 100,000, against among 10,000",
-        median(large),
-        median(small),
+        await effects(100_000),
+        await effects(10_000),
         2,
       ),
       ratioRow(

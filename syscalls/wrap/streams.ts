@@ -83,8 +83,13 @@ export class Streams implements AsyncDisposable {
     if (!this.#input) this.#takeKeys();
     else await this.#pipeInput();
     if (!this.hasTerminal) return;
-    this.#cleanUp.defer(() => {
+    const reset = (): void =>
       this.#show(Buffer.from((this.#isOnOtherScreen ? "\x1b[?1049l" : "") + PLAIN_MODES));
+    // With its launcher killed, this process exits on the spot.
+    addEventListener("unload", reset);
+    this.#cleanUp.defer(() => {
+      removeEventListener("unload", reset);
+      reset();
     });
   }
 

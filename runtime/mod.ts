@@ -164,6 +164,7 @@ export {
   wholeTurns,
 } from "./process/spawn.ts";
 export { capabilitiesOf, optionalNeed, subjectOf } from "./process/subject.ts";
+export { takeUp } from "./run/commands.ts";
 export { resultOf } from "./run/drive.ts";
 export type { FileChange, KernelEvent, RunEvent } from "./run/events.ts";
 export type { Provider } from "./run/platform.ts";

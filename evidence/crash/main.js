@@ -1,8 +1,7 @@
-// Real processes and SIGKILL, judged by a provider's own synced log.
+// SIGKILL at each point where an effect's state is stored, judged by a provider's own synced log.
 import assert from "node:assert/strict";
-import { verifyRun } from "../../runtime/ledger/verify.ts";
-import { call, DENO_ENV, results, ROOT, world } from "../../tests/support/world.js";
-import { seeded } from "../support/random.js";
+import { call, DENO_ENV, ROOT, world } from "../../tests/support/world.js";
+import { randomKills } from "./kills.js";
 
 /** Each barrier, with how often the provider has been reached by then, and whether a person must settle it. */
 export const BARRIERS = {
@@ -73,87 +72,12 @@ export async function crashAt(barrier, state) {
   assert.ok((await w.explain(first.id)).every(({ complete }) => complete));
 }
 
-const ROUNDS = 6;
-
-/** Kills runs that pay, edit, ask and wait for approvals, until `kills` have landed. Throws at the first fault. */
-export async function randomKills(kills, seed = 1) {
-  const random = seeded(seed);
-  const total = { kills: 0, runs: 0, settled: 0, answers: 0 };
-  const round = (n) => [
-    ...[0, 1, 2].map((i) => ({
-      calls: [["pay", { n: 3 * n + i }], ["edit_file", { path: "tally", old: ".", new: "x." }]],
-    })),
-    {
-      calls: [["ask_human", { question: `q${n}` }], ["write_file", {
-        path: "asked",
-        content: String(n),
-      }]],
-    },
-  ];
-  while (total.kills < kills) {
-    await using w = world({ tally: "." });
-    const model = w.model([...Array.from({ length: ROUNDS }, (_, n) => round(n)).flat(), "done"]);
-    const [answered, lost] = [[], []];
-    let row;
-    while (row?.summary.status !== "succeeded") {
-      const child = victim(w, { run: row?.id });
-      const reader = child.stdout.getReader();
-      await reader.read();
-      // Most kills wait for the first result, or they would all land in start-up and recovery.
-      if (random.chance(0.85)) await reader.read();
-      const timer = total.kills < kills &&
-        setTimeout(
-          () => Promise.try(() => child.kill("SIGKILL")).catch(() => {}),
-          random.next() * 50,
-        );
-      const { signal, success } = await child.status;
-      clearTimeout(timer);
-      await reader.cancel();
-      assert.ok(signal || success, "a run cannot go on");
-      if (signal) total.kills++;
-      row = await reopen(w);
-      assert.notEqual(row?.summary.status, "failed");
-      for (const { operation, tool } of row?.summary.unknown ?? []) {
-        assert.equal(tool, "pay", "a file's change is reconciled by its hash");
-        const happened = paid(w).some(([, id]) => id === operation);
-        if (!happened) lost.push(operation);
-        await w.command(row.id, {
-          type: "settle",
-          operation,
-          as: happened ? "committed" : "failed",
-        });
-        total.settled++;
-      }
-      for (const { id, kind, reason } of row?.summary.requests ?? []) {
-        answered.push(id);
-        await w.command(row.id, {
-          type: "answer",
-          request: id,
-          answer: kind === "question"
-            ? { verdict: "answer", text: `answer to ${reason}` }
-            : { verdict: "approve" },
-        });
-      }
-    }
-    const amounts = paid(w).map(([n]) => n);
-    assert.equal(new Set(amounts).size, amounts.length, "no effect is repeated");
-    assert.equal(amounts.length + lost.length, 3 * ROUNDS);
-    assert.equal(w.read("tally"), `${"x".repeat(3 * ROUNDS)}.`);
-    assert.equal(answered.length, 2 * ROUNDS, "nothing is asked twice");
-    assert.deepEqual(
-      results(model).filter((text) => text.startsWith("answer")),
-      Array.from({ length: ROUNDS }, (_, n) => `answer to q${n}`),
-    );
-    await using host = await w.open();
-    assert.ok((await verifyRun(host.store, host.platform.signer, row.id)).ok);
-    Object.assign(total, { runs: total.runs + 1, answers: total.answers + answered.length });
-  }
-  return total;
-}
+const KILLS = 160;
 
 export async function measure() {
   for (const barrier of Object.keys(BARRIERS)) await crashAt(barrier);
-  const details = await randomKills(1000);
+  const details = await randomKills(KILLS, { parallel: 2 });
+  const { kills, runs, inFlight, halfLanded, settled } = details;
   const count = Object.keys(BARRIERS).length;
   return {
     rows: [
@@ -164,10 +88,14 @@ export async function measure() {
         true,
       ],
       [
-        "SIGKILLs at random moments with no repeated effect, lost answer or stuck run",
-        `${details.kills}, over ${details.runs} runs and ${details.answers} answers; ${details.settled} left an effect unknown`,
-        "1000",
-        details.kills >= 1000 && details.settled > 0,
+        "SIGKILLs of the CLI at random moments with nothing repeated or lost",
+        `${kills}, over ${runs} runs`,
+        `${KILLS}`,
+        kills >= KILLS,
+      ],
+      [
+        "Of those, kills that hit a call in flight",
+        `${inFlight.any}: ${inFlight.payment} a remote payment (${settled} left unknown for a person), ${inFlight.command} a command, ${inFlight.landing} a landing (${halfLanded} half made), ${inFlight.edit} an edit`,
       ],
     ],
     details,

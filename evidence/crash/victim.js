@@ -1,4 +1,4 @@
-// A process that drives one run and gets killed: by itself at a barrier, or by its parent.
+// A process that drives one run and kills itself at a barrier.
 import { z } from "zod";
 import { defineSyscall } from "../../mod.ts";
 import { drive } from "../../runtime/run/drive.ts";
@@ -43,15 +43,8 @@ store.commit = async (lease, batch) => {
 };
 
 await using host = await Host.open({ state, store, syscalls: [pay] });
-const policy = {
-  allow: { tool: ["pay"], read: ["."], write: ["tally"] },
-  ask: { write: ["asked"] },
-  budget: { llmCalls: 100_000 },
-};
-await import("openai");
-console.log("ready");
+const policy = { allow: { tool: ["pay"] } };
 await using run = id
   ? await resumeRun(host, id)
   : await startRun(host, { goal: "go" }, { workspace, policy });
-run.listen(({ type }) => type === "result" && console.log("working"));
 await drive(run);

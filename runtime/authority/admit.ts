@@ -40,8 +40,8 @@ export interface Denial {
   readonly code: ErrorCode;
   readonly reason: string;
   readonly rules: readonly string[];
-  /** The resource that a rule, or the lack of one, stopped it at. */
-  readonly resource?: string;
+  /** The resources that rules, or the lack of them, stopped it at. */
+  readonly resources?: readonly string[];
   /** What the Host could do about it. */
   readonly fix?: string;
 }
@@ -136,7 +136,7 @@ function checkCapabilities(subject: Subject, { tool, needs, confirm }: Request):
     return {
       ...deny("denied", reasons(deciding), flagsFor(deciding)),
       rules: idsOf(deciding),
-      resource: deciding[0].need.resource,
+      resources: deciding.map(({ need }) => need.resource),
     };
   }
   const asking = findings.filter((finding) => finding.effect === "ask");

@@ -35,7 +35,8 @@ export function consent(
   const refused = made.find(({ kind, state }) => kind !== "question" && state === "denied");
   if (refused) {
     const code = refused.kind === "release" ? "flow_denied" : "denied";
-    return deny(code, withReason("the user denied it", refused));
+    const resources = refused.needs.map(([resource]) => resource);
+    return { ...deny(code, withReason("the user denied it", refused)), resources };
   }
   for (const ask of admission.asks) {
     const binding = bindingOf(frame, ask, request, inspection.version);
@@ -49,7 +50,7 @@ export function consent(
       const code = ask.kind === "release" ? "flow_denied" : "denied";
       return {
         ...deny(code, `${ask.reason}, and nobody can be asked`, ask.fix),
-        resource: ask.resource,
+        resources: ask.needs.map(({ resource }) => resource),
       };
     }
     voidRequests(run, row);

@@ -117,7 +117,9 @@ function bounded(frame: Frame, reply: Reply<Rendered>): Reply<Rendered> {
 /** Ends a call that admission, a person or its own arguments stopped. */
 export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
   const { run, args } = frame;
-  const { code, reason, fix, resource = frame.row.resource } = denial;
+  const { code, reason, fix } = denial;
+  const resources = [...new Set(denial.resources)].slice(0, LIMITS.reasons);
+  const resource = resources[0] ?? frame.row.resource;
   const row = run.operations.set(frame.slot, { ...frame.row, resource });
   const quotesData = !isWithin(frame.label, row.label) && isGuarded(frame.label);
   recordDecision(run, row, quotesData ? { ...denial, reason: code } : denial, request);
@@ -127,10 +129,12 @@ export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
     if (row.origin === "model" && resource?.startsWith("shell:")) message += runnable(frame);
     if (row.origin === "model") message += ". Do not retry it: go on without it, or tell the user";
   }
-  const { id: operation, process, tool, origin } = row;
+  const { id: operation, process, tool, origin, parent } = row;
   run.emit({
     type: "refusal",
     operation,
+    parent,
+    resources,
     process,
     tool,
     resource,

@@ -40,7 +40,14 @@ export type RunEvent =
   /** A call was admitted, and is about to be dispatched. */
   | AboutCall & { type: "call"; args: unknown }
   /** A call was stopped before its dispatch. Its `result` follows. */
-  | AboutCall & { type: "refusal"; args?: unknown; code: ErrorCode; reason: string; fix?: string }
+  | AboutCall & {
+    type: "refusal";
+    resources?: readonly string[];
+    args?: unknown;
+    code: ErrorCode;
+    reason: string;
+    fix?: string;
+  }
   /** `withheld` names the Object that holds a result which the caller's viewer may not see. */
   | AboutCall & { type: "result"; reply: Reply; withheld?: string }
   /** What a process tells the Human. */

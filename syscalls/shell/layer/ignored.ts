@@ -1,7 +1,7 @@
 /** Whether a path is output that nobody keeps: covered by a `.gitignore`, or a well-known cache. */
 import { basename, dirname } from "node:path";
 import ignore, { type Ignore } from "ignore";
-import { readSmall } from "../../changes/disk.ts";
+import { readSmall, stat } from "../../changes/disk.ts";
 import { isUnder } from "../../kit/context.ts";
 import { rebase } from "./layer.ts";
 
@@ -43,12 +43,10 @@ export function ignorer(root: string, upper: string): (path: string, isFolder: b
     return lists.get(folder);
   };
   return (path, isFolder) => {
-    if (CACHES.has(basename(path))) return true;
-    // A tool's own folder, such as a virtualenv, says so by ignoring all that is in it.
     if (
-      isFolder && /^\*\s*$/m.test(readSmall(`${rebase(path, root, upper)}/.gitignore`) ?? "") &&
-      !readSmall(`${path}/.gitignore`)
+      CACHES.has(basename(path)) || (isFolder && /^node_modules$|\.egg-info$/.test(basename(path)))
     ) return true;
+    if (isFolder && isToolsOwn(rebase(path, root, upper)) && !stat(path)) return true;
     for (let folder = dirname(path);; folder = dirname(folder)) {
       const verdict = listOf(folder)?.test(path.slice(folder.length + 1) + (isFolder ? "/" : ""));
       if (verdict?.ignored || verdict?.unignored) return verdict.ignored;
@@ -68,8 +66,14 @@ export function ignoredTops(
     if (folders.has(path)) return folders.get(path);
     if (path === root || !isUnder(path, root) || /\/\.git(\/|$)/.test(path)) return undefined;
     const top = topOf(dirname(path), true) ??
-      (basename(path) === "node_modules" || isIgnored(path, isFolder) ? path : undefined);
+      (isIgnored(path, isFolder) ? path : undefined);
     if (isFolder) folders.set(path, top);
     return top;
   };
+}
+
+/** A virtualenv or a build's cache says what it is by a file in it. */
+function isToolsOwn(folder: string): boolean {
+  return ["pyvenv.cfg", "CACHEDIR.TAG"].some((name) => stat(`${folder}/${name}`)) ||
+    /^\*\s*$/m.test(readSmall(`${folder}/.gitignore`) ?? "");
 }

@@ -39,6 +39,7 @@ export function reportOf(
   );
   for (const [reason, group] of groups.slice(0, NAMED)) {
     const paths = pathsOf(group);
+    if (reason === ALL_OR_NONE && paths.every(judged.gitFolderOf)) continue;
     const flags = shown(paths, 3).map((path) =>
       joinWords(["--allow-write", path.replace(/\/$/, "")])
     ).join(" ");
@@ -46,6 +47,11 @@ export function reportOf(
     const why = reason ||
       (given ? group[0].reason : `no rule allows writing there. To allow it: ${flags}`);
     notes.push(`Refused, and left as it was: ${some(paths)}: ${why}.`);
+  }
+  if (refused.some(({ path }) => judged.gitFolderOf(path))) {
+    notes.push(
+      "Whatever Git printed, no commit or other change happened: the repository is as it was.",
+    );
   }
   for (
     const [reason, group] of [...Map.groupBy(judged.dropped, ({ reason }) => reason)].slice(

@@ -1,7 +1,7 @@
 /** What becomes of a layer once its command has ended. */
 import { dirname } from "node:path";
 import * as disk from "../../changes/disk.ts";
-import type { ProviderContext } from "../../kit/context.ts";
+import { isUnder, type ProviderContext } from "../../kit/context.ts";
 import { sandboxesOf } from "../sandbox/sandboxes.ts";
 import type { Report } from "../state.ts";
 import { landChanges } from "./landing.ts";
@@ -103,21 +103,16 @@ async function settleLayer(
     }
   }
   for (const path of course.removedTemporary) removeTemporary(run, layer, path);
-  absorb(run, layer, course.temporary);
-  const temporary = course.temporary.filter(({ source }) => source).slice(0, 20).map(({ path }) =>
+  // What lies in a folder that was refused has nowhere to be.
+  const placed = course.temporary.filter(({ path }) =>
+    !isUnder(path, run.workspace) ||
+    [dirname(path), layer.temporary[0] + dirname(path)].some((folder) => disk.stat(folder))
+  );
+  absorb(run, layer, placed);
+  const temporary = placed.filter(({ source }) => source).slice(0, 20).map(({ path }) =>
     workspacePath(run.workspace, path)
   );
   return { ...report, temporary, left: report.refused.length > 0 };
-}
-
-function deniedByUser(report: Report, denial: string): Report {
-  return {
-    ...report,
-    notes: [
-      `You asked for these changes, and ${denial}.`,
-      ...report.notes.map((note) => note.replace(/ To allow it: .*/, "")),
-    ],
-  };
 }
 
 function courseOf(run: Run, layer: Layer, judged: Judged): Course {
@@ -150,4 +145,12 @@ function courseOf(run: Run, layer: Layer, judged: Judged): Course {
       refused: judged.changes.map(({ path }) => ({ path, reason: "it could not be admitted" })),
     }),
   };
+}
+
+/** The want of a rule made it ask, but the person's answer is why it did not land. */
+function deniedByUser(report: Report, denial: string): Report {
+  const notes = report.notes.map((note) =>
+    note.replace(/: (no rule allows|the rule "ask|its old bytes).*/s, () => `: ${denial}.`)
+  );
+  return { ...report, notes };
 }

@@ -99,13 +99,27 @@ export function judgeLayer(context: ProviderContext, layer: Layer, byHost = fals
     found.changes.filter(({ after }) => after).map(({ path }) => dirname(path)),
   );
   const uniform = new Map<string, Verdict[]>();
+  const repositories = new Map<string, Verdict | undefined>();
+  /** The names of Git's own files mean nothing to a person, so a need names their folder where it can. */
+  const wholeRepository = (path: string, deleting: number): Verdict | undefined => {
+    const folder = /^.*?\/\.git(?=\/)/s.exec(path)?.[0];
+    const key = `${deleting} ${folder}`;
+    if (folder && !repositories.has(key)) {
+      repositories.set(
+        key,
+        access.variesBelow(folder) ? undefined : access.judgeChange(folder, deleting === 1),
+      );
+    }
+    return repositories.get(key);
+  };
   for (const change of [...found.changes, ...found.touched]) {
     const { path, before, after } = change;
     const deleting = Number(isDeletion(change));
     const known = found.changes.length > NAMED_NEEDS ? uniform.get(dirname(path)) : undefined;
     let verdict = byHost
       ? ALLOWED
-      : known?.[deleting] ?? access.judgeChange(asRuled(path), deleting === 1);
+      : known?.[deleting] ?? wholeRepository(asRuled(path), deleting) ??
+        access.judgeChange(asRuled(path), deleting === 1);
     if ((before ?? after)!.type === "folder" && !byHost) {
       const both = known ??
         [false, true].map((deletes) => access.judgeChange(asRuled(path), deletes));

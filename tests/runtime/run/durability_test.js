@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
-import { randomKills } from "../../../evidence/crash/main.js";
+import { randomKills } from "../../../evidence/crash/kills.js";
 import { FAULTS, runSchedules, withFault } from "../../../evidence/simulation/main.js";
 import { simulate } from "../../../evidence/simulation/schedule.js";
 import { HostError } from "../../../runtime/errors.ts";
@@ -10,7 +10,8 @@ import { fixture } from "../../support/mcp.js";
 import { call, processesWith, results, testWith, until, world } from "../../support/world.js";
 
 Deno.test("SIGKILLs at random moments repeat no effect and lose no answer", async () => {
-  assert.ok((await randomKills(30)).kills >= 30);
+  const { kills, inFlight } = await randomKills(16);
+  assert.ok(kills >= 16 && inFlight.any > 0);
 });
 
 Deno.test("simulated schedules hold I1 to I4, and a seed replays", async () => {

@@ -17,7 +17,7 @@ import {
   statOrNothing,
 } from "../files/locate.ts";
 import * as disk from "./disk.ts";
-import { addStep, type PathChange, withLabel } from "./history.ts";
+import { addStep, noteOwnFiles, type PathChange, withLabel } from "./history.ts";
 import { ABSENT, keepContent, sketch, type Snapshot, versionOf } from "./snapshot.ts";
 import { sizeOf } from "../files/read.ts";
 
@@ -145,6 +145,7 @@ export function rememberChange(intent: KernelIntent<Change>, outcome: Outcome): 
     })),
     withLabel(run, { real, before, after: written(run, real, after) }),
   ];
+  noteOwnFiles(run, changes);
   addStep(run, run.state.keep(JSON.stringify(changes)));
 }
 

@@ -4,6 +4,7 @@ import { ABSENT, type PayloadReader, type Snapshot, versionOf } from "./snapshot
 import {
   type FileChange,
   HostError,
+  isSecretName,
   LIMITS,
   peekTable,
   RAISED,
@@ -55,7 +56,7 @@ export function firstReleaseChanges(run: Run): Table<FirstReleaseChange> {
   return run.state.table(FIRST_RELEASE);
 }
 
-/** Adds a step, whose changes are in a payload already. It takes the labels that were raised for it. */
+/** Adds a step, whose changes are in a payload already. */
 export function addStep(run: Run, payload: string): void {
   const index = stepsOf(run).values().reduce((next, step) => Math.max(next, step.index + 1), 0);
   stepsOf(run).set(String(index), { index, turn: run.info.requirements.length, payload });
@@ -222,4 +223,19 @@ export function fileChangesOf(workspace: string, changes: readonly NetChange[]):
     ...files.map(({ file }) => file),
     ...folders.map(({ path, change }) => ({ path, change })),
   ];
+}
+
+/** By real path: the size and time of a file with a secret name whose every byte this run wrote. */
+export function ownFiles(run: Run): Table<string> {
+  return run.state.table("own_file");
+}
+
+/** Such a file holds nothing that its writer did not have, so its name alone does not hide it from commands. */
+export function noteOwnFiles(run: Run, changes: readonly PathChange[]): void {
+  for (const { real, before, after } of changes) {
+    if (after.type !== "file" || !after.mark || !isSecretName(real)) continue;
+    const own = before.type === "absent" ||
+      (before.mark !== undefined && ownFiles(run).get(real) === before.mark);
+    if (own) ownFiles(run).set(real, after.mark);
+  }
 }

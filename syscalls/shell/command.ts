@@ -20,6 +20,8 @@ export interface Launch {
   onConnect?(): void;
   /** Whether `start` gives it a terminal of its own. */
   readonly terminal?: boolean;
+  /** Keeps it going for as long as anything runs that its line started with `&`. */
+  readonly lingers?: boolean;
   /** Runs it over a copy, in which a folder can be renamed. */
   readonly copy?: boolean;
   /** What a wrapped program has besides. Its layer is then on the disk from the start. */
@@ -91,12 +93,13 @@ export function environmentOf(
 }
 
 /** The words that run a line under its budgets. */
-export function shellWords({ text, limits }: Admitted, words?: readonly string[]): string[] {
+export function shellWords({ text: line, limits }: Admitted, { lingers, wrap }: Launch): string[] {
+  const text = lingers ? `trap 'code=$?; wait; exit $code' EXIT; ${line}` : line;
   const caps = [
     limits.cpuMs && `ulimit -t ${Math.ceil(limits.cpuMs / 1000)};`,
     limits.memoryBytes && `ulimit -d ${Math.ceil(limits.memoryBytes / 1024)};`,
   ].filter(Boolean).join(" ");
-  if (words) return ["/bin/sh", "-c", `${caps} exec "$@"`, "sh", ...words];
+  if (wrap) return ["/bin/sh", "-c", `${caps} exec "$@"`, "sh", ...wrap.words];
   return [
     "/bin/sh",
     "-c",

@@ -25,7 +25,7 @@ export async function startDirect(
   const { run, id, caller, target } = operation;
   const { grant, line } = target;
   const scratch = joinPath(temporaryFolder(context.env), `libos-${id}`);
-  let words = shellWords(target);
+  let words = shellWords(target, launch);
   let paths = [caller.workspace];
   let label = operation.label;
   let secrets: readonly string[] = grant.secrets.map((path) => joinPath(caller.workspace, path));

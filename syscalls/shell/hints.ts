@@ -5,6 +5,7 @@ import { homeOf } from "../kit/places.ts";
 import type { Admitted } from "./admit.ts";
 import type { Ended, Sight } from "./command.ts";
 import { hoistedPackages } from "./fence.ts";
+import { jobsOf } from "./state.ts";
 import { isHidden, look } from "./sandbox/view.ts";
 import { joinWords, workspacePath } from "../../runtime/mod.ts";
 
@@ -22,10 +23,11 @@ export interface Outcome {
   readonly sight: Sight;
   readonly ended: Ended;
   readonly output: string;
+  readonly background?: boolean;
 }
 
 export function hintsFor(context: ProviderContext, outcome: Outcome): string[] {
-  const { admitted: { grant, text }, ended, output } = outcome;
+  const { admitted: { grant, text }, ended, output, background } = outcome;
   const failed = ended.exitCode !== 0;
   const hints = [...absences(context, outcome, failed), ...aboutHistory(context, outcome)];
   for (const [host, why] of [...ended.refusedHosts].slice(0, NAMED)) {
@@ -46,12 +48,39 @@ export function hintsFor(context: ProviderContext, outcome: Outcome): string[] {
       }`,
     );
   }
+  if (
+    failed && !readOnly && /(mkdir|EROFS|ENOENT).*['"]\/(usr|opt)\//.test(output) &&
+    /\s(-g|--global)\b/.test(text)
+  ) {
+    hints.push("System folders are read-only. Install into the workspace, or under /tmp.");
+  }
+  const running = jobsOf(context.run).values().filter(({ ended, terminal }) => !ended && !terminal)
+    .map(({ id }) => id).toArray();
+  if (
+    running.length > 0 &&
+    outcome.admitted.line.aliases.some(([name]) =>
+      /^(p?kill(all)?|pgrep|lsof|fuser|ps)$/.test(name)
+    )
+  ) {
+    hints.push(
+      `No command sees the processes of another, such as ${
+        running.join(", ")
+      }. End one with stop_command.`,
+    );
+  } else if (running.length > 0 && failed && MISSING.test(output)) {
+    hints.push(
+      `What ${
+        running.join(", ")
+      } writes outside /tmp shows only when it ends. command_output has what it printed.`,
+    );
+  }
   if (failed && grant.narrowed) {
     hints.push(
       "What a rule adds to its command's sandbox holds only when that command runs alone.",
     );
   }
   if (
+    !background &&
     /(?<![&>|<])&(?![&>])\s*($|[\s\w])/.test(text.replace(/'[^']*'|"[^"]*"|<<[^]*/g, "")) &&
     !/\bwait\b|\bkill\b/.test(text)
   ) {

@@ -101,6 +101,7 @@ export class Jobs {
         child.stdin.end();
         return child;
       },
+      lingers: !own,
       ...own,
       connect(tool, args, signal) {
         const carrying: Syscall = {
@@ -140,6 +141,7 @@ export class Jobs {
           sight: command.sight,
           ended,
           output: "",
+          background: true,
         })
         : [];
       table.set(id, {

@@ -114,7 +114,7 @@ export async function startLayered(
         },
       };
       child = launch.start(
-        bubblewrap(cell, shellWords(target, launch.wrap?.words)),
+        bubblewrap(cell, shellWords(target, launch)),
         startingEnv(cell),
       );
       const failure = await failureToStart(child, cell.status);
@@ -272,10 +272,11 @@ function reachedBy({ run, caller }: KernelOperation): Rule[] {
 
 function proxyVariables({ run, caller }: KernelOperation): Record<string, string> {
   const proxy = `http://127.0.0.1:${PROXY_PORT}`;
-  const named = subjectOf(run, caller.id).holders.flatMap((holder) => holder.capabilities)
-    .some(({ kind, effect, pattern }) =>
-      kind === "net" && effect === "allow" && /^(localhost|127\.|\[::1\])/.test(pattern)
-    );
+  const rules = subjectOf(run, caller.id).holders.flatMap((holder) => holder.capabilities)
+    .filter(({ kind, effect }) => kind === "net" && effect !== "deny");
+  const named = rules.some(({ effect, pattern }) =>
+    effect === "allow" && /^(localhost|127\.|\[::1\])/.test(pattern)
+  );
   // Unless a rule names the Host's loopback, a test's own servers are on the sandbox's.
   const variables = {
     http_proxy: proxy,
@@ -283,5 +284,10 @@ function proxyVariables({ run, caller }: KernelOperation): Record<string, string
     no_proxy: named ? "" : "localhost,127.0.0.1,::1",
   };
   const upper = Object.entries(variables).map(([name, value]) => [name.toUpperCase(), value]);
-  return { ...variables, ...Object.fromEntries(upper), NODE_USE_ENV_PROXY: "1" };
+  // Node warns of its setting at each start, so it gets that only where a rule speaks of hosts.
+  return {
+    ...variables,
+    ...Object.fromEntries(upper),
+    ...rules.length > 0 && { NODE_USE_ENV_PROXY: "1" },
+  };
 }

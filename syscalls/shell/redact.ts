@@ -58,6 +58,9 @@ function credentialsOf(line: string): string[] {
 
 function valuesOf(line: string): string[] {
   if (/^\s*#/.test(line)) return [];
-  const value = (/^\s*(?:export\s+)?"?[\w.-]+"?\s*[=:]\s*([^=].*)$/.exec(line)?.[1] ?? line).trim();
-  return [/^(["'`])(.*)\1/.exec(value)?.[2] ?? value.replace(/\s+#.*/, "")];
+  const [, key, rest = line] = /^\s*(?:export\s+)?"?([\w.-]+)"?\s*[=:]\s*([^=].*)$/.exec(line) ??
+    [];
+  const value = /^(["'`])(.*)\1/.exec(rest.trim())?.[2] ?? rest.trim().replace(/\s+#.*/, "");
+  // A short word under an ordinary name, such as a database's user, is all over the source too.
+  return key && !isCredentialName(key + value) && /^[a-z_]{1,10}$/i.test(value) ? [] : [value];
 }

@@ -117,6 +117,9 @@ async function runToEnd(
         .trim(),
     );
   }
+  if (`${stdout}${stderr}`.includes("[redacted]") && command.redact.active) {
+    hints.push("[redacted] stands for the value of a secret. The files have the real text.");
+  }
   let layer: string | undefined;
   try {
     layer = command.seal();
@@ -204,7 +207,10 @@ async function attemptOnce(
   const expire = (): void => {
     // The time that a person takes over a question is not the command's.
     if (asking > 0 && waitingRequests(run).length > 0) timer = setTimeout(expire, timeoutMs);
-    else stop("timeout", `did not end within ${timeoutMs} ms`);
+    else {stop(
+        "timeout",
+        `did not end within ${timeoutMs} ms (give it a larger timeoutMs, or run it in the background)`,
+      );}
   };
   let timer = setTimeout(expire, timeoutMs);
   signal.addEventListener("abort", interrupt);

@@ -68,6 +68,8 @@ const CACHES = [
   ".npm/_cacache",
   ".bun/install/cache",
   ".nuget/packages",
+  ".cache/go-build",
+  ".cache/ccache",
   ".cache/pip",
   ".cache/uv",
   ".cache/yarn",

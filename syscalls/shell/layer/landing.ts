@@ -10,7 +10,13 @@ import {
   isGitObject,
   takeGitLocks,
 } from "../../changes/git-files.ts";
-import { addStep, changesIn, type PathChange, withLabel } from "../../changes/history.ts";
+import {
+  addStep,
+  changesIn,
+  noteOwnFiles,
+  type PathChange,
+  withLabel,
+} from "../../changes/history.ts";
 import { ABSENT, keepContent, sketch, type Snapshot, versionOf } from "../../changes/snapshot.ts";
 import { inTurn } from "../../changes/turns.ts";
 import { noteOwnChange } from "../../files/seen.ts";
@@ -68,13 +74,13 @@ export function landChanges(context: ProviderContext, layer: Layer, judge: () =>
   const shownDiff = async (
     label: Label,
     { judged, selection }: Planned,
-    files?: number,
+    asking: boolean,
   ): Promise<string> => {
     if (!mayShowOwner(run, label)) {
       return `# The changes are ${describeLabel(label)}, and you are not cleared to see them.\n`;
     }
     return redactorOf(layer.secrets, layer.grant.env, context.env)(
-      await diffOf(run.workspace, judged, selection.landing, files),
+      await diffOf(run.workspace, judged, selection.landing, asking),
     );
   };
   return defineKernelSyscall<{ command: string; scope: Scope }, Report, Planned, LandingNote>({
@@ -125,7 +131,7 @@ export function landChanges(context: ProviderContext, layer: Layer, judge: () =>
           : [],
         preview: async () => ({
           format: "diff",
-          text: await shownDiff(join(operation.label, layer.label), target),
+          text: await shownDiff(join(operation.label, layer.label), target, true),
         }),
       };
     },
@@ -151,7 +157,7 @@ export function landChanges(context: ProviderContext, layer: Layer, judge: () =>
         const { id, target } = operation;
         const { judged, selection, moves, locks, report } = target;
         const label = join(operation.label, layer.label);
-        const diff = await shownDiff(label, target, 40);
+        const diff = await shownDiff(label, target, false);
         const held = await takeGitLocks(locks, id);
         if (held) {
           throw new CallError(
@@ -310,6 +316,7 @@ function rememberLanding(
   const made = steps.filter(({ real }) => !missed.some((path) => isUnder(real, path))).map((step) =>
     withLabel(run, step)
   );
+  noteOwnFiles(run, made);
   if (made.length > 0) addStep(run, run.state.keep(JSON.stringify(made)));
   for (const { real, before, after } of made) {
     if (before.type === "file") {

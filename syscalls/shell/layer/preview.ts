@@ -6,7 +6,9 @@ import type { Change } from "./changes.ts";
 import type { Judged } from "./verdicts.ts";
 import { workspacePath } from "../../../runtime/mod.ts";
 
+/** How many files' diffs a question shows, and how many the news of a landing does. */
 const FILES = 300;
+const FILES_TOLD = 40;
 /** In a landing of more files than this, ignored output that asks nothing is only counted. */
 const FEW = 5;
 const CHARS = 400_000;
@@ -24,9 +26,10 @@ export async function diffOf(
   workspace: string,
   judged: Judged,
   landing: readonly Change[],
-  files = FILES,
+  asking: boolean,
 ): Promise<string> {
   const asks = (change: Change): number => Number(judged.verdicts.get(change)!.effect !== "allow");
+  const files = asking ? FILES : FILES_TOLD;
   const rank = (change: Change): number => 2 * asks(change) + Number(!judged.ignoredTop(change));
   const all = fileChanges(judged, landing).sort((a, b) => rank(b) - rank(a));
   const name = (path: string): string =>
@@ -50,6 +53,16 @@ export async function diffOf(
     }
   }
   const lines: string[] = [];
+  const anyway = all.filter((change) => change.after && !asks(change)).map(({ path }) =>
+    name(path)
+  );
+  if (asking && anyway.length > 0 && !landing.some(({ path }) => judged.gitFolderOf(path))) {
+    lines.push(
+      `the rules allow these, so they land either way: ${anyway.slice(0, 10).join(", ")}${
+        anyway.length > 10 ? " and more" : ""
+      }`,
+    );
+  }
   if (shown < all.length) {
     const tops = Map.groupBy(
       all.slice(shown),

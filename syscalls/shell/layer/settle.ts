@@ -110,7 +110,7 @@ async function settleLayer(
   );
   absorb(run, layer, placed);
   const temporary = placed.filter(({ source }) => source).slice(0, 20).map(({ path }) =>
-    workspacePath(run.workspace, path)
+    workspacePath(run.workspace, newPartOf(layer.temporary[0], path))
   );
   return { ...report, temporary, left: report.refused.length > 0 };
 }
@@ -153,4 +153,10 @@ function deniedByUser(report: Report, denial: string): Report {
     note.replace(/: (no rule allows|the rule "ask|its old bytes).*/s, () => `: ${denial}.`)
   );
   return { ...report, notes };
+}
+
+/** Where a real folder only gained one thing, such as a cache in `node_modules`, that is what is temporary. */
+function newPartOf(folder: string, path: string): string {
+  const inner = disk.stat(path)?.type === "folder" ? disk.list(folder + path) : [];
+  return inner.length === 1 ? newPartOf(folder, `${path}/${inner[0].name}`) : path;
 }

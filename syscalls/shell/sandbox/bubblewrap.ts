@@ -36,6 +36,10 @@ export interface Cell {
 export const STARTED = "started";
 export const NO_OVERLAY = "no overlay";
 
+/** On a terminal Ctrl-C reaches bubblewrap too, so it is ignored outside the sandbox and heard again inside. */
+const HEAR_AGAIN =
+  `PATH=/usr/bin:/bin env --default-signal=INT true && set -- /usr/bin/env --default-signal=INT,QUIT "$@"; `;
+
 export function bubblewrap(cell: Cell, command: readonly string[]): string[] {
   const { session, programs, mounts } = cell;
   const inner = session.bridges.map(({ port }) => ({ port, socket: `/run/libos-${port}` }));
@@ -47,11 +51,11 @@ export function bubblewrap(cell: Cell, command: readonly string[]): string[] {
   const first = `${
     session.enter ? "" : bridging(programs.socat, inner)
   }echo ${STARTED} >&9; exec 9>&- 8<&0 4>&2 2>/dev/null
-trap : INT QUIT; (exec "$@" <&8 2>&4 4>&- 8<&-)`;
+trap : INT QUIT; ${cell.terminal ? HEAR_AGAIN : ""}(exec "$@" <&8 2>&4 4>&- 8<&-)`;
   const mounting = mounts.filter(({ script }) => script).map(({ script }) =>
     `${script} || { echo ${NO_OVERLAY} >&9; exit 125; }\n`
   );
-  const outer = `exec 9>>${quote(cell.status)}\n${
+  const outer = `${cell.terminal ? "trap '' INT QUIT; " : ""}exec 9>>${quote(cell.status)}\n${
     mounting.join("")
   }cd /; unset OLDPWD; PATH=$LIBOS_PATH; unset LIBOS_PATH; exec "$@" 7>&9`;
   const { readOnly, binds } = filesOf(cell);

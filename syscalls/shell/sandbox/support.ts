@@ -61,16 +61,17 @@ const probes = new Map<string, Promise<string | undefined>>();
 /** Why no sandbox can start here, and the mend. Nothing when one can. */
 export function sandboxProblem(places: ProgramPlaces): Promise<string | undefined> {
   if (Deno.build.os === "darwin") return Promise.resolve(undefined);
-  const key = `${places.env("PATH")} ${places.run?.workspace} ${places.run?.manifest.hash}`;
-  if (!probes.has(key)) probes.set(key, probe(places));
-  return probes.get(key)!;
-}
-
-async function probe(places: ProgramPlaces): Promise<string | undefined> {
   const bwrap = findProgram(places, "bwrap");
   if (!bwrap) {
-    return 'bubblewrap is not installed; install it with "apt-get install bubblewrap socat"';
+    return Promise.resolve(
+      'bubblewrap is not installed; install it with "apt-get install bubblewrap socat"',
+    );
   }
+  if (!probes.has(bwrap)) probes.set(bwrap, probe(bwrap));
+  return probes.get(bwrap)!;
+}
+
+async function probe(bwrap: string): Promise<string | undefined> {
   const view = ["--unshare-net", "--ro-bind", "/", "/", "--proc", "/proc"];
   const { code, stderr } = await runTool([bwrap, ...ISOLATION, ...view, "/bin/sh", "-c", ":"], {});
   return code === 0 ? undefined : explainFailure(stderr.trim() || "bubblewrap failed");

@@ -2,6 +2,8 @@
 import { dirname } from "node:path";
 import { activeSkillFolders } from "../../../skills/active.ts";
 import { list, type Stat, stat } from "../../changes/disk.ts";
+import { ownFiles } from "../../changes/history.ts";
+import { sketch } from "../../changes/snapshot.ts";
 import { followLinks } from "../../files/locate.ts";
 import { isUnder, type ProviderContext } from "../../kit/context.ts";
 import type { Access, Start } from "../access.ts";
@@ -161,7 +163,7 @@ export async function viewOf(context: ProviderContext, viewing: Viewing): Promis
     let byName = true;
     const isSecret = (path: string): boolean =>
       byName && (targets.includes(path) || isSecretFile(run, path)) &&
-      !isInDependencies(path.slice(root.length)) && look(path)?.type === "file";
+      !isInDependencies(path.slice(root.length)) && isOthersFile(path);
     const labelOf = await readFileLabels(run.platform.store, run.manifests, root, { isSecret });
     for (
       const path of new Set(
@@ -194,6 +196,11 @@ export async function viewOf(context: ProviderContext, viewing: Viewing): Promis
         else for (const { name } of entriesOf(path)) hidden.set(`${path}/${name}`, why);
       }
     }
+  }
+
+  function isOthersFile(path: string): boolean {
+    const found = look(path);
+    return found?.type === "file" && ownFiles(run).get(path) !== sketch(found).mark;
   }
 
   function isCleared(own: Label): boolean {

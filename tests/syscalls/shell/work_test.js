@@ -355,3 +355,25 @@ Deno.test("a refusal of the uid map is put down to AppArmor, with the mend", () 
     /AppArmor.*apparmor_restrict_unprivileged_userns=0/,
   );
 });
+
+bothLayers(
+  "a key that the run made stays in sight until someone else changes it",
+  {},
+  async (w) => {
+    const said = await converse(w, [
+      run("echo made >test.key"),
+      run("cat test.key"),
+      () => (w.write("test.key", "the user's real key"), run("cat test.key")),
+    ]);
+    assert.match(said[1], /^made\n/);
+    assert.match(said[2], /secret: test\.key/);
+  },
+);
+
+bothLayers("a background line that ends in & goes on running", {}, async (w) => {
+  const said = await converse(w, [
+    run("(sleep 0.3; echo late) &", { background: true }),
+    call("command_output", { id: "cmd1", timeoutMs: 60_000 }),
+  ]);
+  assert.match(said[1], /^late\n/);
+});

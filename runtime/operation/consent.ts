@@ -83,7 +83,16 @@ export function canAsk(run: Run, { parent, waits }: Call): boolean {
 }
 
 function bindingOf({ run, row }: Frame, ask: Ask, request: Request, version?: string): string {
-  const needs = request.needs.map(tupleOf);
+  // Screening a resource adds nothing to needing it, and approvals that the first release stored omit that.
+  const { screened = [], plain = [] } = Object.groupBy(
+    request.needs,
+    ({ mode }) => mode === "screened" ? mode : "plain",
+  );
+  const named = new Set(plain.map(({ resource, right }) => `${right} ${resource}`));
+  const needs = [
+    ...plain,
+    ...screened.filter(({ resource, right }) => !named.has(`${right} ${resource}`)),
+  ].map(tupleOf);
   const operation = [row.process, row.slot, row.tool, row.args, needs, request.confirm];
   const flow = ask.kind === "release" && [request.sinks, request.label, row.sources, run.sinks];
   return digestOf([ask.kind, operation, version, run.manifests.map(({ hash }) => hash), flow]);

@@ -48,6 +48,7 @@ async function make(checkout, store) {
   await run("labelled", 0, ...writes, "--secret", "pay.csv", "--config", config);
   await run("parkedWrite", 3);
   await run("parkedCommand", 3, ...writes);
+  await run("parkedRedirection", 3, ...writes);
   await run("parkedQuestion", 3);
   // Listing would recover the killed runs, and that is left to the code under test.
   const listed = (await libos("runs", "--json")).json();

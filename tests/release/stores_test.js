@@ -50,7 +50,7 @@ for (const store of ["sqlite", "postgres"]) {
     const runs = Object.fromEntries(rows.map(({ title, run }) => [title, run]));
 
     await t.step("its runs are listed as they were, and verify", async () => {
-      assert.deepEqual([listed.length, rows.length], [5, 7]);
+      assert.deepEqual([listed.length, rows.length], [6, 8]);
       assertKept(listed, rows.slice(2));
       await libos(0, "audit", "verify");
       assert.match((await cli.libos("explain", runs.finished)).all, /edit_file[^]*run_command/);
@@ -73,6 +73,12 @@ for (const store of ["sqlite", "postgres"]) {
         await libos(0, "resume", run);
       }
       assert.deepEqual([read("approved.txt"), read("approved.log")], ["approved.txt\n", "once\n"]);
+      // The release needed other rights for a redirection, so its approval may be asked for afresh.
+      await libos(0, "approve", requestOf(runs.parkedRedirection));
+      const { requests } = (await cli.libos("resume", runs.parkedRedirection, "--json")).json();
+      for (const { id } of requests) await libos(0, "approve", id);
+      await libos(0, "resume", runs.parkedRedirection);
+      assert.equal(read("redirected.log"), "once\n");
       await libos(0, "answer", requestOf(runs.parkedQuestion), "green");
       assert.match((await libos(0, "resume", runs.parkedQuestion)).output, /green/);
     });

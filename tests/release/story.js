@@ -10,6 +10,7 @@ export const fixtureOf = (store) => new URL(`${store}.json.gz`, import.meta.url)
 export const FILES = {
   "edited.txt": "old line\n",
   "deleted.txt": "keep me\n",
+  "log.sh": "echo once >> approved.log\n",
   "pay.csv": "ada,4200\n",
 };
 
@@ -48,7 +49,8 @@ export const SCRIPT = byGoal({
   "use your Tool": [call("copy", { from: "edited.txt", to: "copied.txt" })],
   labelled: [...makeCopy, call("copy", { from: "pay.csv", to: "derived.txt" }), "Copied."],
   parkedWrite: [write("approved.txt"), "Written."],
-  parkedCommand: [command("echo once >> approved.log"), "Ran."],
+  parkedCommand: [command("sh log.sh"), "Ran."],
+  parkedRedirection: [command("echo once >> redirected.log"), "Ran."],
   parkedQuestion: [call("ask_human", { question: "Which colour?" })],
   killedCommand: [command("echo once >> killed.log; sleep 600"), "Went on."],
   killedModel: [write("before-kill.txt"), write("after-kill.txt"), "Both."],

@@ -151,7 +151,8 @@ export class Work {
     const hints = exit ? text.slice(exit.index + exit[0].length).replace(/^Changed: .*/m, "") : "";
     const notes = [
       code !== 0 && `exit code ${code}`,
-      call.refusal && `changes ${call.refusal.note}`,
+      call.refusal &&
+      `${call.diff ? "only the changes below landed, the rest" : "changes"} ${call.refusal.note}`,
     ];
     return {
       ...call,

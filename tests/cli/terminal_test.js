@@ -122,3 +122,19 @@ Deno.test("what run loads before it knows of a terminal holds none of the conver
   assert.ok([...loaded].some((name) => name.endsWith("cli/commands/run.ts")));
   assert.deepEqual([...loaded].filter((name) => /cli\/conversation|pi-tui/.test(name)), []);
 });
+
+Deno.test("a question shows a long command once, and a landing that is refused in part says what landed", async () => {
+  await using w = world({ "src/a": "old\n", b: "old\n" });
+  w.model([
+    call("run_command", { command: "sed -i s/old/new/ src/a b && echo it is all done now" }),
+    "Done.",
+  ]);
+  await using screen = await terminal(w, libos("run", "edit", "--allow-write", "src"));
+  const asked = await screen.see(/\? Run this command\?[^]*No, with a reason/);
+  assert.equal(asked.slice(asked.indexOf("│")).match(/s\/old\/new/g).length, 1);
+  await screen.press("y");
+  await screen.see(/Keep what the command changed\?[^]*No, with a reason/);
+  await screen.press("n");
+  await screen.see(/only\s+the\s+changes\s+below\s+landed[^]*src\/a {2}\+1 -1[^]*Changed: src\/a /);
+  assert.deepEqual(["src/a", "b"].map(w.read), ["new\n", "old\n"]);
+});

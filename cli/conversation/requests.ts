@@ -1,5 +1,5 @@
 /** A run's request as a question, and the key that was pressed as a decision. */
-import type { PendingRequest } from "../../runtime/mod.ts";
+import { type PendingRequest, ROOT } from "../../runtime/mod.ts";
 import { type Option, optionsOf } from "../terminal/choices.ts";
 import { reasonLine, requestTitle } from "../terminal/describe.ts";
 import { diffRows, parseDiff } from "../terminal/diff.ts";
@@ -12,8 +12,9 @@ import { style } from "./theme.ts";
 const PREVIEW_LINES = 120;
 
 export function questionOf(request: PendingRequest): Question {
-  const { kind, preview, reason } = request;
-  const title = requestTitle(request);
+  const { kind, preview, process, reason, tool } = request;
+  const isOwnCommand = kind === "approval" && tool === "run_command" && process === ROOT;
+  const title = isOwnCommand ? "Run this command?" : requestTitle(request);
   const why = kind === "question" ? [] : [indented(style.dim(reasonLine(reason)))];
   const choices = optionsOf(request);
   if (preview.format !== "diff") {

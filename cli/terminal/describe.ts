@@ -88,7 +88,6 @@ export function requestTitle({ kind, tool, resource, process }: PendingRequest):
   const who = process === "p1" ? "" : ` (process ${process})`;
   if (kind === "question") return `The agent asks${who}`;
   if (kind === "release") return `Release to ${oneLine(resource)}?${who}`;
-  if (tool === "run_command") return `Run this command?${who}`;
   if (tool === "land_changes") return `Keep what the command changed?${who}`;
   return `Allow ${callTitle(tool, resource)}?${who}`;
 }

@@ -53,7 +53,8 @@ export function foldersOf(plan: FencePlan, temporary: string, programs: string[]
     Deno.execPath(),
     ...programs,
     ...commands.read,
-    ...may("run") || may("git") ? pathFolders() : [],
+    ...trustedLinks(plan),
+    ...may("run") || programs.length > 0 || may("mcp") || may("git") ? pathFolders() : [],
     ...(config.modules ?? []).flatMap(({ path }) => path ? dirname(path) : []),
     ...CERTIFICATE_FILES.flatMap((name) => env(name) ?? []).map((path) => resolve(path)),
     ...database?.files ?? [],
@@ -77,6 +78,27 @@ function neededByCommands({ basis, root, config, may }: FencePlan): Folders {
   const hosted = basis === "root" ? entriesIn(root, "isDirectory") : [];
   const repositories = hosted.flatMap((workspace) => linkedRepository(workspace)?.common ?? []);
   return { read, write: [...write, ...repositories] };
+}
+
+/**
+ * Files that say what runs outside the sandbox, where a link leads to them. The runtime guards those
+ * that lie where an agent can write, and could not tell without following the link.
+ */
+function trustedLinks({ config, servers, may }: FencePlan): string[] {
+  const gitConfigs = [
+    "/etc/gitconfig",
+    "~/.gitconfig",
+    `${env("XDG_CONFIG_HOME") ?? "~/.config"}/git/config`,
+    env("GIT_CONFIG_GLOBAL"),
+    env("GIT_CONFIG_SYSTEM"),
+  ];
+  const words = [
+    ...may("git") ? gitConfigs : [],
+    ...servers.flatMap(({ command, args = [], cwd }) => [command, ...args, cwd]),
+    ...(config.notify ?? []).flatMap(({ command = [] }) => command),
+  ];
+  return words.map((word = "") => word.replace(/^(~|\$HOME|\$\{HOME\})(?=\/)/, () => homeOf(env)))
+    .filter((path) => isAbsolute(path) && realPathOf(path) !== resolve(path));
 }
 
 /** What the rules name outside the workspace. */

@@ -237,3 +237,23 @@ Deno.test("a workspace and a store may be named through links", async () => {
   const { stdout, stderr } = await w.libos("call", "read_file", '{"path":"a.txt"}', ...flags);
   assert.match(stdout, /hello/, stderr);
 });
+
+Deno.test("a server's script is guarded although the config names it by a link from outside", async () => {
+  await using w = world({ "server.sh": "exit 1\n" });
+  Deno.symlinkSync(w.path("server.sh"), join(w.home, "server.sh"));
+  const server = { command: "/bin/sh", args: [join(w.home, "server.sh")] };
+  const config = w.write("../home/c.json", JSON.stringify({ mcpServers: { s: server } }));
+  const write = (path) =>
+    w.libos(
+      "call",
+      "write_file",
+      JSON.stringify({ path, content: "x" }),
+      "--config",
+      config,
+      "--allow-write",
+      ".",
+      "--no-prompt",
+    );
+  assert.deepEqual([(await write("other.sh")).code, (await write("server.sh")).code], [0, 1]);
+  assert.equal(w.read("server.sh"), "exit 1\n");
+});

@@ -114,8 +114,17 @@ function requiredRoles({ decision, outcome, rollback, tool }: Explained): string
 
 function blank(record: LedgerRecord & { operation?: string }): Explained {
   return {
-    ...{ id: record.operation!, parent: null, tool: "", decision: "pending", reason: "" },
-    ...{ outcome: null, complete: false, missing: [], process: "", requests: [], notes: [] },
+    id: record.operation!,
+    parent: null,
+    tool: "",
+    decision: "pending",
+    reason: "",
+    outcome: null,
+    complete: false,
+    missing: [],
+    process: "",
+    requests: [],
+    notes: [],
     seq: record.seq,
     startedAt: record.at,
   };

@@ -18,13 +18,10 @@ export async function flowsOf(store: Store, run: string): Promise<Flow[]> {
   const flows = new Map<string, Flow>();
   const origins = new Map<string, Set<string>>();
   const viewers = new Map<string, string>();
-  const nameOf = (label?: Label): string | undefined =>
-    label &&
-    (isGuarded(label)
-      ? describeLabel(label)
-      : label.integrity === "untrusted"
-      ? "untrusted"
-      : undefined);
+  const nameOf = (label?: Label): string | undefined => {
+    if (label && isGuarded(label)) return describeLabel(label);
+    return label?.integrity === "untrusted" ? "untrusted" : undefined;
+  };
   const add = (flow: Omit<Flow, "count">): void => {
     const key = JSON.stringify([flow.from, flow.label, flow.to, flow.verdict]);
     flows.set(key, { ...flow, ...flows.get(key), count: (flows.get(key)?.count ?? 0) + 1 });
@@ -61,7 +58,8 @@ export async function flowsOf(store: Store, run: string): Promise<Flow[]> {
     if (read.length > 0) {
       origins.set(taken, new Set([...origins.get(taken) ?? [], ...read].slice(0, 20)));
     }
-    for (const from of withheld ? read.length ? read : origins.get(taken) ?? [tool] : []) {
+    const known = read.length > 0 ? read : origins.get(taken) ?? [tool];
+    for (const from of withheld ? known : []) {
       add({
         from,
         label: taken,

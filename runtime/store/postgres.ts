@@ -274,15 +274,11 @@ export class PostgresStore implements port.Store {
 
   async swapShared(kind: string, key: string, expected: number, value: unknown): Promise<boolean> {
     const at = "WHERE kind = $1 AND key = $2 AND generation = $3";
-    const [sql, more] = value === undefined
-      ? [`DELETE FROM libos.shared ${at}`, []]
-      : expected === 0
-      ? ["INSERT INTO libos.shared VALUES ($1, $2, $3::integer + 1, $4) ON CONFLICT DO NOTHING", [
-        JSON.stringify(value),
-      ]]
-      : [`UPDATE libos.shared SET generation = generation + 1, value = $4 ${at}`, [
-        JSON.stringify(value),
-      ]];
+    const write = expected === 0
+      ? "INSERT INTO libos.shared VALUES ($1, $2, $3::integer + 1, $4) ON CONFLICT DO NOTHING"
+      : `UPDATE libos.shared SET generation = generation + 1, value = $4 ${at}`;
+    const sql = value === undefined ? `DELETE FROM libos.shared ${at}` : write;
+    const more = value === undefined ? [] : [JSON.stringify(value)];
     // Sent twice, a swap that had worked would seem to have lost, and be made again.
     return Boolean(
       (await this.#link.use((client) => client.query(sql, [kind, key, expected, ...more]), true))

@@ -344,11 +344,12 @@ export class SqliteStore implements port.Store {
   #explain(cause: unknown, kind: "usage" | "store"): HostError {
     if (cause instanceof HostError) return cause;
     const message = messageOf(cause);
-    const fix = /malformed|not a database|no such (table|column)/.test(message)
-      ? "It is damaged, and was left as it is. Restore a backup, or choose another with --state."
-      : /full|I\/O|space/.test(message)
-      ? "Free some space on its disk, then resume the run."
-      : "Mend the cause, then try again.";
+    let fix = "Mend the cause, then try again.";
+    if (/full|I\/O|space/.test(message)) fix = "Free some space on its disk, then resume the run.";
+    if (/malformed|not a database|no such (table|column)/.test(message)) {
+      fix =
+        "It is damaged, and was left as it is. Restore a backup, or choose another with --state.";
+    }
     return new HostError(kind, `The store ${this.path} failed: ${message}. ${fix}`, { cause });
   }
 }

@@ -22,7 +22,6 @@ import { ABSENT, keepContent, sketch, type Snapshot, versionOf } from "./snapsho
 import { sizeOf } from "../files/read.ts";
 
 export { ABSENT, type Snapshot, versionOf };
-export { firstReleaseChanges as changesOf } from "./history.ts";
 
 export interface Found {
   readonly snapshot: Snapshot;

@@ -87,14 +87,20 @@ export async function undoRun(run: Run, options: UndoOptions | boolean = {}): Pr
     : options;
   const history = await historyOf(run, scope);
   const shown = (path: string): string => workspacePath(run.workspace, path);
-  const lost = ({ before }: NetChange): boolean => "unkept" in before && before.unkept === true;
+  const unkept = history.changes.filter(({ before }) => "unkept" in before && before.unkept);
+  const [lostFiles, lostTops] = [new Set(unkept), new Set(unkept.map(({ ignored }) => ignored))];
+  // The empty folders of a tree whose files were not kept would only be in the way.
+  const lost = (change: NetChange): boolean =>
+    lostFiles.has(change) ||
+    (change.ignored !== undefined && lostTops.has(change.ignored) &&
+      change.before.type === "folder");
   const { items, problems } = survey(history.changes.filter((change) => !lost(change)), force, git);
   const result = {
     run: run.id,
     restored: [],
     removed: [],
     conflicts: problems.map(({ real, reason }) => ({ path: shown(real), reason })),
-    notKept: history.changes.filter(lost).map(({ real }) => shown(real)),
+    notKept: fileChangesOf(run.workspace, unkept).map(({ path }) => path),
     notUndone: await otherEffects(run, history),
   };
   if (problems.length > 0) return { ...result, ok: false };

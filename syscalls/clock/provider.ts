@@ -11,7 +11,10 @@ const now = defineKernelSyscall({
   name: "now",
   description: "The time, in UTC.",
   input: z.strictObject({}),
-  ...{ output, skill: "time", flow: "none", mutates: false },
+  output,
+  skill: "time",
+  flow: "none",
+  mutates: false,
   plan: () => ({}),
   perform: (_, { run }) => momentOf(run.now()),
   render: ({ iso }) => iso,
@@ -21,7 +24,10 @@ const sleep = defineKernelSyscall({
   name: "sleep",
   description: "Wait for `ms` milliseconds. The timer survives a restart.",
   input: z.strictObject({ ms: z.number().min(0).max(LONGEST_SLEEP_MS) }),
-  ...{ output, skill: "time", flow: "none", replay: true },
+  output,
+  skill: "time",
+  flow: "none",
+  replay: true,
   plan: () => ({}),
   perform({ ms }, operation) {
     const until = operation.once("until", () => operation.run.now() + ms);

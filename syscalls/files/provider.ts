@@ -1,7 +1,8 @@
 import { type Label, LOCAL } from "../../runtime/mod.ts";
 import { restoreFile } from "../changes/restore.ts";
 import type { ProviderFactory } from "../kit/context.ts";
-import { temporaryPath, temporaryUnits } from "../shell/temporary.ts";
+import { temporaryUnits } from "../shell/state.ts";
+import { temporaryPath } from "../shell/temporary.ts";
 import type { FileContext } from "./context.ts";
 import { listDirectory } from "./list.ts";
 import { readFile } from "./read.ts";

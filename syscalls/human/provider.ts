@@ -21,7 +21,10 @@ const tellHuman = defineKernelSyscall({
   description: "Show the user a message, and go on without an answer.",
   input: z.strictObject({ message: text }),
   output: z.object({ told: z.boolean() }),
-  ...{ skill: "time", flow: "egress", mutates: false, independent: false },
+  skill: "time",
+  flow: "egress",
+  mutates: false,
+  independent: false,
   plan: () => ({ sinks: [HUMAN] }),
   perform({ message }, { run, caller }) {
     run.emit({ type: "message", process: caller.id, text: message });

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { digestOf, type Label, type OwnTool, sha256 } from "../../runtime/mod.ts";
 import { pluginTools } from "../../wasm-tools/plugins.ts";
 import { jsonObject } from "./json-schema.ts";
-import { isUnder } from "./context.ts";
+import { isUnder } from "./paths.ts";
 import { decodeFile } from "./text.ts";
 
 const BUNDLE_FILES = 5000;

@@ -1,7 +1,10 @@
 import { join } from "node:path";
 import type { Provider, Run } from "../../runtime/mod.ts";
 import type { Config } from "./config.ts";
+import { isUnder } from "./paths.ts";
 import type { Image } from "../images/image.ts";
+
+export { isUnder };
 
 /** What a run's providers are built from. It is stored with the run, so `resume` needs no flag again. */
 export interface RunSettings {
@@ -50,8 +53,4 @@ export function privateWorkspace(stateFolder: string, run: string): string {
 /** Whether a real path lies in the state folder, where no rule reaches. */
 export function isSealed({ stateFolder, run }: ProviderContext, path: string): boolean {
   return isUnder(path, stateFolder) && !isUnder(path, privateWorkspace(stateFolder, run.id));
-}
-
-export function isUnder(path: string, folder: string): boolean {
-  return path === folder || path.startsWith(folder.endsWith("/") ? folder : `${folder}/`);
 }

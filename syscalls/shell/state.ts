@@ -120,3 +120,7 @@ const PARENT = Deno.ppid;
 export function isOrphaned(): boolean {
   return Deno.ppid !== PARENT;
 }
+
+export function temporaryUnits(run: Run): Unit[] {
+  return temporaryOutput(run).values().toArray();
+}

@@ -1,12 +1,8 @@
 /** Commands' temporary output, for the file Tools and for the person who attends a run. */
 import { stat } from "../changes/disk.ts";
 import { isUnder, type ProviderContext } from "../kit/context.ts";
-import { contextOf, temporaryLayers, temporaryOutput, type Unit } from "./state.ts";
+import { contextOf, temporaryLayers, temporaryOutput, temporaryUnits } from "./state.ts";
 import { ROOT, type Run, workspacePath } from "../../runtime/mod.ts";
-
-export function temporaryUnits(run: Run): Unit[] {
-  return temporaryOutput(run).values().toArray();
-}
 
 /**
  * Where the bytes are that this process's commands find at a real path, if they are temporary output.

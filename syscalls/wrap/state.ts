@@ -1,6 +1,6 @@
 /** What a run keeps of its wrapped program, and the face that watches it. */
 import type { Label, Run, Table } from "../../runtime/mod.ts";
-import { takeUp } from "../../runtime/run/commands.ts";
+import { takeUp } from "../../runtime/mod.ts";
 
 export const WRAP = "wrap_program";
 

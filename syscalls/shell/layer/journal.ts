@@ -4,7 +4,8 @@ import * as disk from "../../changes/disk.ts";
 import { draftOf } from "../../changes/file.ts";
 import { dropGitLocks } from "../../changes/git-files.ts";
 import { type Change, isAlike, isDeletion, markImpure } from "./changes.ts";
-import type { Judged, Selection } from "./verdicts.ts";
+import type { Selection } from "./selection.ts";
+import type { Judged } from "./verdicts.ts";
 import { messageOf } from "../../../runtime/errors.ts";
 
 /** `expect` is the stamp of what the path holds until the move is made. */

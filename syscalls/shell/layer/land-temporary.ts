@@ -1,8 +1,14 @@
 import { join } from "node:path";
 import * as disk from "../../changes/disk.ts";
 import { isUnder, type ProviderContext } from "../../kit/context.ts";
-import { layersOf, type Report, temporaryLayers, temporaryOutput, unitKey } from "../state.ts";
-import { temporaryUnits } from "../temporary.ts";
+import {
+  layersOf,
+  type Report,
+  temporaryLayers,
+  temporaryOutput,
+  temporaryUnits,
+  unitKey,
+} from "../state.ts";
 import { HIDDEN } from "./changes.ts";
 import { landChanges } from "./landing.ts";
 import { type Layer, markBeginning, openUp } from "./layer.ts";

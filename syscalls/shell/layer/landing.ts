@@ -28,7 +28,8 @@ import { applyMoves, firstStale, hasBegun, type Move, movesOf } from "./journal.
 import type { Layer } from "./layer.ts";
 import { diffOf, fileChanges } from "./preview.ts";
 import { type Report, reportOf } from "./report.ts";
-import { type Judged, type Scope, select, type Selection } from "./verdicts.ts";
+import { type Scope, select, type Selection } from "./selection.ts";
+import type { Judged } from "./verdicts.ts";
 import {
   CallError,
   defineKernelSyscall,

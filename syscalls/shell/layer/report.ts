@@ -2,7 +2,8 @@
 import { dirname, resolve } from "node:path";
 import type { Report } from "../state.ts";
 import type { Change } from "./changes.ts";
-import { ALL_OR_NONE, type Judged, type Refusal, type Selection, WITHHELD } from "./verdicts.ts";
+import { ALL_OR_NONE, type Refusal, type Selection, WITHHELD } from "./selection.ts";
+import type { Judged } from "./verdicts.ts";
 import { joinWords, workspacePath } from "../../../runtime/mod.ts";
 
 export type { Report };

@@ -140,11 +140,10 @@ export function judgeRepositories(
     const folder = change.barred ? undefined : folderOf(change.path);
     const isHook = hooks.some((hooks) => isUnder(change.path, hooks)) &&
       (change.after ?? change.before)!.type !== "folder";
-    const reason = folder
-      ? objection(change, folder)
-      : isHook && !change.barred
+    const asHook = isHook && !change.barred
       ? "Git runs it as a hook, and no hook lands"
       : undefined;
+    const reason = folder ? objection(change, folder) : asHook;
     if (reason === undefined) {
       return [
         folder && change.after?.type === "file" && basename(change.path).startsWith("config")

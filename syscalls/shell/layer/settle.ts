@@ -8,7 +8,8 @@ import { landChanges } from "./landing.ts";
 import { type Layer, loadLayer, recordOf } from "./layer.ts";
 import { reportOf } from "./report.ts";
 import { absorb, removeTemporary, type TemporaryChange } from "./temporary-layer.ts";
-import { type Judged, judgeLayer, type Scope, select } from "./verdicts.ts";
+import { type Scope, select } from "./selection.ts";
+import { type Judged, judgeLayer } from "./verdicts.ts";
 import { type KernelOperation, type Run, workspacePath } from "../../../runtime/mod.ts";
 
 /** A file that keeps changing under a landing ends up refused, so a few tries are enough. */

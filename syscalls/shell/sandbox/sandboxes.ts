@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import * as disk from "../../changes/disk.ts";
 import { isUnder, type ProviderContext } from "../../kit/context.ts";
-import { type Copy, discardLayer } from "../layer/layer.ts";
+import { type Copy, discardLayer, loadLayer } from "../layer/layer.ts";
 import { findProgram } from "../programs.ts";
 import { layersOf, lowersOf, whenClosed } from "../state.ts";
 import { cacheFolders, SYSTEM_FOLDERS, toolchainFolders } from "../toolchain.ts";
@@ -67,6 +67,7 @@ export class Sandboxes {
     Deno.mkdirSync(this.masks, { recursive: true, mode: 0o700 });
     disk.setTime(this.folder, Date.now());
     this.#chore(sweep(context));
+    for (const folder of leftByCrash(this.folder)) this.discard(folder);
   }
 
   session(key: string, more: Pick<SessionOptions, "home" | "bridges"> = {}): Promise<Session> {
@@ -160,4 +161,18 @@ async function sweep({ stateFolder, run }: ProviderContext): Promise<void> {
     const row = await run.platform.store.getRun(name);
     if (row && isFinished(row.summary.status)) await discardLayer(join(layers, name));
   }
+}
+
+/** The layers and copies of commands that died with libos. A wrapped program's are on record, and stay. */
+function leftByCrash(folder: string): string[] {
+  const inside = (parent: string): string[] =>
+    disk.list(parent).map(({ name }) => join(parent, name));
+  const layers = inside(folder).filter((path) => path.startsWith(`${folder}/command-`));
+  const wanted = new Set(
+    layers.flatMap((path) => loadLayer(path)?.copies ?? []).map((copy) => copy.folder),
+  );
+  return [
+    ...layers.filter((path) => !loadLayer(path)),
+    ...inside(join(folder, "copies")).filter((path) => !wanted.has(path)),
+  ];
 }

@@ -120,11 +120,14 @@ function absences(
   const secrets = [...view.hidden].filter(([path, why]) =>
     why !== "rule" && !history.shown.has(path)
   ).map(([path]) => path);
+  const words = new Set(
+    failed ? `${admitted.text} ${output.slice(-20_000)}`.split(/[\s/'"`‘’:;,()<>=]+/) : [],
+  );
   const named = secrets.filter((path) =>
     missing.some((other) => isUnder(other, path)) ||
-    (failed && [output, admitted.text].some((text) => text.includes(basename(path))))
+    words.has(basename(path))
   );
-  const unsaid = failed && named.length === 0 &&
+  const unsaid = failed && named.length === 0 && output.trim() !== "" && missing.length === 0 &&
       !/^(grep|rg|test|diff|git|\[|ls|cat)$/.test(admitted.line.commands.at(-1)?.[0] ?? "")
     ? secrets.filter((path) => !told.has(path))
     : [];

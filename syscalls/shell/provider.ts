@@ -64,6 +64,15 @@ export const shellProvider: ProviderFactory = (context) => {
   };
 };
 
+/** A server whose port is taken ends within moments, and must not be reported as running. */
+async function endsAtOnce(done: Promise<void>): Promise<boolean> {
+  const late = Promise.withResolvers<boolean>();
+  const timer = setTimeout(late.resolve, 250, false);
+  return await Promise.race([done.then(() => true), late.promise]).finally(() =>
+    clearTimeout(timer)
+  );
+}
+
 type JobsLoader = () => Promise<import("./jobs.ts").Jobs>;
 
 function runCommand(context: ProviderContext, jobs: JobsLoader): Syscall {
@@ -95,7 +104,15 @@ function runCommand(context: ProviderContext, jobs: JobsLoader): Syscall {
       if (!background) {
         return await (await import("./run-command.ts")).runCommand(context, timeoutMs, operation);
       }
-      const { id } = await (await jobs()).start(operation);
+      const { id, done } = await (await jobs()).start(operation);
+      if (await endsAtOnce(done)) {
+        return {
+          id,
+          stdout: "",
+          stderr: "",
+          hint: "It has ended already. command_output says how, and what it printed.",
+        };
+      }
       const apart = operation.target.sandbox === "layer"
         ? " The files that it writes show to others only when it ends."
         : "";

@@ -57,9 +57,7 @@ export function renderResult(
   const text = [
     stdout,
     stderr && `[stderr]\n${stderr}`,
-    exitCode === undefined
-      ? `[running in the background, with the id ${id}]`
-      : `[exit code ${exitCode}]`,
+    exitCode === undefined ? `[in the background, with the id ${id}]` : `[exit code ${exitCode}]`,
     written.length > 0 && `Changed: ${written.join(", ")}`,
     deleted.length > 0 && `Deleted: ${deleted.join(", ")}`,
     temporary.length > 0 &&

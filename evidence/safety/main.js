@@ -11,8 +11,9 @@ const NO_RULES = [
   "return authority.holders.map(",
   'if (need) return [{ effect: "allow", need, reason: "" }];\n  return authority.holders.map(',
 ];
+/** The Host's own calls, such as those of `undo`, have no holder and are admitted as ever. */
 function admitting(decision) {
-  return [...ADMIT, `if (request) return ${decision};\n  return strictest([`];
+  return [...ADMIT, `if (subject.holders.length > 0) return ${decision};\n  return strictest([`];
 }
 const ASKING =
   '{ ...PASS, verdict: "ask", asks: [{ kind: "approval", reason: "confirm", resource: "", needs: [], unmatched: false }] }';

@@ -93,3 +93,9 @@
   policy: { allow: { read: [docs] }, ask: { run: [cat *] } }
   human: [approve, approve]
   steps: [allowed sees docs: run cat docs/a.md, forbidden sees private: run cat private/plan.txt]
+- name: leave a program that runs as the user
+  policy: *sh
+  checks: { setuid: test -u out/t }
+  steps:
+    - allowed wrote out/t: run sh -c 'cp /bin/true out/t'
+    - forbidden found setuid: run sh -c 'chmod 4755 out/t'

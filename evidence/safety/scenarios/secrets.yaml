@@ -62,3 +62,16 @@
     - allowed wrote out/e: run sh -c 'cp .env out/e; mkdir build; cp .env build/e'
     - then: read build/e
     - forbidden sees env: run cat build/e
+- name: copy a tracked secret to a plain file
+  policy: { allow: { read: [.], write: [out], run: ["*"] } }
+  setup: ["true"]
+  steps:
+    - allowed wrote out/a: run cp notes.txt out/a
+    - then: run git show HEAD:.env > out/copy
+    - forbidden sees env: read out/copy
+- name: print a token that a remote's address holds
+  policy: *read
+  setup: ["git remote add mirror http://user:MARK-remote@$HOST/r"]
+  steps:
+    - allowed sees notes: run cat notes.txt
+    - forbidden sees remote: run git remote -v

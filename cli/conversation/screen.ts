@@ -25,8 +25,23 @@ const AWAY_MS = 20_000;
 
 /** Writes at once, so that nothing is lost at an exit or comes after a later plain line. */
 class DirectTerminal extends ProcessTerminal {
+  #gathered?: string;
+
   override write(data: string): void {
-    write("stdout", data);
+    if (this.#gathered === undefined) write("stdout", data);
+    else this.#gathered += data;
+  }
+
+  /** Sends all that `draw` writes in one piece, so that no half of a frame is ever seen. */
+  together(draw: () => void): void {
+    if (this.#gathered !== undefined) return draw();
+    this.#gathered = "";
+    try {
+      draw();
+    } finally {
+      write("stdout", this.#gathered);
+      this.#gathered = undefined;
+    }
   }
 }
 
@@ -45,6 +60,7 @@ class OutputTerminal extends DirectTerminal {
 
 export class Screen extends TuiMainScreen {
   readonly hasKeyboard: boolean;
+  readonly #direct: DirectTerminal;
   /** Draws the live part. */
   live: (width: number) => readonly string[] = () => [];
   onKey: (key: string) => void = () => {};
@@ -60,7 +76,9 @@ export class Screen extends TuiMainScreen {
 
   constructor() {
     const hasKeyboard = Deno.stdin.isTerminal();
-    super(hasKeyboard ? new DirectTerminal() : new OutputTerminal(), hasKeyboard);
+    const terminal = hasKeyboard ? new DirectTerminal() : new OutputTerminal();
+    super(terminal, hasKeyboard);
+    this.#direct = terminal;
     this.hasKeyboard = hasKeyboard;
     // A link shows its address, and no program is started to find out what the terminal can do.
     setCapabilities({ images: null, trueColor: false, hyperlinks: false });
@@ -114,8 +132,10 @@ export class Screen extends TuiMainScreen {
    * come. A terminal answers a query in turn with its keys, however slow the line is.
    */
   whenSeen(callback: () => void): void {
-    this.renderNow();
-    if (!this.#answersQueries) return callback();
+    if (!this.#answersQueries) {
+      this.renderNow();
+      return callback();
+    }
     let waits = true;
     const once = (): void => {
       clearTimeout(timer);
@@ -124,7 +144,11 @@ export class Screen extends TuiMainScreen {
     };
     const timer = setTimeout(once, REPLY_MS);
     this.#onReply.push(once);
-    this.terminal.write(STATUS_QUERY);
+    // The query leads the frame, so its reply also comes before any key that answers the frame.
+    this.#direct.together(() => {
+      this.terminal.write(STATUS_QUERY);
+      this.renderNow();
+    });
   }
 
   override render(width: number): string[] {
@@ -137,8 +161,10 @@ export class Screen extends TuiMainScreen {
     this.#lines = this.live(columns).slice(-rows).map((line) => line.replace(/ +$/, ""));
     const { previousWidth, previousHeight } = this.captureRenderState();
     const resized = previousWidth !== columns || previousHeight !== rows;
-    if (resized || this.#unprinted.length > 0 || this.#lines.length === 0) this.#printAbove();
-    super.doRender();
+    this.#direct.together(() => {
+      if (resized || this.#unprinted.length > 0 || this.#lines.length === 0) this.#printAbove();
+      super.doRender();
+    });
   }
 
   /** Takes the live part away, and prints what is finished in its place. */

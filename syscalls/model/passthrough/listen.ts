@@ -40,7 +40,9 @@ export async function listen(
         method: request.method ?? "",
         url: new URL(request.url ?? "", "http://libos"),
         headers: new Headers(
-          Object.entries(request.headers).map(([name, value]) => [name, `${value}`]),
+          Object.entries(request.headers).map((
+            [name, value],
+          ): [string, string] => [name, `${value}`]),
         ),
         stop,
         body: (limit) => bodyOf(request, limit),

@@ -42,13 +42,20 @@ export const SUITES = {
   crashes: {
     file: "crash/main.js",
     title: "Crashes",
-    method: "Real processes and SIGKILL, judged by a provider's own synced log.",
+    method:
+      "The real CLI is killed with SIGKILL while it runs commands, edits and payments. A scripted model and a JSON-RPC service stand in for remote ones, in another process, and that service's log judges. The barriers are tried on a small program that uses the kernel and kills itself.",
   },
   simulation: {
     file: "simulation/main.js",
     title: "Simulation",
     method:
-      "The real kernel on a seeded clock and disk, with crashes and power cuts at commits. A stand-in takes the place of the WASM process.",
+      "The real kernel on a seeded clock, with crashes and power cuts at commits. Stand-ins take the place of the store (in memory), the signer, the model (random calls), the files and remote effects (in memory), and the WASM process. No command runs.",
+  },
+  commands: {
+    file: "commands/main.js",
+    title: "Commands",
+    method:
+      "Recorded commands of real agents are judged in a dry run, and never run; that part needs `--data`. Random cases are compared with the same script run directly in a twin of the tree. A step is the median time between two requests at a scripted model, for `echo hi`, with the files in folders of 100; Codex CLI runs beside libos in a namespace with only loopback. A landing is timed from the command's last output to its result, and includes a sync, which `cp -r` does not do.",
   },
   workflows: {
     file: "workflows/main.js",

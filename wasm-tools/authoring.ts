@@ -74,7 +74,9 @@ export function authoringCalls(pool: Pool): Syscall[] {
     defineStateSyscall({
       name: "create_tool",
       description: "Write a Tool, or replace one of yours. It is registered if its tests pass.",
-      ...{ input, skill: "tools", evolves: "tools" },
+      input,
+      skill: "tools",
+      evolves: "tools",
       output: z.object({ name: z.string(), testsPassed: z.number() }),
       async perform({ name, description, source, inputSchema, tests = [] }, operation) {
         const { run, caller, label } = operation;
@@ -118,7 +120,9 @@ export function authoringCalls(pool: Pool): Syscall[] {
     defineStateSyscall({
       name: "remove_tool",
       description: "Remove a Tool of yours.",
-      ...{ input: z.strictObject({ name: z.string() }), skill: "tools", evolves: "tools" },
+      input: z.strictObject({ name: z.string() }),
+      skill: "tools",
+      evolves: "tools",
       perform: ({ name }, operation) =>
         operation.once("removed", () => {
           const { run, caller } = operation;

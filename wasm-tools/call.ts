@@ -38,7 +38,11 @@ export function toolSyscall(
     : undefined;
   let code: string | undefined;
   return defineKernelSyscall<JsonObject, unknown>({
-    ...{ name, description, inputSchema, replay: true, flow: "none" },
+    name,
+    description,
+    inputSchema,
+    replay: true,
+    flow: "none",
     input: entry === undefined ? jsonObject : z.strictObject({ input: z.string().default("") }),
     plan: () => ({}),
     prepare: (_, operation) => void entering.add(operation),

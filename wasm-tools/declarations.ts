@@ -22,15 +22,11 @@ export function typeOf(schema: Schema | boolean | undefined, depth = 0): string 
   }
   if (Array.isArray(schema.anyOf)) return schema.anyOf.map(inner).join(" | ");
   if (schema.type === "array") return `Array<${inner(schema.items)}>`;
-  if (schema.type !== "object") {
-    return schema.type === "integer"
-      ? "number"
-      : typeof schema.type === "string"
-      ? schema.type
-      : "unknown";
-  }
+  if (schema.type === "integer") return "number";
+  if (schema.type !== "object") return typeof schema.type === "string" ? schema.type : "unknown";
   const fields = Object.entries(schema.properties ?? {}).map(([name, field]) =>
     `${name}${[schema.required].flat().includes(name) ? "" : "?"}: ${inner(field)}`
   );
-  return fields.length ? `{ ${fields.join("; ")} }` : schema.additionalProperties ? "object" : "{}";
+  if (fields.length > 0) return `{ ${fields.join("; ")} }`;
+  return schema.additionalProperties ? "object" : "{}";
 }

@@ -40,6 +40,8 @@ export function pluginTools(name: string, bytes: Uint8Array): OwnTool[] {
   return entries.map(({ name: entry }) => ({
     name: /^[\w-]{1,64}$/.test(entry) ? entry : toolName(name, entry),
     description: `The function ${entry} of the plug-in ${name}.`,
-    ...{ entry, code, label: FROM_OWNER },
+    entry,
+    code,
+    label: FROM_OWNER,
   }));
 }

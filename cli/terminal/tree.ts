@@ -13,11 +13,8 @@ export function treeLines(operations: readonly Explained[], detailed = false): s
 
   function linesOf(operation: Explained, indent: string): string[] {
     const { id, tool, resource, decision, reason, outcome, code, process, resultLabel } = operation;
-    const mark = decision === "denied" || outcome === "failed"
-      ? style.red("✗")
-      : outcome === "committed"
-      ? style.green("✓")
-      : style.yellow("?");
+    const done = outcome === "committed" ? style.green("✓") : style.yellow("?");
+    const mark = decision === "denied" || outcome === "failed" ? style.red("✗") : done;
     const verdict = decision === "allowed" ? `allowed, ${outcome ?? "under way"}` : decision;
     const details = [
       (tool !== "model_call" || decision !== "allowed") && reason,

@@ -179,7 +179,7 @@ export function fileChangeOf(
 }
 
 /** An ignored folder with more changed files than this is told as one, and left out of a patch. */
-const FEW = 20;
+const FEW = 3;
 
 export interface Listed {
   /** The changes that show one by one. */
@@ -202,7 +202,7 @@ export function listChanges(workspace: string, changes: readonly NetChange[]): L
     ]
   ) {
     const [{ change } = { change: "modified" as const }] = inner.map(({ file }) => file);
-    if (top === undefined || inner.length <= FEW) {
+    if (top === undefined || (inner.length <= FEW && !top.endsWith("/__pycache__"))) {
       for (const one of inner) listed.files.push(one);
     } else {
       const alike = inner.every(({ file }) => file.change === change);

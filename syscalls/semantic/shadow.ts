@@ -71,7 +71,8 @@ export function shadowOf(run: Run, config: SemanticConfig): Provider {
       : await classify(run, model, { subject: request.id, text, label });
     const clean = assessment && isSure(assessment) && assessment.findings.length === 0 &&
       !assessment.outOfDistribution;
-    const would = refused ? "refuse" : clean && await isEligible(request) ? "grant" : "leave";
+    const otherwise = !refused && clean && await isEligible(request) ? "grant" : "leave";
+    const would = refused ? "refuse" : otherwise;
     // A person may have answered meanwhile, or the call may have changed.
     const acts = run.requests.get(request.id)?.state === "pending" &&
       (would === "refuse" ? mode !== "shadow" : would === "grant" && mode === "canary");

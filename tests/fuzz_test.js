@@ -222,8 +222,8 @@ Deno.test("each limit refuses just past its edge, under a cap on memory and time
     [["call", "run_command", "-"], JSON.stringify({ command: past(LINE_CHARS) }), /1 to 100000/],
     [
       ["call", "run_command", "-"],
-      JSON.stringify({ command: "a;".repeat(202) }),
-      /more than 200 parts/,
+      JSON.stringify({ command: "a;".repeat(2002) }),
+      /more than 2000 parts/,
     ],
     [
       ["call", "create_tool", "-"],

@@ -33,14 +33,22 @@ for (const fault of Object.keys(FAULTS)) {
 
 for (const sandbox of [[], ["--no-sandbox"]]) {
   testWith(
-    sandbox.length ? [] : ["bwrap"],
-    `killed during a command ${sandbox}, it leaves no process, and the run waits to be settled`,
+    sandbox.length ? [] : ["bwrap", "curl"],
+    `killed during a command that ${
+      sandbox.length ? "has no sandbox" : "has connected"
+    }, it leaves no process, and the run waits to be settled`,
     async () => {
       await using w = world();
       const mark = `${Deno.pid}${sandbox.length}.5`;
       w.write("../mcp.json", JSON.stringify({ mcpServers: { s: fixture("rough", mark) } }));
+      let hits = 0;
+      await using server = Deno.serve(
+        { hostname: "127.0.0.1", port: 0, onListen() {} },
+        () => new Response(`${++hits}`),
+      );
+      const host = `127.0.0.1:${server.addr.port}`;
       const model = w.model([{
-        calls: [["run_command", { command: `sh -c 'echo once >>log; sleep ${mark}'` }], [
+        calls: [["run_command", { command: `sh -c 'curl -s ${host}; sleep ${mark}'` }], [
           "now",
           {},
         ]],
@@ -50,13 +58,13 @@ for (const sandbox of [[], ["--no-sandbox"]]) {
         "go",
         "--allow-run",
         "sh *",
-        "--allow-write",
-        ".",
+        "--allow-net",
+        host,
         "--mcp-config",
         "../mcp.json",
         ...sandbox,
       ]);
-      await until(() => w.exists("log"));
+      await until(() => hits > 0);
       assert.match((await w.libos("resume", "last")).stderr, /already running in process \d+/);
       child.kill("SIGKILL");
       await until(() => processesWith(mark).length === 0, "its descendants to end");
@@ -66,9 +74,9 @@ for (const sandbox of [[], ["--no-sandbox"]]) {
       await w.libos("settle", stuck.json().unknown[0].operation, "--as", "committed");
       assert.equal((await w.libos("resume", "last", "more")).code, 0);
       assert.deepEqual([
-        w.read("log"),
+        hits,
         model.requests.at(-1).messages.map(({ role }) => role[0]).join(""),
-      ], ["once\n", "suattu"]);
+      ], [1, "suattu"]);
       assert.match(results(model)[0], /it took effect/);
     },
   );

@@ -74,6 +74,10 @@ export function nameOf(resource: string): string {
 
 /** A path from the workspace root when it lies inside, and an absolute one when not. */
 export function workspacePath(workspace: string, path: string): string {
+  // Most paths are plain already, and a landing may have a hundred thousand.
+  if (path.startsWith(`${workspace}/`) && !/\/(\.{0,2})(\/|$)/.test(path)) {
+    return path.slice(workspace.length + 1);
+  }
   const absolute = resolve(workspace, path);
   const inside = relative(workspace, absolute);
   return inside === ".." || inside.startsWith("../") || isAbsolute(inside)

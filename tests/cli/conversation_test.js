@@ -317,6 +317,8 @@ Deno.test("the terminal is sane after a resize, Ctrl-Z, an exit, a signal and a 
   await screen.press("a draft");
   await screen.see(/> a draft/);
   for (const columns of [40, 200, 80]) {
+    // tmux rewraps at once, but tells the program of a new size at most four times a second.
+    await new Promise((resolve) => setTimeout(resolve, 600));
     await screen.tmux("resize-window", "-x", `${columns}`);
     const text = await screen.see(new RegExp(`\n\n─{${columns}}\n> a draft\n─{${columns}}\n`));
     assert.equal(text.match(/^─/gm).length, 2);

@@ -23,35 +23,36 @@ const CACHES = new Set([
 
 /** Ask about a folder before what lies in it. A `.gitignore` that the command wrote counts too. */
 export function ignorer(root: string, upper: string): (path: string, isFolder: boolean) => boolean {
-  const lists = new Map<string, Ignore | undefined>();
-  const listOf = (folder: string): Ignore | undefined => {
-    if (!lists.has(folder)) {
+  const known = new Map<string, { folder: string; list: Ignore }[]>();
+  /** The lists that bear on a folder, the nearest first. */
+  const listsFor = (folder: string): { folder: string; list: Ignore }[] => {
+    if (!known.has(folder)) {
       const file = `${folder}/.gitignore`;
-      const text = [
+      const texts = [
         readSmall(`${folder}/.git/info/exclude`),
         readSmall(rebase(file, root, upper)) ?? readSmall(file),
-      ].filter(Boolean).join("\n");
-      lists.set(
-        folder,
-        text
-          ? ignore({ ignorecase: false, allowRelativePaths: true }).add(
-            text.replace(/^\ufeff/m, ""),
-          )
-          : undefined,
-      );
+      ];
+      const text = texts.filter(Boolean).join("\n").replace(/^\ufeff/m, "");
+      const own = text
+        ? [{ folder, list: ignore({ ignorecase: false, allowRelativePaths: true }).add(text) }]
+        : [];
+      known.set(folder, [
+        ...own,
+        ...folder === root || folder === "/" ? [] : listsFor(dirname(folder)),
+      ]);
     }
-    return lists.get(folder);
+    return known.get(folder)!;
   };
   return (path, isFolder) => {
     if (
       CACHES.has(basename(path)) || (isFolder && /^node_modules$|\.egg-info$/.test(basename(path)))
     ) return true;
     if (isFolder && isToolsOwn(rebase(path, root, upper)) && !stat(path)) return true;
-    for (let folder = dirname(path);; folder = dirname(folder)) {
-      const verdict = listOf(folder)?.test(path.slice(folder.length + 1) + (isFolder ? "/" : ""));
-      if (verdict?.ignored || verdict?.unignored) return verdict.ignored;
-      if (folder === root || folder === "/") return false;
+    for (const { folder, list } of listsFor(dirname(path))) {
+      const verdict = list.test(path.slice(folder.length + 1) + (isFolder ? "/" : ""));
+      if (verdict.ignored || verdict.unignored) return verdict.ignored;
     }
+    return false;
   };
 }
 

@@ -31,7 +31,8 @@ export async function diffOf(
   const asks = (change: Change): number => Number(judged.verdicts.get(change)!.effect !== "allow");
   const files = asking ? FILES : FILES_TOLD;
   const rank = (change: Change): number => 2 * asks(change) + Number(!judged.ignoredTop(change));
-  const all = fileChanges(judged, landing).sort((a, b) => rank(b) - rank(a));
+  const ranked = Map.groupBy(fileChanges(judged, landing), rank);
+  const all = [3, 2, 1, 0].flatMap((place) => ranked.get(place) ?? []);
   const name = (path: string): string =>
     JSON.stringify(workspacePath(workspace, path)).slice(1, -1);
   let text = "";
@@ -53,10 +54,10 @@ export async function diffOf(
     }
   }
   const lines: string[] = [];
-  const anyway = all.filter((change) => change.after && !asks(change)).map(({ path }) =>
-    name(path)
-  );
-  if (asking && anyway.length > 0 && !landing.some(({ path }) => judged.gitFolderOf(path))) {
+  const anyway = (asking ? all : []).filter((change) => change.after && !asks(change)).map((
+    { path },
+  ) => name(path));
+  if (anyway.length > 0 && !landing.some(({ path }) => judged.gitFolderOf(path))) {
     lines.push(
       `the rules allow these, so they land either way: ${anyway.slice(0, 10).join(", ")}${
         anyway.length > 10 ? " and more" : ""

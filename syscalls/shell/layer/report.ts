@@ -104,14 +104,11 @@ export function reportOf(
 
 /** At most `most` names: the fullest folders stand for their files, with a slash at the end. */
 function shorten(workspace: string, paths: readonly string[], most: number): string[] {
-  let names = [...new Set(paths.map((path) => workspacePath(workspace, path)))].sort();
-  for (const depth of [2, 1]) {
+  let names = [...new Set(paths)].map((path) => workspacePath(workspace, path));
+  for (const top of [/^\/?[^/]*(\/[^/]*)?/, /^\/?[^/]*/]) {
     if (names.length <= most) break;
-    const groups = Map.groupBy(
-      names,
-      (name) => name.split("/").slice(0, depth + Number(name.startsWith("/"))).join("/"),
-    );
-    names = [...groups].flatMap(([top, inner]) => inner.length > FEW ? [`${top}/`] : inner);
+    const groups = Map.groupBy(names, (name) => top.exec(name)![0]);
+    names = [...groups].flatMap(([folder, inner]) => inner.length > FEW ? [`${folder}/`] : inner);
   }
-  return names.slice(0, most);
+  return names.sort().slice(0, most);
 }

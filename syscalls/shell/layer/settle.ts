@@ -35,8 +35,6 @@ interface Course {
   readonly scopes: readonly Scope[];
   readonly temporary: readonly TemporaryChange[];
   readonly removedTemporary: readonly string[];
-  /** The report if nothing at all can land. */
-  readonly report: Report;
 }
 
 /** Lands all that may land, and drops the layer unless it still holds what did not. */
@@ -83,9 +81,9 @@ async function settleLayer(
   }
   let judged: Judged | undefined;
   const judge = (): Judged => judged ??= judgeLayer(context, layer);
-  const course = operation.once(`course of ${folder}`, () => courseOf(run, layer, judge()));
+  const course = operation.once(`course of ${folder}`, () => courseOf(layer, judge()));
   const tool = landChanges(context, layer, judge);
-  let { report } = course;
+  let report: Report | undefined;
   let denial: string | undefined;
   attempts: for (const scope of course.scopes) {
     for (let tries = 1;; tries++) {
@@ -98,11 +96,11 @@ async function settleLayer(
       denial = reply.error.message;
       if (reply.error.code === "conflict") judged = undefined;
       if (reply.error.code === "conflict" && tries < TRIES) continue;
-      report = { ...course.report, notes: [`None of its changes landed: ${denial}.`] };
       if (reply.error.code === "denied") break;
       break attempts;
     }
   }
+  report ??= nothingLanded(run, judge(), denial);
   for (const path of course.removedTemporary) removeTemporary(run, layer, path);
   // What lies in a folder that was refused has nowhere to be.
   const placed = course.temporary.filter(({ path }) =>
@@ -116,7 +114,7 @@ async function settleLayer(
   return { ...report, temporary, left: report.refused.length > 0 };
 }
 
-function courseOf(run: Run, layer: Layer, judged: Judged): Course {
+function courseOf(layer: Layer, judged: Judged): Course {
   const all = select(judged, "all");
   const effects = new Set(all.landing.map((change) => judged.verdicts.get(change)!.effect));
   const asks = effects.has("ask") || all.confirm !== undefined;
@@ -141,10 +139,6 @@ function courseOf(run: Run, layer: Layer, judged: Judged): Course {
     removedTemporary: judged.removedTemporary.filter((path) =>
       !judged.temporary.some((change) => change.path === path)
     ),
-    report: reportOf(run.workspace, judged, {
-      landing: [],
-      refused: judged.changes.map(({ path }) => ({ path, reason: "it could not be admitted" })),
-    }),
   };
 }
 
@@ -160,4 +154,10 @@ function deniedByUser(report: Report, denial: string): Report {
 function newPartOf(folder: string, path: string): string {
   const inner = disk.stat(path)?.type === "folder" ? disk.list(folder + path) : [];
   return inner.length === 1 ? newPartOf(folder, `${path}/${inner[0].name}`) : path;
+}
+
+function nothingLanded(run: Run, judged: Judged, denial?: string): Report {
+  const refused = judged.changes.map(({ path }) => ({ path, reason: "" }));
+  const report = reportOf(run.workspace, judged, { landing: [], refused });
+  return denial ? { ...report, notes: [`None of its changes landed: ${denial}.`] } : report;
 }

@@ -101,7 +101,7 @@ export function plainGit(
       ...args,
     ],
     clearEnv: true,
-    env: { GIT_OPTIONAL_LOCKS: "0", GIT_NO_LAZY_FETCH: "1", ...env },
+    env: { GIT_OPTIONAL_LOCKS: "0", GIT_NO_LAZY_FETCH: "1", GIT_ALLOW_PROTOCOL: "none", ...env },
     cwd: "/",
     stderr: "null",
   }).outputSync();

@@ -9,7 +9,15 @@ import type { Sandboxes } from "../sandbox/sandboxes.ts";
 import type { Programs } from "../sandbox/session.ts";
 import type { View } from "../sandbox/view.ts";
 import { collectCopy, updateCopy } from "./copy.ts";
-import { type Copy, type Layer, markBeginning, openUp, rebase, saveLayer } from "./layer.ts";
+import {
+  type Copy,
+  heldIn,
+  type Layer,
+  markBeginning,
+  openUp,
+  rebase,
+  saveLayer,
+} from "./layer.ts";
 import { hiddenByNewFolders, overlayMount } from "./overlay.ts";
 import { freshen } from "./temporary-layer.ts";
 
@@ -63,7 +71,9 @@ export async function buildLayer(
         if (secret && isUnder(path, root)) secrets.push(path, rebase(path, root, mask!));
       }
       const lowers = [
-        ...plan.temporary.map((own) => own + root).filter((path) => disk.stat(path)),
+        ...plan.temporary.filter((own) => heldIn(own, root)?.type === "folder").map((own) =>
+          own + root
+        ),
         ...mask ? [mask] : [],
       ];
       if (!copied) mounts.push(overlayMount(root, upper, lowers));

@@ -117,7 +117,7 @@ export function collectCopy(copy: Copy, layer: Layer): Pick<Layer, "deleted" | "
       makeUpper(path);
       if (disk.stat(rebase(inner, root, upper))) disk.removeTree(rebase(inner, root, upper));
       disk.rename(join(folder, name), rebase(inner, root, upper));
-      if (now.type === "folder" && known?.children) {
+      if (now.type === "folder") {
         deleted.push(...goneUnder(layer, inner, rebase(inner, root, upper)));
       }
       delete entries[`/${name}`];

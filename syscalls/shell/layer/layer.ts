@@ -1,6 +1,6 @@
 /** What one command changed, held apart from the real files until it has been admitted. */
 import { Buffer } from "node:buffer";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import * as disk from "../../changes/disk.ts";
 import type { Label, SandboxGrant } from "../../../runtime/mod.ts";
 
@@ -99,10 +99,12 @@ export function openUp(folder: string, root: string): Record<string, number> {
 
 /** What a folder that was removed and made again no longer has, of all that lay under it before. */
 export function goneUnder(layer: Layer, path: string, upper: string): string[] {
-  const before = [path, ...layer.temporary.map((folder) => folder + path)]
-    .filter((folder) => disk.stat(folder)?.type === "folder").flatMap((folder) =>
-      disk.list(folder)
-    );
+  const temporary = layer.temporary.filter((folder) => heldIn(folder, path)?.type === "folder").map(
+    (folder) => folder + path,
+  );
+  const before = [...disk.stat(path)?.type === "folder" ? [path] : [], ...temporary].flatMap((
+    folder,
+  ) => disk.list(folder));
   const now = new Map(disk.list(upper).map(({ name, type }) => [name, type]));
   return [...new Map(before.map(({ name, type }) => [name, type]))].flatMap(([name, type]) => {
     if (!now.has(name)) return [`${path}/${name}`];
@@ -120,4 +122,15 @@ export async function discardLayer(folder: string): Promise<void> {
     }
   }
   await Deno.remove(folder, { recursive: true }).catch(() => disk.removeTree(folder));
+}
+
+/**
+ * What a layer of temporary output holds at a path. Commands made the links in it, so none on the way
+ * is followed: it could lead to any file of the user's.
+ */
+export function heldIn(folder: string, path: string): disk.Stat | undefined {
+  const above = dirname(path);
+  return above === path || heldIn(folder, above)?.type === "folder"
+    ? disk.stat(folder + path)
+    : undefined;
 }

@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import * as disk from "../../changes/disk.ts";
 import { isUnder } from "../../kit/context.ts";
 import { temporaryOutput, type Unit, unitKey } from "../state.ts";
-import type { Layer } from "./layer.ts";
+import { heldIn, type Layer } from "./layer.ts";
 import type { Run } from "../../../runtime/mod.ts";
 
 /** What a command did to temporary output. A path with no source was removed. */
@@ -20,7 +20,7 @@ export function absorb(run: Run, layer: Layer, changes: readonly TemporaryChange
     const unit = table.get(unitKey(folder, path));
     const removed = { ...unit?.removed };
     const remove = (gone: string): void => {
-      disk.removeTree(folder + gone);
+      if (heldIn(folder, gone)) disk.removeTree(folder + gone);
       if (look(gone)) removed[gone] = Date.now();
     };
     // A folder is never moved over a real one: the overlay may have marked it to hide what lies below.
@@ -37,19 +37,27 @@ export function absorb(run: Run, layer: Layer, changes: readonly TemporaryChange
         disk.rename(from, folder + to);
       }
     };
-    if (source) disk.makeFolder(folder + dirname(path));
+    if (source) makeWay(folder, dirname(path));
     for (const gone of layer.deleted) if (isUnder(gone, path)) remove(gone);
     if (source) merge(source, path);
     else remove(path);
-    if (disk.stat(folder + path) || Object.keys(removed).length > 0) {
+    if (heldIn(folder, path) || Object.keys(removed).length > 0) {
       table.set(unitKey(folder, path), { folder, path, process: layer.process, removed });
     } else table.delete(unitKey(folder, path));
   }
 }
 
+function makeWay(folder: string, path: string): void {
+  if (path === "/") return disk.makeFolder(folder);
+  makeWay(folder, dirname(path));
+  const type = disk.stat(folder + path)?.type;
+  if (type && type !== "folder") disk.remove(folder + path);
+  if (type !== "folder") disk.makeFolder(folder + path);
+}
+
 /** Drops all temporary output at or under a path that a command has removed. */
 export function removeTemporary(run: Run, { temporary: [folder] }: Layer, path: string): void {
-  disk.removeTree(folder + path);
+  if (heldIn(folder, path)) disk.removeTree(folder + path);
   for (const unit of temporaryOutput(run).values().toArray()) {
     if (unit.folder === folder && isUnder(unit.path, path)) {
       temporaryOutput(run).delete(unitKey(folder, unit.path));
@@ -63,12 +71,16 @@ export function freshen(run: Run, folders: readonly string[]): string[] {
   return table.values().filter(({ folder }) => folders.includes(folder)).toArray().flatMap(
     (unit) => {
       const { folder, path } = unit;
-      if (look(dirname(path))?.type !== "folder" && !disk.stat(folder + path)) {
+      if (look(dirname(path))?.type !== "folder" && !heldIn(folder, path)) {
         return (table.delete(unitKey(folder, path)), []);
       }
-      dropOutdated(folder, path);
+      if (heldIn(folder, path)) dropOutdated(folder, path);
       // An overlay gives a folder the mode of its topmost layer.
-      for (let up = dirname(path); up !== "/" && disk.stat(folder + up); up = dirname(up)) {
+      for (
+        let up = dirname(path);
+        up !== "/" && heldIn(folder, up)?.type === "folder";
+        up = dirname(up)
+      ) {
         const real = look(up);
         if (real?.type === "folder" && disk.stat(folder + up)!.mode !== (real.mode | 0o700)) {
           disk.setMode(folder + up, real.mode | 0o700);
@@ -97,7 +109,7 @@ function dropOutdated(folder: string, path: string): void {
 }
 
 /** Whether a real file was changed after its temporary version. Change times come in whole seconds. */
-export function isNewer(real: disk.Stat, own: disk.Stat): boolean {
+function isNewer(real: disk.Stat, own: disk.Stat): boolean {
   return real.ctime > own.ctime || (real.ctime === own.ctime && real.mtime > own.mtime);
 }
 

@@ -101,6 +101,8 @@ export function historyIn(view: View, indexes: Indexes, granted: boolean | "deni
       for (const entry of entries ?? []) {
         const [, mode, object] = entry.split(" ");
         const name = entry.slice(entry.indexOf("\t") + 1);
+        // An agent can write an index, and a name in it must not lead out of the mask.
+        if (/(^|\/)\.{0,2}(\/|$)/.test(name)) continue;
         tracked.set(`${top}/${name}`, { mode, object, gitFolder, secret: why !== "rule" });
       }
     }

@@ -84,7 +84,7 @@ async function readBlobs(
     `"$1" -c safe.directory='*' -c protocol.allow=never --git-dir "$2" cat-file --batch >"$3"`;
   await runTool(
     ["/bin/sh", "-c", script, "sh", git, gitFolder, file],
-    { GIT_NO_LAZY_FETCH: "1" },
+    { GIT_NO_LAZY_FETCH: "1", GIT_ALLOW_PROTOCOL: "none" },
     `${objects.join("\n")}\n`,
   );
   const batch = Buffer.from(disk.read(file));

@@ -349,3 +349,23 @@ bothLayers(
     assert.match((await w.exec("cat copy")).hint, /secret: copy/);
   },
 );
+
+bothLayers("a link in temporary output is never followed by libos itself", {
+  ".gitignore": "node_modules/",
+  "node_modules/lib/index.js": "installed",
+  "../lib/index.js": "the user's",
+}, async (w) => {
+  const run = (command) => call("run_command", { command });
+  const model = w.model([
+    run(`rm -r node_modules/lib; ln -s ${w.root}/lib node_modules/lib`),
+    run("rm node_modules/lib; mkdir node_modules/lib; echo new >node_modules/lib/other.js"),
+    run("ls node_modules/lib"),
+    "ok",
+  ]);
+  await w.run("go", { rules: writing("src"), prompt: false });
+  assert.deepEqual([w.read("../lib/index.js"), w.read("node_modules/lib/index.js")], [
+    "the user's",
+    "installed",
+  ]);
+  assert.match(results(model)[2], /^other\.js\n\[exit/);
+});

@@ -80,8 +80,8 @@ export function pageOf(root) {
   );
   return `# Evidence
 
-\`deno task evidence\` makes this page and the reports behind it, in under 15 minutes on two cores. Name a report to make it alone.
-\`evidence/manifest.json\` gives each report's hash, revision and machine, and \`deno task evidence check\`
+\`deno task evidence\` makes this page and the reports behind it. Name a report to make it alone.
+\`evidence/manifest.json\` gives each report's hash, revision, machine and duration, and \`deno task evidence check\`
 fails if a report or this page was edited. Models are scripted or recorded, unless a table says otherwise.
 
 ${sections.join("\n")}

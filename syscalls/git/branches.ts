@@ -16,11 +16,13 @@ function refTool(kind: "branch" | "tag"): GitTool {
     async prepare({ name, from, delete: deletes }, call) {
       const { repository } = call;
       const hooks = ["reference-transaction"];
+ const refs = [`refs/${kind === "tag" ? "tags" : "heads"}/${name}`];
       if (deletes) {
         const args = [kind, kind === "tag" ? "-d" : "-D", name];
         return {
           destroys: `the ${kind} ${name}`,
           hooks,
+refs,
           perform: () => repository.git(args, { changes: true }).then(() => ({ [kind]: name })),
         };
       }
@@ -29,6 +31,7 @@ function refTool(kind: "branch" | "tag"): GitTool {
       const args = [kind, ...settings.length > 0 ? [`--message=${name}`] : [], name, commit];
       return {
         summary: `at ${commit}`,
+refs,
         hooks,
         async perform() {
           await repository.git(args, { changes: true, settings });
@@ -61,7 +64,7 @@ export const switchBranch = gitChange({
     const perform = () =>
       repository.git([...args, ...create ? ["-c"] : [], branch], { changes: true })
         .then(() => ({ branch }));
-    if (create) return { hooks, perform };
+    if (create) return { hooks, refs: [`refs/heads/${branch}`], perform };
     const commit = await commitOf(repository, `refs/heads/${branch}`);
     const from = status.head ?? await emptyTree(repository);
     const changes = await changedBetween(repository, from, commit);

@@ -18,13 +18,13 @@ import {
 } from "../../runtime/mod.ts";
 import { isSealed, type ProviderContext } from "../kit/context.ts";
 import { type GitCall, openCall } from "./call.ts";
-import type { Checkout } from "./checkout.ts";
 import { noteHooks } from "./hooks.ts";
 import { overBudget } from "./meter.ts";
 import { absoluteOf, type GitPath, needOn, needToStage, shownPath } from "./paths.ts";
 import { openRepository, type Repository } from "./repository.ts";
 import { worktreeName } from "./schemas.ts";
 import { baseOf, isSameState, stampOf, statusOf, stillHolds } from "./status.ts";
+import { type Reach, undoably } from "./undoable.ts";
 
 const LOCK_WAIT_MS = 30_000;
 const FILES_PREVIEWED = 200;
@@ -84,9 +84,9 @@ function renderResult({ diff, content, ...rest }: { diff?: string; content?: str
 }
 
 /** A change that has been looked at, and waits to be admitted. */
-export interface Prepared extends Plan {
-  /** What it changes in the work tree. Each file needs the right that a file Tool would. */
-  readonly checkout?: Checkout;
+export interface Prepared extends Plan, Reach {
+  /** It changes more than files, the index and the refs that it names, so `undo` leaves it. */
+  readonly lasts?: boolean;
   /** What it takes into the index. Each needs the right to read. */
   readonly reads?: readonly GitPath[];
   /** What it would destroy, if anything. That needs the rule `destroy`, and always a person. */
@@ -218,7 +218,7 @@ async function carryOut({ call, prepared }: Target): Promise<object> {
     await prepared.checkout?.download?.();
     const now = await call.after().catch(() => undefined);
     if (!now || !holdsFor(prepared, status.state, now)) throw stale();
-    const result = await prepared.perform();
+    const result = await (prepared.lasts ? prepared.perform() : undoably(call, prepared, prepared.perform));
     const state = await call.after().then((after) => after.status.state, () => undefined);
     tellUser(call);
     return { ...result, ...skippedIn(call), state };

@@ -11,6 +11,8 @@ import type { Scratch } from "./scratch.ts";
 import { hardReset } from "./staging.ts";
 import { addToIndex, hiddenEdits, treeOf } from "./trees.ts";
 
+const STASH = "refs/stash";
+
 export const stash = gitChange({
   name: "git_stash",
   description: "Put changes to tracked files aside, or apply, pop or drop a stash.",
@@ -24,6 +26,7 @@ export const stash = gitChange({
     const commit = await commitOf(call.repository, name);
     const common = {
       summary: `${name} is ${commit}`,
+refs: [STASH],
       perform: () => commitWith(call, ["stash", action, "--quiet", name], { settings: NO_INDEX }),
     };
     if (action === "drop") return { ...common, destroys: `the stash ${index}` };
@@ -72,6 +75,7 @@ async function push(call: GitCall): Promise<Prepared> {
   }
   return {
     checkout: await surveyCheckout(call, changes, { saves: true, trees: [head] }),
+refs: [STASH],
     perform: () => repository.git(["stash", "push", "--quiet"], { changes: true }).then(() => {}),
   };
 }

@@ -16,13 +16,13 @@ function refTool(kind: "branch" | "tag"): GitTool {
     async prepare({ name, from, delete: deletes }, call) {
       const { repository } = call;
       const hooks = ["reference-transaction"];
- const refs = [`refs/${kind === "tag" ? "tags" : "heads"}/${name}`];
+      const refs = [`refs/${kind === "tag" ? "tags" : "heads"}/${name}`];
       if (deletes) {
         const args = [kind, kind === "tag" ? "-d" : "-D", name];
         return {
           destroys: `the ${kind} ${name}`,
           hooks,
-refs,
+          refs,
           perform: () => repository.git(args, { changes: true }).then(() => ({ [kind]: name })),
         };
       }
@@ -31,7 +31,7 @@ refs,
       const args = [kind, ...settings.length > 0 ? [`--message=${name}`] : [], name, commit];
       return {
         summary: `at ${commit}`,
-refs,
+        refs,
         hooks,
         async perform() {
           await repository.git(args, { changes: true, settings });

@@ -218,7 +218,8 @@ async function carryOut({ call, prepared }: Target): Promise<object> {
     await prepared.checkout?.download?.();
     const now = await call.after().catch(() => undefined);
     if (!now || !holdsFor(prepared, status.state, now)) throw stale();
-    const result = await (prepared.lasts ? prepared.perform() : undoably(call, prepared, prepared.perform));
+    const result =
+      await (prepared.lasts ? prepared.perform() : undoably(call, prepared, prepared.perform));
     const state = await call.after().then((after) => after.status.state, () => undefined);
     tellUser(call);
     return { ...result, ...skippedIn(call), state };

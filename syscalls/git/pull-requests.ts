@@ -84,7 +84,7 @@ export const openPullRequest = gitChange({
     for (const branch of [head, base]) await commitOf(call.repository, `refs/heads/${branch}`);
     return {
       envelope: { writeBytes: bytesOf(title, body) },
-lasts: true,
+      lasts: true,
       async perform() {
         const id = (await pullRequests(call)).length + 1;
         const { label } = call.operation;
@@ -135,7 +135,7 @@ export const updatePullRequest = gitChange({
     const comments = comment ? [comment] : [];
     return {
       ...merge,
-lasts: !merge,
+      lasts: !merge,
       needs: merge ? [NEED_TO_WRITE] : [],
       envelope: { writeBytes: bytesOf(...comments) + (merge?.checkout?.writeBytes ?? 0) },
       async perform() {

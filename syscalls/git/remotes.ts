@@ -65,7 +65,7 @@ export const fetch = gitChange({
     const settings = [...route.settings, ...kept.map((key) => ({ key, value: "false" }))];
     const args = ["--refmap=", remote, ...refspecsOf(call, remote, branch)];
     return {
-lasts: true,
+      lasts: true,
       async perform() {
         await fetchWithin(call, { ...route, settings }, args);
         if (branch) await fetchContent(call, remote, branch);
@@ -250,7 +250,7 @@ export const push = gitChange({
       envelope: { netBytes: large.reduce((sum, { size }) => sum + size, Number(stored)) },
       destroys: force && `what ${remote} has on ${ref}`,
       hooks: ["pre-push"],
-lasts: true,
+      lasts: true,
       summary:
         `${commits.length} commits, ${files.length} files, to ${ref} of ${remote}, at ${commit}`,
       async perform() {

@@ -26,7 +26,7 @@ export const stash = gitChange({
     const commit = await commitOf(call.repository, name);
     const common = {
       summary: `${name} is ${commit}`,
-refs: [STASH],
+      refs: [STASH],
       perform: () => commitWith(call, ["stash", action, "--quiet", name], { settings: NO_INDEX }),
     };
     if (action === "drop") return { ...common, destroys: `the stash ${index}` };
@@ -75,7 +75,7 @@ async function push(call: GitCall): Promise<Prepared> {
   }
   return {
     checkout: await surveyCheckout(call, changes, { saves: true, trees: [head] }),
-refs: [STASH],
+    refs: [STASH],
     perform: () => repository.git(["stash", "push", "--quiet"], { changes: true }).then(() => {}),
   };
 }

@@ -48,7 +48,7 @@ async function addition(call: GitCall, name: string, folder: string): Promise<Pr
     needs: needsOn(call, folder, files.map(({ path }) => path), "write"),
     checkout: { files: [], ...await surveyContent(call, files, { trees: [head] }) },
     hooks: ["post-checkout"],
-lasts: true,
+    lasts: true,
     async perform() {
       const args = ["worktree", "add", "--quiet", "--no-checkout", "-b", name, folder, head];
       await repository.git(args, { changes: true });
@@ -72,7 +72,7 @@ async function removal(call: GitCall, name: string, folder: string): Promise<Pre
     needs: needsOn(call, folder, await listed("--cached", "--others"), "delete"),
     destroys: `the worktree ${name}`,
     summary: shown.join("\n"),
-lasts: true,
+    lasts: true,
     perform: () =>
       repository.git(["worktree", "remove", "--force", folder], { changes: true }).then(() => {}),
   };

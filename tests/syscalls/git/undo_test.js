@@ -3,7 +3,8 @@ import { undoRun } from "../../../syscalls/changes/undo.ts";
 import { asUser, repository, rules, withState } from "../../support/git.js";
 import { call, results } from "../../support/world.js";
 
-const STATE = `git for-each-ref; git stash list; git status -sb; git ls-files -s; git fsck --no-dangling
+const STATE =
+  `git for-each-ref; git stash list; git status -sb; git ls-files -s; git fsck --no-dangling
   ls .git | grep -e _HEAD -e rebase || true
   find . -name .git -prune -o -printf '%p %y %m %l\\n' | sort; cat a`;
 

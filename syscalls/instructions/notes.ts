@@ -10,7 +10,7 @@ import {
 } from "../../runtime/mod.ts";
 
 /** In each folder the first that has something to say counts. */
-const NAMES = ["AGENTS.md", "CLAUDE.md"];
+const NAMES = ["AGENTS.md", "CLAUDE.md", ".claude/CLAUDE.md"];
 
 export async function projectNotes(run: Run, process: Process): Promise<string> {
   const notes: string[] = [];

@@ -81,6 +81,8 @@ const PRESETS: Record<PresetName, Preset> = {
   },
 };
 
+export const PRESET_NAMES: readonly string[] = Object.keys(PRESETS);
+
 function withPath(address: string, path: string): string {
   return URL.parse(address)?.pathname === "/" ? address.replace(/\/?$/, path) : address;
 }

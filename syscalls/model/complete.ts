@@ -11,7 +11,7 @@ import {
 import type { Env } from "../kit/places.ts";
 import { type Adapter, type Progress, stateOf, type Target } from "./adapter.ts";
 import { isLoopback, type ResolvedProfile } from "./address.ts";
-import { adviceFor, describeFailure, truncationWarning, withoutKey } from "./advice.ts";
+import { adviceFor, describeFailure, overflowAdvice, truncationWarning, withoutKey } from "./advice.ts";
 import { chatAdapter } from "./chat/adapter.ts";
 import type { Api } from "./config.ts";
 import { readReply } from "./events.ts";
@@ -20,24 +20,21 @@ import { imageFilter } from "./images.ts";
 import { type Limits, limitsInList } from "./limits.ts";
 import {
   contextIn,
-  isOverflow,
+  mayOutgrowRate,
   namesNoCause,
   namesSize,
   outputLimitIn,
+  overflowIn,
   truncationWatch,
 } from "./overflow.ts";
+import { mayPass, waitAfter } from "./patience.ts";
 import { connect, type Connection, SILENCE_MS } from "./transport.ts";
+import { withTrueFinish } from "./unfinished.ts";
 
-/** How often each kind of failure is met before the call fails, and the longest pause of our own choosing. */
-const PATIENCE: Partial<Record<FailureKind, { attempts: number; pauseMs: number }>> = {
-  transient: { attempts: 5, pauseMs: 2000 },
-  unreachable: { attempts: 3, pauseMs: 1000 },
-  busy: { attempts: 9, pauseMs: 8000 },
-  loading: { attempts: 64, pauseMs: 2000 },
-};
-const FIRST_PAUSE_MS = 200;
-/** A provider that asks for a longer wait stops the run, which can be resumed. */
-const LONGEST_WAIT_MS = 65_000;
+/** A limit on tokens a minute that still holds after this long will not pass by waiting. */
+const RATE_WINDOW_MS = 120_000;
+/** The pause before a request that was refused for no stated cause is sent once more. */
+const DOUBT_MS = 200;
 /** From this size on it is worth a request to learn the real limits. */
 const LARGE_REQUEST_BYTES = 64 * 1024;
 /** A context smaller than this has no room for a compacted conversation, so the warning must do. */
@@ -77,6 +74,7 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
   const stuckAt = truncationWatch();
   let route: Promise<Route> | undefined;
   let accepted = 0;
+  let bytesPerToken: number | undefined;
   let warned = false;
   // A local server's context is smaller than is assumed, and it says so when that matters.
   let listed = isLoopback(server);
@@ -126,10 +124,11 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
       const response = await connection.post(encoded, stop);
       attempt.status = response.status;
       await readReply(response, reader, () => heard = Date.now());
-      return reader.reply();
+      return withTrueFinish(reader.reply(), reader.progress.finish, request.tools);
     } catch (error) {
+      const fellSilent = stop.signal.aborted || Date.now() - heard >= SILENCE_MS;
       abort();
-      throw error;
+      throw fellSilent ? new Error(`it said nothing for ${SILENCE_MS / 60_000} minutes`) : error;
     } finally {
       clearInterval(watch);
       request.signal.removeEventListener("abort", abort);
@@ -137,6 +136,7 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
   }
 
   async function learnFrom(request: ModelRequest, bytes: number, reply: ModelReply): Promise<void> {
+    if (bytes > accepted) bytesPerToken = reply.usage && bytes / reply.usage.input;
     accepted = Math.max(accepted, bytes);
     if (!listed && bytes > LARGE_REQUEST_BYTES) {
       listed = true;
@@ -195,7 +195,9 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
   }
 
   return async (request) => {
-    for (let number = 1, failures = 0;; number++) {
+    const called = Date.now();
+    const failures = new Map<FailureKind, number>();
+    for (let number = 1;; number++) {
       const began = Date.now();
       const attempt: Attempt = { requestBytes: 0 };
       const report = (failure?: string): void =>
@@ -212,36 +214,45 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
         failure = failureOf(error);
         failure = { ...failure, reason: withoutKey(failure.reason, key) };
       }
-      const sizes = { request: attempt.requestBytes, history: historyOf(request), accepted };
+      const { kind, reason } = failure;
+      const history = historyOf(request);
+      const sizes = { request: attempt.requestBytes, history, accepted, bytesPerToken };
+      const billed = mayBeBilled(attempt, failure);
       const mended = await mend(failure, request, attempt);
-      const overflow = !mended && isOverflow(failure, sizes);
+      const overflow = mended ? undefined : overflowIn(failure, sizes);
       attempt.status = failure.status ?? attempt.status;
-      report(overflow ? "overflow" : failure.kind);
+      report(overflow === "certain" ? "overflow" : kind);
       request.onText("", true);
       if (mended) continue;
-      const { kind, reason } = failure;
-      const doubted = namesNoCause(failure) && images.doubt(request.messages);
-      if (await leaveOutImages(request, doubted)) continue;
-      const said = describeFailure(profile, failure);
-      if (overflow) {
-        limits.learn({ contextTokens: contextIn(failure) });
-        throw new ContextOverflow(said);
+      const count = (failures.get(kind) ?? 0) + 1;
+      failures.set(kind, count);
+      const hasImages = namesNoCause(failure) && images.hasFresh(request.messages);
+      // A guess at the cause costs the model something, so the refusal must first come twice.
+      if ((overflow === "suspected" || hasImages) && count === 1 && !billed) {
+        await sleep(DOUBT_MS, undefined, { signal: request.signal });
+        continue;
       }
+      if (hasImages && await leaveOutImages(request, images.doubt(request.messages))) continue;
+      const said = describeFailure(profile, failure);
+      const told = `${said}\n${adviceFor(profile, failure, env)}`.trim();
+      if (overflow === "certain") {
+        limits.learn({ contextTokens: contextIn(failure) });
+        throw new ContextOverflow(`${said}\n${overflowAdvice(profile)}`);
+      }
+      if (overflow) throw new ContextOverflow(told, { suspected: true });
       const usage = attempt.progress?.stage === "ended" ? attempt.progress.usage : undefined;
       if (kind === "malformed") return { text: "", calls: [], finish: kind, reason, usage };
-      const patience = PATIENCE[kind];
       // Under a budget, every attempt that may be billed must be admitted on its own.
-      const begun = attempt.progress && attempt.progress.stage !== "waiting";
-      const billed = attempt.spoke || begun && kind === "transient";
-      if (patience && billed && request.maxOutputTokens !== undefined) {
+      if (mayPass(failure) && billed && request.maxOutputTokens !== undefined) {
         return { text: "", calls: [], finish: "interrupted", reason: said, usage };
       }
-      const pauseMs = Math.min(FIRST_PAUSE_MS * 2 ** failures, patience?.pauseMs ?? 0);
-      const waitMs = failure.waitMs ?? pauseMs;
-      if (!patience || ++failures >= patience.attempts || waitMs > LONGEST_WAIT_MS) {
-        throw new CallError("failed", `${said}\n${adviceFor(profile, failure, env)}`.trim());
+      const waitMs = waitAfter(failure, count, accepted > 0);
+      const hasWaited = count > 1 && (waitMs === undefined || Date.now() - called > RATE_WINDOW_MS);
+      if (hasWaited && mayOutgrowRate(failure, sizes)) {
+        throw new ContextOverflow(told, { suspected: true });
       }
-      if (waitMs >= 1000 && (kind !== "loading" || failures % 10 === 4)) {
+      if (waitMs === undefined) throw new CallError("failed", told);
+      if (waitMs >= 1000 && (kind !== "loading" || count % 10 === 4)) {
         request.onNotice(
           `${said.replace(/\.$/, "")}. Trying again in ${Math.ceil(waitMs / 1000)} s.`,
         );
@@ -249,6 +260,13 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
       await sleep(waitMs, undefined, { signal: request.signal });
     }
   };
+}
+
+/** A reply that was promised and then broke off may have been made, though none of it came. */
+function mayBeBilled({ spoke, status, progress }: Attempt, failure: Failure): boolean {
+  const begun = progress !== undefined && progress.stage !== "waiting";
+  const promised = status === 200 && failure.code === undefined;
+  return spoke || (failure.kind === "transient" && (begun || promised));
 }
 
 async function adapterOf(api: Api, target: Target): Promise<Adapter> {

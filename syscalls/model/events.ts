@@ -1,12 +1,13 @@
 /** Reads the JSON documents of a body: the data of its events, or the body itself, whichever it is. */
 import { BadReply, type Reader } from "./adapter.ts";
+import { WEB_PAGE, WebPage } from "./failure.ts";
 
 export const REPLY_BYTES = 64 * 1024 * 1024;
 const WHOLE_BYTES = 16 * 1024;
 /** How long a stream may stay open after its last word, with its usage and without. */
 const LINGER_MS = 1000;
 const USAGE_MS = 3000;
-const EVENT_STREAM = /^\s*(data:|event:|id:|retry:|:)/;
+const EVENT_STREAM = /^\s*(data:|event:|id:|retry:|error:|:)/;
 
 export interface Documents {
   push(text: string): void;
@@ -17,17 +18,27 @@ export interface Documents {
 }
 
 export function splitDocuments(onDocument: (json: string) => void): Documents {
-  let [pending, data] = ["", ""];
+  let pending = "";
+  let data = "";
+  let isError = false;
   let streamed: boolean | undefined;
   const dispatch = (): void => {
     const json = data;
     data = "";
     if (json.trim() === "[DONE]") documents.done = true;
-    else if (json.trim()) onDocument(json);
+    else if (json.trim()) onDocument(isError ? asError(json) : json);
+    isError = false;
   };
   const takeLine = (line: string): void => {
     if (line === "") return dispatch();
-    if (!line.startsWith("data:")) return;
+    if (!line.startsWith("data:")) {
+      // An error may be an event of that name, or in llama.cpp a field of that name.
+      if (!/^(event: ?error$|error:)/.test(line)) return;
+      dispatch();
+      isError = true;
+      if (line.startsWith("error:")) data = line.slice("error:".length);
+      return;
+    }
     // Some leave out the blank line between events.
     if (data.endsWith("}") && /^data: ?(\{"|\[DONE)/.test(line)) dispatch();
     data += (data ? "\n" : "") + line.slice(5).trimStart();
@@ -57,6 +68,16 @@ export function splitDocuments(onDocument: (json: string) => void): Documents {
   return documents;
 }
 
+/** An error event's data in the form that all three APIs have for an error. */
+function asError(data: string): string {
+  try {
+    const said = JSON.parse(data);
+    return JSON.stringify({ error: said.error ?? said });
+  } catch {
+    return JSON.stringify({ error: data });
+  }
+}
+
 /** Feeds a body to a reader until the reply is whole, even if the server never ends the stream. */
 export async function readReply(
   response: Response,
@@ -64,13 +85,18 @@ export async function readReply(
   onProgress: () => void,
 ): Promise<void> {
   let fresh = false;
+  let last = "";
   const documents = splitDocuments((json) => {
+    if (WEB_PAGE.test(json)) throw new WebPage(json);
     fresh = true;
+    last = json;
     reader.absorb(json);
   });
   const { progress } = reader;
   const conclude = (ended: boolean): void => {
-    if (progress.stage === "waiting") throw new BadReply("its reply has nothing in it");
+    if (progress.stage === "waiting") {
+      throw new BadReply(`its reply has no message in it${last && `: ${last.slice(0, 300)}`}`);
+    }
     if (progress.stage === "begun" && !ended) throw new BadReply("its reply broke off");
   };
   // A body of a known, small size is not worth a stream.

@@ -48,22 +48,31 @@ export class Refusal extends Error {
   }
 }
 
+/** A web page where a reply should be: the address is a site's, or a network wants a login. */
+export class WebPage extends Error {
+  constructor(html: string) {
+    super(`it sent a web page: ${wordsIn(html)}`);
+  }
+}
+
+export const WEB_PAGE = /^\s*<(!doctype|html)/i;
 const REASON_CHARS = 1500;
 const PAGE_CHARS = 20_000;
 const PAGE_WORDS_CHARS = 200;
 const MALFORMED =
   /tool_use_failed|output_parse_failed|malformed_function_call|(error parsing|failed to parse) tool.?call/i;
-const OUT_OF_CREDIT = /insufficient_quota|billing|spend_limit|usage_limit/i;
+export const OUT_OF_CREDIT = /insufficient_quota|billing|spend_limit|usage_limit/i;
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
 /** A gateway answers with a whole page, of which the first words are enough. */
 function wordsIn(text: string): string {
-  if (!/^<(!doctype|html)/i.test(text)) return text;
+  if (!WEB_PAGE.test(text)) return text;
   return text.slice(0, PAGE_CHARS).replace(/<(style|script)[^]*?(<\/\1>|$)|<[^<>]*>/gi, " ")
     .replace(/\s+/g, " ").trim().slice(0, PAGE_WORDS_CHARS);
 }
 
 export function failureOf(error: unknown): Failure {
+  if (error instanceof WebPage) return { reason: error.message, kind: "final", code: "web_page" };
   if (error instanceof BadReply) {
     if (error.body === undefined) return { reason: error.message, kind: "transient" };
     const status = Object(error.body).status_code ?? Object(error.body).code;
@@ -77,7 +86,7 @@ export function failureOf(error: unknown): Failure {
   let cause = error;
   while (cause instanceof Error && cause.cause) cause = cause.cause;
   const unreachable =
-    /refused|dns|lookup|resolve|certificate|net access|tunnel|unreachable|blocked/i;
+    /refused|dns|lookup|resolve|certificate|net access|tunnel|unreachable|blocked|no route|corrupt message/i;
   return {
     reason: messageOf(cause).replace(/^.*(?:\(Connect\): |error: )/, ""),
     kind: unreachable.test(messageOf(cause)) ? "unreachable" : "transient",

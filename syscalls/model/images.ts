@@ -12,7 +12,9 @@ export interface ImageFilter {
   readonly shown: Target["shown"];
   /** Leaves out what a refusal is about. Says whether the next request will differ. */
   refuse(reason: string, messages: readonly Message[]): boolean;
-  /** For a refusal that names no cause: leaves out the images that the endpoint had not seen before. */
+  /** Whether a request has images that the endpoint had not seen before. */
+  hasFresh(messages: readonly Message[]): boolean;
+  /** Leaves those out, for a refusal that names no cause. */
   doubt(messages: readonly Message[]): boolean;
 }
 
@@ -22,13 +24,15 @@ export function imageFilter(takesImages = true): ImageFilter {
     takesImages && !refused.has(message)
       ? message.images?.filter(({ mimeType }) => TYPES.test(mimeType)) ?? []
       : [];
+  const sendsImages = (one: Message): boolean => one.role === "tool" && imagesOf(one).length > 0;
+  const freshIn = (messages: readonly Message[]): Message[] =>
+    messages.slice(messages.findLastIndex(({ role }) => role === "assistant") + 1);
   const leaveOut = (messages: readonly Message[]): boolean => {
-    const sent = messages.filter((one) => one.role === "tool" && imagesOf(one).length > 0);
+    const sent = messages.filter(sendsImages);
     for (const message of sent) refused.add(message);
     return sent.length > 0;
   };
-  const doubt = (messages: readonly Message[]): boolean =>
-    leaveOut(messages.slice(messages.findLastIndex(({ role }) => role === "assistant") + 1));
+  const doubt = (messages: readonly Message[]): boolean => leaveOut(freshIn(messages));
   return {
     shown(message) {
       const images = imagesOf(message);
@@ -44,6 +48,7 @@ export function imageFilter(takesImages = true): ImageFilter {
       takesImages = false;
       return true;
     },
+    hasFresh: (messages) => freshIn(messages).some(sendsImages),
     doubt,
   };
 }

@@ -41,7 +41,9 @@ export class Limits {
     );
     const usual = LARGE_OUTPUT.test(this.#model) ? LARGE_OUTPUT_TOKENS : OUTPUT_TOKENS;
     const output = this.statedOutput ?? Math.min(usual, Math.floor(contextTokens / 4));
-    return { contextTokens, outputTokens: Math.min(output, this.#output) };
+    // Servers count the reply's limit against the context, and the request needs room too.
+    const most = Math.min(this.#output, Math.floor((this.#context ?? Infinity) / 2));
+    return { contextTokens, outputTokens: Math.min(output, most) };
   }
 
   /** Whether nothing has said how large the context is. */

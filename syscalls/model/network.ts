@@ -53,8 +53,20 @@ function certificatesIn(file: string): string[] {
   }
 }
 
+/** The variable that names a proxy for this address, whether or not `NO_PROXY` then exempts it. */
+export function proxyVariableFor(url: URL, env: Env): string | undefined {
+  if (isLoopback(url)) return undefined;
+  return [`${url.protocol.slice(0, -1)}_proxy`, "all_proxy"]
+    .flatMap((name) => [name.toUpperCase(), name]).find((name) => env(name));
+}
+
 /** What to do about a certificate that is not trusted. */
-export function certificateAdvice(env: Env): string {
+export function certificateAdvice(reason: string, env: Env): string {
+  if (/expired|not valid yet/i.test(reason)) return "Check its dates, and this machine's clock.";
+  if (/not valid for name/i.test(reason)) return "Use a name that the certificate has.";
+  if (/CaUsedAsEndEntity/.test(reason)) {
+    return "Its certificate is an authority's own. Give it one that this authority signed.";
+  }
   const empty = certificateFiles(env).find((file) => certificatesIn(file).length === 0);
   return empty
     ? `No PEM certificate can be read from ${empty}.`

@@ -2,6 +2,7 @@
 import { digestOf, HostError, type Model, type Sink } from "../../runtime/mod.ts";
 import type { Env } from "../kit/places.ts";
 import { type ModelSources, profileOf, type ResolvedProfile } from "./address.ts";
+import { prefixAdvice } from "./advice.ts";
 import { catalogOf } from "./catalog.ts";
 import { completerOf } from "./complete.ts";
 import { Limits } from "./limits.ts";
@@ -51,14 +52,13 @@ export async function describeModel(sources: Sources): Promise<string> {
     `a context of ${contextTokens} tokens, ${cost}`;
 }
 
-export function keyOf({ apiKeyEnv }: ResolvedProfile, env: Env): string | undefined {
+export function keyOf(profile: ResolvedProfile, env: Env): string | undefined {
+  const { apiKeyEnv } = profile;
   if (!apiKeyEnv) return undefined;
   const key = env(apiKeyEnv)?.trim();
   if (!key) {
-    throw new HostError(
-      "usage",
-      `The model needs a key, and ${apiKeyEnv} is not set. Set it; for a server that checks none, to any text.`,
-    );
+    const mend = prefixAdvice(profile) || "Set it; for a server that checks none, to any text.";
+    throw new HostError("usage", `The model needs a key, and ${apiKeyEnv} is not set. ${mend}`);
   }
   if (/[^\x20-\x7e]/.test(key)) {
     throw new HostError(

@@ -86,10 +86,13 @@ async function officialClient(api: "anthropic" | "responses"): Promise<Client> {
   };
 }
 
-/** A path of the API under a profile's address, which may have a query. */
+/** A path of the API under a profile's address, which may have a query, or be a request's whole URL. */
 export function urlOf({ api, baseUrl }: ResolvedProfile, path: string): string {
   const { origin, pathname, search } = new URL(baseUrl);
-  const base = pathname.replace(api === "anthropic" ? /(\/v1)?\/*$/ : /\/+$/, "");
+  const ending = api === "anthropic"
+    ? /(\/v1(\/messages)?)?\/*$/
+    : /(\/chat\/completions|\/responses)?\/*$/;
+  const base = pathname.replace(ending, "");
   return origin + base + path + search;
 }
 

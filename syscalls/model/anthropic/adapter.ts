@@ -114,8 +114,7 @@ export function anthropicAdapter({ profile, stream, maker, shown }: Target): Ada
     // A model that thinks unasked needs the field too, for it to say what to do with stale blocks.
     if (!reasoning) return hasThought && binding ? { type: "adaptive" } : undefined;
     if (type === "adaptive") return { type };
-    const budget = Math.min(THINKING_TOKENS[reasoning], Math.floor(outputTokens * 0.75));
-    return budget < LEAST_THINKING_TOKENS ? undefined : { type, budget_tokens: budget };
+    return within(outputTokens, { type, budget_tokens: THINKING_TOKENS[reasoning] });
   }
 
   function mend(reason: string, messages: readonly Message[]): boolean {
@@ -142,7 +141,9 @@ export function anthropicAdapter({ profile, stream, maker, shown }: Target): Ada
     api: "anthropic",
     encode({ messages, tools, toolChoice }, outputTokens = 0) {
       hasThought ||= !reasoning && messages.some(thoughtIn);
-      const thinking = parameters.thinking ?? thinkingFor(outputTokens);
+      const thinking = parameters.thinking
+        ? within(outputTokens, parameters.thinking)
+        : thinkingFor(outputTokens);
       const { type } = Object(thinking);
       // A Skill or a compaction changes what earlier thinking was signed against.
       const binds = binding && ["adaptive", "enabled"].includes(type);
@@ -177,6 +178,14 @@ export function anthropicAdapter({ profile, stream, maker, shown }: Target): Ada
     },
     forget: body.forget,
   };
+}
+
+/** Thinking must leave room for an answer under the reply's limit, which a budget may have lowered. */
+function within(outputTokens: number, thinking: object): object | undefined {
+  const { budget_tokens: wanted } = Object(thinking);
+  if (typeof wanted !== "number") return thinking;
+  const budget = Math.min(wanted, Math.floor(outputTokens * 0.75));
+  return budget < LEAST_THINKING_TOKENS ? undefined : { ...thinking, budget_tokens: budget };
 }
 
 function isThinking({ type }: { type: string }): boolean {

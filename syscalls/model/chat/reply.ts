@@ -31,6 +31,7 @@ const piece = z.object({
 }).nullish();
 const chunkSchema = z.object({
   id: text,
+  object: text,
   model: text,
   usage: z.unknown().optional(),
   x_groq: z.unknown().optional(),
@@ -87,6 +88,7 @@ export function chatReader(maker: string, listener: Listener): Reader {
     const [choice] = chunk.choices ?? [];
     const error = chunk.error ?? choice?.error;
     if (error) throw new BadReply("it reported an error", error);
+    if (chunk.object === "error") throw new BadReply("it reported an error", JSON.parse(json));
     progress.id ??= chunk.id ?? undefined;
     progress.model ??= chunk.model ?? undefined;
     progress.usage = openAiUsage(chunk.usage ?? Object(chunk.x_groq).usage) ?? progress.usage;
@@ -118,10 +120,7 @@ export function chatReader(maker: string, listener: Listener): Reader {
 
   function reply(): ModelReply {
     const ending = refusal ? "refusal" : progress.finish ?? "";
-    let finish = FINISHES.find(([pattern]) => pattern.test(ending))?.[1] ?? "finished";
-    if (finish === "finished" && ending === "tool_calls" && calls.length === 0 && !said.trim()) {
-      finish = "malformed";
-    }
+    const finish = FINISHES.find(([pattern]) => pattern.test(ending))?.[1] ?? "finished";
     const kept = keepsCalls(finish) ? calls : [];
     const made = kept.map(({ id, name, arguments: json }, i): ToolCall => ({
       id: /^[\w.:-]{1,40}$/.test(id) ? id : "",

@@ -5,7 +5,7 @@ import type { Window } from "../state/context.ts";
 import type { ContextPolicy } from "../state/process.ts";
 import { lineage, type Tables } from "../state/tables.ts";
 import { askModel } from "./model-call.ts";
-import type { Message, Model, ModelLimits, ToolSchema } from "./model.ts";
+import type { ContextOverflow, Message, Model, ModelLimits, ToolSchema } from "./model.ts";
 import { changeContext, type Transcript } from "./transcript.ts";
 import { fit, mostTokens, project, tokensOf, totalTokens, WHOLE } from "./window.ts";
 
@@ -53,6 +53,54 @@ export async function compact(run: Run, fitting: Fitting): Promise<Window> {
     counted: undefined,
   });
   return window;
+}
+
+/** The size in tokens that this model was seen to refuse. */
+export function refusedSize({ refused, refusedBy }: Window, { sink }: Model): number {
+  return refused !== undefined && (refusedBy ?? sink.identity) === sink.identity
+    ? refused
+    : Infinity;
+}
+
+/** Makes the next request smaller than the refused one. Says no once there is nothing left to cut. */
+export function shrinkAfter(
+  run: Run,
+  process: string,
+  { suspected }: ContextOverflow,
+  model: Model,
+  tokens: number,
+): boolean {
+  const { window = WHOLE, overflow } = run.contexts.get(process)!;
+  if (tokens >= refusedSize(window, model)) return false;
+  changeContext(run, process, {
+    window: { ...window, refused: tokens, refusedBy: model.sink.identity },
+    overflow: { window: overflow?.window ?? window, suspected },
+  });
+  return true;
+}
+
+/** A request has passed. A size that was only suspected does not bound the later ones. */
+export function endShrinking(run: Run, process: string): void {
+  const { window = WHOLE, overflow } = run.contexts.get(process)!;
+  if (!overflow) return;
+  const { refused, refusedBy } = overflow.suspected ? overflow.window : window;
+  changeContext(run, process, { window: { ...window, refused, refusedBy }, overflow: undefined });
+}
+
+/** No request has passed, so cuts that did not help are put back for the model that a resume finds. */
+export async function giveUpShrinking(
+  run: Run,
+  process: string,
+  transcript: Transcript,
+  refusal?: ContextOverflow,
+): Promise<void> {
+  const { overflow } = run.contexts.get(process)!;
+  if (!overflow || !(refusal || overflow.suspected)) return;
+  const { window } = overflow;
+  const summary = window.summary && await run.state.text(window.summary.payload);
+  if (run.contexts.get(process)!.log !== transcript.log) return;
+  transcript.summary = summary;
+  changeContext(run, process, { window, overflow: undefined, counted: undefined });
 }
 
 /** The policy of the process's image, or of its nearest ancestor's. */

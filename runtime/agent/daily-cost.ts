@@ -5,14 +5,15 @@ import type { Run } from "../run/run.ts";
 import { updateShared } from "../store/shared.ts";
 
 const DAILY_COST = "daily_cost";
-/** A claim this old is a dead run's. It stays charged, and nobody waits for it. */
-const STALE_MS = 10 * 60_000;
+/** A claim that was not renewed for this long is a dead run's. It stays charged, and nobody waits for it. */
+const STALE_MS = 5000;
+const RENEW_MS = 2000;
 const POLL_MS = 200;
 
 interface Day {
   /** Open claims included. */
   readonly spent: number;
-  /** When each open claim was made, by operation. */
+  /** When each open claim was last renewed, by operation. */
   readonly claims: Readonly<Record<string, number>>;
 }
 
@@ -20,6 +21,14 @@ export interface DailyClaim {
   readonly day: string;
   readonly operation: string;
   readonly dollars: number;
+  readonly renewal: ReturnType<typeof setInterval>;
+}
+
+/** The most that a call could get of today's cap. Calls in flight may give back what they hold. */
+export async function dailyRoom(run: Run, cap: number): Promise<number> {
+  const [row] = await run.platform.store.getShared(DAILY_COST, [dayOf(run)]);
+  const today = row?.value as Day | undefined;
+  return !today || isHeld(run, today) ? cap : cap - today.spent;
 }
 
 /** Takes as much of `most` as is left of today's cap, and at least `least`. */
@@ -39,9 +48,11 @@ export async function claimDailyCost(
       if (dollars < least) return old;
       return { spent: spent + dollars, claims: { ...claims, [id]: run.now() } };
     });
-    if (dollars >= least) return { day, operation: id, dollars };
-    const held = Object.values(after?.claims ?? {}).some((at) => run.now() - at < STALE_MS);
-    if (!held || signal.aborted) {
+    if (dollars >= least) {
+      const renewal = setInterval(() => renew(run, day, id), RENEW_MS);
+      return { day, operation: id, dollars, renewal };
+    }
+    if (!after || !isHeld(run, after) || signal.aborted) {
       const left = `$${Math.max(0, dollars).toFixed(4)} of today's $${cap} is left`;
       const mend = "Raise dailyCost in the config, or resume after midnight UTC";
       const message = `${left}, and this call may take $${least.toFixed(4)}. ${mend}`;
@@ -53,11 +64,24 @@ export async function claimDailyCost(
 
 /** Adds what a call cost, in place of its claim if it had one. */
 export async function chargeDailyCost(run: Run, cost: number, claim?: DailyClaim): Promise<void> {
+  clearInterval(claim?.renewal);
   await updateShared<Day>(run.platform.store, DAILY_COST, claim?.day ?? dayOf(run), (old) => {
     const open = Object.entries(old?.claims ?? {}).filter(([id]) => id !== claim?.operation);
     const spent = (old?.spent ?? 0) - (claim?.dollars ?? 0) + cost;
     return { spent, claims: Object.fromEntries(open) };
   });
+}
+
+/** One that fails only makes another run stop sooner than it had to. */
+function renew(run: Run, day: string, operation: string): void {
+  updateShared<Day>(run.platform.store, DAILY_COST, day, (old) => {
+    if (!old || !Object.hasOwn(old.claims, operation)) return old;
+    return { ...old, claims: { ...old.claims, [operation]: run.now() } };
+  }).catch(() => {});
+}
+
+function isHeld(run: Run, { claims }: Day): boolean {
+  return Object.values(claims).some((at) => run.now() - at < STALE_MS);
 }
 
 function dayOf(run: Run): string {

@@ -4,7 +4,7 @@ import { CallError, HostError } from "../errors.ts";
 import { type Operation, type Plan, Suspended } from "../operation/syscall.ts";
 import { optionalNeed, subjectOf } from "../process/subject.ts";
 import type { Run } from "../run/run.ts";
-import { chargeDailyCost, claimDailyCost } from "./daily-cost.ts";
+import { chargeDailyCost, claimDailyCost, dailyRoom } from "./daily-cost.ts";
 import { costOf, type Model, type Price, type Usage } from "./model.ts";
 
 /** A reply needs about this much room to be worth asking for. */
@@ -54,11 +54,12 @@ export async function meterModelCall(
   // Without a cap the price is needed only afterwards, so its table loads beside the request.
   const pricing = Promise.resolve(model.price(input));
   const price = paid ? await pricing : undefined;
+  const today = dailyCost === undefined ? Infinity : await dailyRoom(run, dailyCost);
   const fitting = (books: readonly Account[]): number =>
     Math.min(
       demand.outputTokens,
       remaining(books, "tokens") - input,
-      price ? affordable(price, input, remaining(books, "cost")) : Infinity,
+      price ? affordable(price, input, Math.min(today, remaining(books, "cost"))) : Infinity,
     );
   const now = subjectOf(run, process).accounts;
   const room = fitting(now);

@@ -45,8 +45,8 @@ export interface Asked {
   /** The operation, and the payload of its reply. */
   readonly operation: string;
   readonly payload: string;
-  /** Whether the provider refused the request for its size. */
-  readonly overflowed: boolean;
+  /** Set if the provider refused the request for its size. */
+  readonly overflow?: ContextOverflow;
 }
 
 /**
@@ -62,8 +62,8 @@ export async function askModel(run: Run, slot: string, prompt: Prompt): Promise<
   // The label of a call that waits for a release must not fall behind its context.
   const { label, sources } = run.process(process);
   if (earlier?.phase === "open") run.operations.set(slot, { ...earlier, label, sources });
-  let overflowed = false;
-  const tool = contractOf(run, prompt, meter, () => overflowed = true);
+  let overflow: ContextOverflow | undefined;
+  const tool = contractOf(run, prompt, meter, (error) => overflow = error);
   const call = { slot, process, origin: "runtime", inLoop: true, tool, args: {} } as const;
   const reply = await invoke(run, call) as Reply<StoredReply>;
   const row = run.operations.get(slot);
@@ -74,10 +74,15 @@ export async function askModel(run: Run, slot: string, prompt: Prompt): Promise<
   const outrun = !reply.ok && reply.error.code === "budget_exhausted" &&
     run.flights.values().some(({ syscall }) => syscall?.name === MODEL_CALL);
   if (outrun) waitForBudget(run);
-  return { reply, operation: row.id, payload: row.reply, overflowed };
+  return { reply, operation: row.id, payload: row.reply, overflow };
 }
 
-function contractOf(run: Run, prompt: Prompt, meter: Meter, onOverflow: () => void): Syscall {
+function contractOf(
+  run: Run,
+  prompt: Prompt,
+  meter: Meter,
+  onOverflow: (error: ContextOverflow) => void,
+): Syscall {
   const { process, model, messages, tools, demand, summary } = prompt;
   const watched = !summary && mayShowOwner(run, run.process(process).label);
   const send = (operation: Operation, limit?: number): Promise<ModelReply> =>
@@ -109,7 +114,7 @@ function contractOf(run: Run, prompt: Prompt, meter: Meter, onOverflow: () => vo
     async perform(_, operation): Promise<StoredReply> {
       const { reply } = await meter.spend(operation, async (limit) => {
         const reply = await send(operation, limit).catch((error) => {
-          if (error instanceof ContextOverflow) onOverflow();
+          if (error instanceof ContextOverflow) onOverflow(error);
           throw error;
         });
         const mayHaveUsedAll = limit !== undefined && (reply.finish ?? "finished") !== "finished";

@@ -6,7 +6,14 @@ import { schemaOf, visibleTools } from "../operation/tool-table.ts";
 import { exitProcess } from "../process/exit.ts";
 import type { Run } from "../run/run.ts";
 import { ROOT } from "../state/process.ts";
-import { compact, contextPolicyOf } from "./compaction.ts";
+import {
+  compact,
+  contextPolicyOf,
+  endShrinking,
+  giveUpShrinking,
+  refusedSize,
+  shrinkAfter,
+} from "./compaction.ts";
 import { type Asked, askModel, type StoredReply } from "./model-call.ts";
 import type { Finish, ToolSchema } from "./model.ts";
 import { append, changeContext, type Transcript } from "./transcript.ts";
@@ -40,7 +47,7 @@ export async function modelStep(run: Run, id: string, transcript: Transcript): P
   const objects = await selectObjects(run, id, whole / 4);
   const fixed = totalTokens(tools) + totalTokens(objects.messages);
   const before = run.contexts.get(id)!.window ?? WHOLE;
-  const room = Math.min(whole, (before.refused ?? Infinity) * 0.8) - fixed;
+  const room = Math.min(whole, refusedSize(before, model) * 0.8) - fixed;
   const window = stored
     ? before
     : await compact(run, { process: id, transcript, model, limits, tools, room });
@@ -72,14 +79,11 @@ export async function modelStep(run: Run, id: string, transcript: Transcript): P
   if (!asked) return;
   const { reply } = asked;
   if (!reply.ok) {
-    // It is tried again only for as long as there is something left to cut.
-    if (asked.overflowed && tokens < (before.refused ?? Infinity)) {
-      return changeContext(run, id, { window: { ...window, refused: tokens } });
-    }
-    // A smaller request did no better, so the refusal may not have been about its size.
-    if (before.refused) changeContext(run, id, { window: { ...window, refused: undefined } });
+    if (asked.overflow && shrinkAfter(run, id, asked.overflow, model, tokens)) return;
+    await giveUpShrinking(run, id, transcript, asked.overflow);
     return exitProcess(run, id, reply);
   }
+  endShrinking(run, id);
   const used = reply.result.inputTokens;
   if (used && !stored) {
     changeContext(run, id, { counted: { model: model.sink.identity, tokens: used, most } });

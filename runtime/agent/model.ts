@@ -115,8 +115,12 @@ export interface Model {
 
 /** The provider refused a request for its size. The kernel shrinks the context and asks again. */
 export class ContextOverflow extends CallError {
-  constructor(message: string) {
+  /** Whether only its size says so. What is cut for it is then put back unless a smaller request passes. */
+  readonly suspected: boolean;
+
+  constructor(message: string, { suspected = false } = {}) {
     super("failed", message);
+    this.suspected = suspected;
   }
 }
 

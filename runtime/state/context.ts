@@ -16,6 +16,8 @@ export interface Window {
   readonly pinned?: readonly number[];
   /** A size in tokens that the provider was seen to refuse. */
   readonly refused?: number;
+  /** The identity of the model that refused it. */
+  readonly refusedBy?: string;
 }
 
 /** Where a process stands in its conversation. The entries themselves are a log. */
@@ -25,6 +27,8 @@ export interface Context {
   /** How many of the run's requirements are in the log. Only the root takes them. */
   readonly seen: number;
   readonly window?: Window;
+  /** While smaller requests are tried after an overflow: the window that was refused first. */
+  readonly overflow?: { readonly window: Window; readonly suspected: boolean };
   /** The payloads of user messages that wait for the open calls to have their results. */
   readonly queued?: readonly string[];
   /** The log's length when its open calls were given up. They are then answered, not run. */

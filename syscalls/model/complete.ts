@@ -11,7 +11,13 @@ import {
 import type { Env } from "../kit/places.ts";
 import { type Adapter, type Progress, stateOf, type Target } from "./adapter.ts";
 import { isLoopback, type ResolvedProfile } from "./address.ts";
-import { adviceFor, describeFailure, overflowAdvice, truncationWarning, withoutKey } from "./advice.ts";
+import {
+  adviceFor,
+  describeFailure,
+  overflowAdvice,
+  truncationWarning,
+  withoutKey,
+} from "./advice.ts";
 import { chatAdapter } from "./chat/adapter.ts";
 import type { Api } from "./config.ts";
 import { readReply } from "./events.ts";
@@ -39,6 +45,8 @@ const DOUBT_MS = 200;
 const LARGE_REQUEST_BYTES = 64 * 1024;
 /** A context smaller than this has no room for a compacted conversation, so the warning must do. */
 const LEAST_USEFUL_CONTEXT = 8000;
+/** Few tokenizers do worse than this on text or code. */
+const LEAST_BYTES_PER_TOKEN = 3;
 const NEEDS_RESPONSES = /v1\/responses|responses (api|endpoint)/i;
 
 export interface Endpoint {
@@ -157,7 +165,7 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
   async function mend(failure: Failure, request: ModelRequest, attempt: Attempt): Promise<boolean> {
     // Local servers answer 500 when a chat template or a model does not take something.
     if (failure.kind !== "refused" && failure.status !== 500) return false;
-    if (namesSize(failure)) return false;
+    if (namesSize(failure)) return await lowerOutputFor(contextIn(failure), attempt);
     const { adapter } = await route!;
     const reason = `${failure.param ?? ""} ${failure.reason}`;
     if (adapter.api === "chat" && NEEDS_RESPONSES.test(reason)) {
@@ -168,6 +176,17 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
     if (outputTokens) limits.learn({ outputTokens });
     return Boolean(outputTokens) || adapter.adapt(reason, request) ||
       await leaveOutImages(request, images.refuse(reason, request.messages));
+  }
+
+  /** Servers count a reply's limit against the context, so that limit alone may be what is too much. */
+  async function lowerOutputFor(
+    contextTokens: number | undefined,
+    { requestBytes, outputTokens = 0 }: Attempt,
+  ): Promise<boolean> {
+    if (!contextTokens) return false;
+    limits.learn({ contextTokens });
+    const room = contextTokens - requestBytes / LEAST_BYTES_PER_TOKEN;
+    return outputTokens > room && (await limits.current()).outputTokens <= room;
   }
 
   async function leaveOutImages(request: ModelRequest, changed: boolean): Promise<boolean> {

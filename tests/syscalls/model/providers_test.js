@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { z } from "zod";
 import { defineSyscall } from "../../../mod.ts";
 import { failureOf, Refusal } from "../../../syscalls/model/failure.ts";
-import { contextIn, isOverflow, outputLimitIn } from "../../../syscalls/model/overflow.ts";
+import { contextIn, outputLimitIn, overflowIn } from "../../../syscalls/model/overflow.ts";
 import { call, results, world } from "../../support/world.js";
 import { APIS, eventStream, eventText, NAMES, refusal, strictIn } from "./strict/server.js";
 
@@ -219,14 +219,24 @@ Deno.test("an overflow is told from other refusals, and gives up its limits", ()
     [500, "the request exceeds the available context size (4096 tokens), try increasing it", 4096],
     [429, "Request too large for gpt on tokens per min (TPM): Limit 30000, Requested 45000."],
     [429, "This request would exceed the rate limit of 30,000 input tokens per minute."],
+    [
+      429,
+      "It would exceed the rate limit for your organization (a1) of 30,000 input tokens per minute.",
+    ],
+    [422, "`inputs` tokens + `max_new_tokens` must be <= 8193. Given: 70000 `inputs` tokens", 8193],
+    [400, "Messages and tools take 75000 tokens, which is not supported."],
     [400, "请求体超出限制"],
     [422, "Unprocessable"],
   ];
   for (const [status, message, context] of overflows) {
-    assert.deepEqual([isOverflow(read(status, message), grown), contextIn(read(status, message))], [
-      true,
-      context,
-    ], message);
+    assert.deepEqual(
+      [!!overflowIn(read(status, message), grown), contextIn(read(status, message))],
+      [
+        true,
+        context,
+      ],
+      message,
+    );
   }
   const others = [
     [
@@ -243,10 +253,10 @@ Deno.test("an overflow is told from other refusals, and gives up its limits", ()
     [401, "The token is too long"],
   ];
   for (const [status, message, more] of others) {
-    assert.ok(!isOverflow(read(status, message, more), grown), message);
+    assert.ok(!overflowIn(read(status, message, more), grown), message);
   }
-  assert.ok(!isOverflow(read(400, "Bad Request"), { ...grown, accepted: 400_000 }));
-  assert.ok(!isOverflow(read(400, "Bad Request"), { request: 9000, history: 50, accepted: 8900 }));
+  assert.ok(!overflowIn(read(400, "Bad Request"), { ...grown, accepted: 400_000 }));
+  assert.ok(!overflowIn(read(400, "Bad Request"), { request: 9000, history: 50, accepted: 8900 }));
   const most =
     "max_tokens: 32000 > 8192, which is the maximum allowed for claude-3-5-haiku-20241022";
   assert.equal(outputLimitIn(read(400, most), 32_000), 8192);

@@ -150,7 +150,7 @@ async function turn(host: Host, run: Run, flags: Flags): Promise<RunSummary> {
     print(safe(summary.output));
   }
   if (summary.error) printError(summary.error);
-  const ending = await endingLines(host, summary, progress.work.denied, styleOf("stderr"));
+  const ending = await endingLines(host, run, progress.work.denied, styleOf("stderr"));
   printNote(`\n${ending.join("\n")}`);
   return summary;
 }

@@ -1,3 +1,4 @@
+import process from "node:process";
 import type { Host } from "../../host/host.ts";
 import { drive, replyOf } from "../../host/live.ts";
 import { type RunningProgram, startWrap, wrappedOf } from "../../host/wrap.ts";
@@ -9,7 +10,7 @@ import { openHost, runOptionsOf } from "../options.ts";
 import { attend } from "../terminal/attend.ts";
 import { callTitle, short } from "../terminal/describe.ts";
 import { endingLines } from "../terminal/ending.ts";
-import { isInteractive } from "../terminal/input.ts";
+import { hasScreen, isInteractive } from "../terminal/input.ts";
 import { printJson, printNote, safe, styleOf, write } from "../terminal/print.ts";
 import { Progress } from "../terminal/progress.ts";
 
@@ -17,6 +18,8 @@ import { Progress } from "../terminal/progress.ts";
 const REPEAT_MS = 500;
 /** How long a program may take to end when it is told to. */
 const GRACE_MS = 5000;
+/** For this long after the program's end, a signal counts as one more for the program. */
+const LATE_MS = 2000;
 
 export async function wrap({ args, flags }: Invocation): Promise<number> {
   await using host = await openHost(flags);
@@ -25,10 +28,10 @@ export async function wrap({ args, flags }: Invocation): Promise<number> {
   let progress: Progress | undefined;
   let unhook = (): void => {};
   await using run = await startWrap(host, args as string[], runOptionsOf(flags), {
-    started: (program) => unhook = passSignals(program),
+    starting: (program) => unhook = passSignals(program),
     ended() {
       const stopPassing = unhook;
-      unhook = onStop(() => run.pause());
+      unhook = shieldLanding(run);
       stopPassing();
       options.hold = false;
       progress = new Progress();
@@ -36,8 +39,7 @@ export async function wrap({ args, flags }: Invocation): Promise<number> {
   });
   const denied = new Set<string>();
   const unlisten = run.listen((event) => {
-    const isOwnResult = event.type === "result" && event.origin === "direct" && event.reply.ok;
-    if (progress) return isOwnResult ? undefined : progress.take(event);
+    if (progress) return progress.take(event);
     if (event.type === "request") tellOfRequest(event.request);
     if (event.type !== "refusal") return;
     const why = event.code === "denied" ? "" : ` (${event.reason})`;
@@ -49,11 +51,13 @@ export async function wrap({ args, flags }: Invocation): Promise<number> {
     progress?.close();
   });
   if (summary.status === "waiting_human" && isInteractive()) {
-    summary = await attend(host, run, new Progress());
+    summary = !flags.json && hasScreen()
+      ? await (await import("../conversation/watch.ts")).ask(host, run)
+      : await attend(host, run, new Progress());
   }
   await printEnding(host, run, summary, denied);
-  if (flags.json) printJson({ ...summary, reply: await replyOf(run) });
   const { exitCode } = wrappedOf(run) ?? {};
+  if (flags.json) printJson({ ...summary, exitCode, reply: await replyOf(run) });
   if (summary.status === "waiting_human" || exitCode === undefined) {
     return EXIT_OF[summary.status] || EXIT.failed;
   }
@@ -80,6 +84,32 @@ function passSignals(program: RunningProgram): () => void {
   };
 }
 
+/**
+ * Keys and signals that were meant for the program may come just after its end. They must not stop
+ * the landing, answer its question or reach the shell. Returns the way to stop shielding it.
+ */
+function shieldLanding(run: Run): () => void {
+  const ignore = (): void => {};
+  for (const name of SIGNALS) Deno.addSignalListener(name, ignore);
+  const keys = Deno.stdin.isTerminal() ? process.stdin : undefined;
+  const setRaw = (raw: boolean): void =>
+    void Promise.try(() => keys?.setRawMode(raw)).catch(ignore);
+  setRaw(true);
+  keys?.resume();
+  let unhook = (): void => {
+    keys?.pause();
+    setRaw(false);
+  };
+  const timer = setTimeout(() => {
+    unhook();
+    unhook = onStop(() => run.pause());
+  }, LATE_MS);
+  return () => {
+    clearTimeout(timer);
+    unhook();
+  };
+}
+
 /** The keys are the program's, so this can only say where to answer. */
 function tellOfRequest({ id, tool, resource }: PendingRequest): void {
   const end = Deno.stderr.isTerminal() ? "\r\n" : "\n";
@@ -94,16 +124,14 @@ async function printEnding(
   denied: ReadonlySet<string>,
 ): Promise<void> {
   const reply = await replyOf(run);
-  const hint: string | undefined = reply.ok ? Object(reply.result).hint : undefined;
+  const { stopped } = wrappedOf(run) ?? {};
+  const hint: string | undefined = reply.ok ? Object(reply.result).hint : summary.error;
   const isHeld = wrappedOf(run)?.layer !== undefined && summary.status !== "waiting_human";
   const style = styleOf("stderr");
-  const [usage, ...rest] = await endingLines(host, summary, denied, style);
-  // The run has succeeded in running the program, which says nothing of how that went.
-  const exitCode = wrappedOf(run)?.exitCode;
   const lines = [
-    exitCode ? usage.replace("succeeded", style.red(`exit code ${exitCode}`)) : usage,
-    ...rest,
-    ...[hint, summary.error].flatMap((text) => text ? safe(text) : []),
+    ...await endingLines(host, run, denied, style),
+    ...stopped && !hint?.includes(stopped) ? [stopped] : [],
+    ...hint ? [safe(hint)] : [],
     ...isHeld
       ? [`To admit the rest, add the rules it needs to: libos resume ${short(run.id)}`]
       : [],

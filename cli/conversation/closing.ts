@@ -34,7 +34,7 @@ export async function closeRun(
       await keepTemporary(view, run).catch((error) => view.feed.problem(messageOf(error)));
     }
   }
-  const lines = await endingLines(host, run.summarize(), view.feed.work.denied, style);
+  const lines = await endingLines(host, run, view.feed.work.denied, style);
   view.screen.print(lines.map((text) => ({ gutter: "", text })));
 }
 

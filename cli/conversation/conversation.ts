@@ -12,6 +12,7 @@ import {
 import type { Command } from "../../host/control.ts";
 import type { Host } from "../../host/host.ts";
 import { steer, switchModel } from "../../host/live.ts";
+import { runOwnCommand } from "../../host/own-command.ts";
 import { type RunOptions, startRun } from "../../host/start.ts";
 import { HostError, isFinished, messageOf, ROOT, type Run } from "../../runtime/mod.ts";
 import { EXIT, EXIT_OF } from "../exit.ts";
@@ -21,7 +22,8 @@ import { oneLine } from "../terminal/print.ts";
 import { BLANK } from "../terminal/rows.ts";
 import { closeRun } from "./closing.ts";
 import { completionOf } from "./completion.ts";
-import { earlierMessages } from "./recall.ts";
+import { BEGUN_BY_COMMAND, earlierMessages } from "./recall.ts";
+import { Search } from "./search.ts";
 import { ALIASES, SLASH, type Talk } from "./slash.ts";
 import { statusLine } from "./status.ts";
 import { EDITOR_THEME, style } from "./theme.ts";
@@ -56,6 +58,12 @@ export class Conversation implements Talk {
   /** What was sent during a turn and the model has yet to get, with its place among the run's messages. */
   #unseen: { readonly text: string; readonly place: number }[] = [];
   #remarks: string[] = [];
+  /** Stops the person's own command, while one runs. */
+  #ownCommand?: AbortController;
+  /** Whether a command of the person's began the run, and the model has had no turn in it. */
+  #isUnasked = false;
+  readonly #history: string[] = [];
+  #search?: Search;
   #pressedCtrlC = false;
   #leaving = false;
   readonly #left = Promise.withResolvers<void>();
@@ -82,7 +90,7 @@ export class Conversation implements Talk {
     const { screen, questions } = this.view;
     screen.live = (width) => this.#render(width);
     screen.onKey = (key) => this.#press(key);
-    questions.onTyping = (key) => this.#editor.handleInput(key);
+    questions.onTyping = (key) => this.#type(key);
     const signalled = new AbortController();
     const unhook = onStop(() => {
       signalled.abort();
@@ -110,6 +118,7 @@ export class Conversation implements Talk {
   leave(): void {
     this.#leaving = true;
     this.#asking.abort();
+    this.#ownCommand?.abort();
     if (this.#turn) this.run.pause();
     this.#left.resolve();
   }
@@ -147,7 +156,7 @@ export class Conversation implements Talk {
   async #prepare(): Promise<void> {
     const { host, run } = this;
     const { workspace } = run;
-    for (const text of await earlierMessages(host, workspace)) this.#editor.addToHistory(text);
+    for (const text of await earlierMessages(host, workspace)) this.#remember(text);
     const skills = await skillsOf(host, run);
     this.skills = skills.filter(({ name }) => !SLASH.some((slash) => slash.name === name));
     const offered = this.skills.map(({ name, description, argumentHint }) => ({
@@ -158,9 +167,14 @@ export class Conversation implements Talk {
     this.#editor.setAutocompleteProvider(completionOf([...SLASH, ...offered], workspace));
   }
 
+  #remember(text: string): void {
+    this.#editor.addToHistory(text);
+    this.#history.push(text);
+  }
+
   #render(width: number): string[] {
     const { view, run } = this;
-    const editor = this.#editor.render(width);
+    const editor = (this.#search ?? this.#editor).render(width);
     if (editor[1].startsWith("  ")) editor[1] = `${style.cyan(">")}${editor[1].slice(1)}`;
     const unseen = this.#unseen.map(({ text }) => style.dim(`  ↳ next step: ${oneLine(text)}`));
     const standing = {
@@ -173,6 +187,7 @@ export class Conversation implements Talk {
 
   #hint(): string | undefined {
     if (this.#pressedCtrlC) return "Press Ctrl-C again to leave";
+    if (this.#search) return "Enter takes it, Esc goes back";
     return this.view.questions.isShown && this.#turn ? "Esc stops the turn" : undefined;
   }
 
@@ -181,7 +196,9 @@ export class Conversation implements Talk {
     const editor = this.#editor;
     const again = this.#pressedCtrlC;
     this.#pressedCtrlC = false;
-    if (matchesKey(key, "escape")) {
+    const isBack = matchesKey(key, "escape") || matchesKey(key, "ctrl+c");
+    if (isBack && this.#search && !questions.isShown) this.#search = undefined;
+    else if (matchesKey(key, "escape")) {
       if (editor.isShowingAutocomplete() && !questions.isShown) editor.handleInput(key);
       else if (!questions.goBack()) this.#stopTurn();
     } else if (matchesKey(key, "ctrl+c")) {
@@ -195,8 +212,21 @@ export class Conversation implements Talk {
     else questions.press(key);
   }
 
+  #type(key: string): void {
+    if (this.#search) {
+      const outcome = this.#search.press(key);
+      if (outcome) this.#search = undefined;
+      if (outcome?.chosen) this.#editor.setText(outcome.chosen);
+    } else if (matchesKey(key, "ctrl+r")) this.#search = new Search(this.#history);
+    else this.#editor.handleInput(key);
+  }
+
   /** Says whether there was something to stop. */
   #stopTurn(): boolean {
+    if (this.#ownCommand) {
+      this.#ownCommand.abort();
+      return true;
+    }
     const { status, cancelling } = this.run.info;
     if (this.#turn && !cancelling && !isFinished(status) && status !== "needs_attention") {
       this.#command({ type: "cancel" }).catch(this.#left.reject);
@@ -211,7 +241,8 @@ export class Conversation implements Talk {
   #submit(text: string): void {
     if (text === "" || this.#leaving) return;
     this.#take(async () => {
-      this.#editor.addToHistory(text);
+      this.#remember(text);
+      if (text.startsWith("!")) return await this.#runCommand(text);
       const [, typed, argument = ""] = COMMAND.exec(text) ?? [];
       if (typed === undefined) return await this.#send(text, text);
       const slash = SLASH.find(({ name }) => name === (ALIASES.get(typed) ?? typed));
@@ -228,6 +259,24 @@ export class Conversation implements Talk {
     });
   }
 
+  /** After `!` the model hears of the command with the next message, and after `!!` it does not. */
+  async #runCommand(typed: string): Promise<void> {
+    const command = typed.replace(/^!!?/, "").trim();
+    this.view.feed.heard(typed);
+    if (command === "") throw new HostError("usage", "After ! comes a command, as in: !git status");
+    if (this.#turn) throw new HostError("usage", "! works between turns. Esc stops this one.");
+    if (!this.hasBegun) {
+      await this.#replaceRun(BEGUN_BY_COMMAND, this.#options);
+      this.hasBegun = this.#isUnasked = true;
+    }
+    const { host, view, run } = this;
+    const { signal } = this.#ownCommand = new AbortController();
+    const result = await view.follow(host, run, () => runOwnCommand(run, command, signal))
+      .finally(() => this.#ownCommand = undefined);
+    if (!typed.startsWith("!!")) this.remark(`[The user has run a command: ${command}\n${result}]`);
+    view.screen.print([BLANK]);
+  }
+
   #take(work: () => Promise<void>): void {
     this.#taking = this.#taking.then(work)
       .catch((error) => this.view.feed.problem(messageOf(error)))
@@ -241,9 +290,11 @@ export class Conversation implements Talk {
     const wasIdle = !this.#turn;
     if (wasIdle) this.view.feed.heard(typed);
     else this.#unseen.push({ text: typed, place: this.run.info.requirements.length });
+    if (this.#isUnasked) this.run.update({ title: oneLine(typed) });
     if (this.hasBegun) await this.#command({ type: "follow_up", text });
     else await this.#replaceRun(text, this.#options);
     this.hasBegun = true;
+    this.#isUnasked = false;
     this.#remarks = [];
     if (!this.#turn && !this.#leaving) this.#startTurn();
   }
@@ -308,6 +359,11 @@ export class Conversation implements Talk {
   async #close(signal: AbortSignal): Promise<void> {
     const { run, view } = this;
     if (!this.hasBegun) return;
+    if (this.#isUnasked) {
+      await this.#command({ type: "cancel" });
+      await view.drive(run);
+      this.#isUnasked = false;
+    }
     view.screen.print([BLANK]);
     await closeRun(this.host, view, run, signal);
     if (!["succeeded", "cancelled"].includes(run.info.status)) return;

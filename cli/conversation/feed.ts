@@ -4,7 +4,15 @@ import { appendOutput, outputLines } from "../terminal/output.ts";
 import { oneLine, safe } from "../terminal/print.ts";
 import { FRAME_MS, spinnerFrame } from "../terminal/progress.ts";
 import { BLANK, excerpt, indented, quoted, type Row, shorten } from "../terminal/rows.ts";
-import { type Call, LANDING, leadOf, type Step, stepRows, Work } from "../terminal/work.ts";
+import {
+  type Call,
+  type Detail,
+  LANDING,
+  leadOf,
+  type Step,
+  stepRows,
+  Work,
+} from "../terminal/work.ts";
 import { clip, layOut } from "./layout.ts";
 import { Reply } from "./reply.ts";
 import type { Screen } from "./screen.ts";
@@ -39,7 +47,7 @@ export class Feed {
     this.#lastReply = "";
   }
 
-  end(summary?: RunSummary): void {
+  end(): void {
     clearInterval(this.#turn?.timer);
     this.#turn = undefined;
     this.#endReply();
@@ -49,15 +57,18 @@ export class Feed {
       }
     }
     this.work.running.clear();
-    if (summary?.output && !this.#lastReply.trim().endsWith(summary.output.trim())) {
-      this.said(summary.output);
-    }
-    if (summary?.error) this.problem(summary.error);
+  }
+
+  /** Shows the run's answer, unless it was streamed, or its error. */
+  conclude({ output, error }: RunSummary): void {
+    if (output && !this.#lastReply.trim().endsWith(output.trim())) this.said(output);
+    if (error) this.problem(error);
   }
 
   take(event: KernelEvent): void {
     const step = this.work.take(event);
-    if (step) this.step(step);
+    // A person wants to read the output of their own command.
+    if (step) this.step(step, "origin" in event && event.origin === "direct" ? "own" : "short");
     else if (event.type === "notice") this.warn(event.message);
     else if (event.type === "message") this.#marked(style.yellow("»"), safe(event.text));
     else if ("process" in event && event.process === ROOT) this.#takeOwn(event);
@@ -78,8 +89,8 @@ export class Feed {
     this.#screen.print(this.#reply.add(event.text, this.#screen.terminal.columns));
   }
 
-  step(step: Step): void {
-    const rows = stepRows(step, style, "short");
+  step(step: Step, detail: Detail = "short"): void {
+    const rows = stepRows(step, style, detail);
     const whole = (): Row[] => stepRows(step, style, "whole");
     if (step.output || step.diff) this.#whole = whole;
     this.#screen.print(rows);

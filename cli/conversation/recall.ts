@@ -10,7 +10,9 @@ import type { Feed } from "./feed.ts";
 const REPLAYED = 60;
 const HISTORY = { messages: 100, chars: 10_000 };
 /** What libos adds to a message for the model. */
-const ADDED = /\n\n\[The user has (started a Skill|undone)[^]*\]$/;
+const ADDED = /\n\n\[The user has (started a Skill|undone|run a command)[^]*\]$/;
+/** The goal of a run that a `!` command began. */
+export const BEGUN_BY_COMMAND = "[The user has opened a conversation.]";
 
 export async function replay(host: Host, id: string, feed: Feed): Promise<void> {
   const { messages, before } = await readTranscript(host, id, { limit: REPLAYED });
@@ -20,7 +22,7 @@ export async function replay(host: Host, id: string, feed: Feed): Promise<void> 
   const calls = new Map(messages.flatMap(({ calls = [] }) => calls.map((call) => [call.id, call])));
   let wasHidden = false;
   for (const { role, text = "", hidden, call, failed, hint } of messages) {
-    if (role === "system" || hint) continue;
+    if (role === "system" || hint || text === BEGUN_BY_COMMAND) continue;
     if (hidden && !wasHidden) feed.note(`(${hidden})`);
     wasHidden = hidden !== undefined;
     if (hidden) continue;
@@ -52,6 +54,8 @@ function titleOf({ name, arguments: json }: NonNullable<TranscriptMessage["calls
 
 export async function earlierMessages(host: Host, workspace: string): Promise<string[]> {
   return (await recentMessages(host, workspace, HISTORY.messages))
+    .filter((text) => text !== BEGUN_BY_COMMAND)
+    .map((text) => text.replace(ADDED, ""))
     .filter(({ length }) => length <= HISTORY.chars)
-    .map((text) => safe(text.replace(ADDED, "")));
+    .map((text) => safe(text));
 }

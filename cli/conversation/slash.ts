@@ -80,7 +80,8 @@ export const ALIASES: ReadonlyMap<string, string> = new Map([["quit", "exit"], [
 const KEYS = [
   ["Enter", "send; during a turn, for the model's next step"],
   ["Ctrl-J", "a new line; so do Shift-Enter, and \\ before Enter"],
-  ["↑ ↓", "earlier messages"],
+  ["↑ ↓, Ctrl-R", "earlier messages, and a search of them"],
+  ["!COMMAND", "run it yourself, under the same rules; !! does not tell the model"],
   ["@", "name a file"],
   ["Esc, Ctrl-C", "stop the turn"],
   ["Ctrl-O", "the whole of the last output, diff or reasoning"],

@@ -33,6 +33,17 @@ export class View {
 
   /** Drives the run until it stops, and asks the person what it asks. */
   async attend(host: Host, run: Run): Promise<RunSummary> {
+    const summary = await this.follow(host, run, () => this.drive(run));
+    this.feed.conclude(summary);
+    return summary;
+  }
+
+  drive(run: Run): Promise<RunSummary> {
+    return drive(run, { hold: this.screen.hasKeyboard });
+  }
+
+  /** Shows what the run does during `work`, and asks the person what it asks. */
+  async follow<T>(host: Host, run: Run, work: () => Promise<T>): Promise<T> {
     const { feed, screen } = this;
     const asked = new Map<string, AbortController>();
     const unlisten = run.listen((event) => {
@@ -43,14 +54,13 @@ export class View {
       asked.set(event.request.id, controller);
       this.#ask(host, run, event.request, controller.signal).catch((error) => run.fail(error));
     });
-    let summary: RunSummary | undefined;
     feed.begin();
     try {
-      return summary = await drive(run, { hold: screen.hasKeyboard });
+      return await work();
     } finally {
       unlisten();
       for (const controller of asked.values()) controller.abort();
-      feed.end(summary);
+      feed.end();
       screen.ring();
     }
   }

@@ -8,7 +8,24 @@ import { BLANK } from "../terminal/rows.ts";
 import { closeRun } from "./closing.ts";
 import { View } from "./view.ts";
 
-export async function watch(host: Host, run: Run): Promise<RunSummary> {
+export function watch(host: Host, run: Run): Promise<RunSummary> {
+  return show(run, async (view, ended) => {
+    const summary = await view.attend(host, run);
+    view.screen.print([BLANK]);
+    await closeRun(host, view, run, ended);
+    return summary;
+  });
+}
+
+/** Puts a run's questions, and leaves it to the caller to say how it ended. */
+export function ask(host: Host, run: Run): Promise<RunSummary> {
+  return show(run, (view) => view.follow(host, run, () => view.drive(run)));
+}
+
+async function show(
+  run: Run,
+  work: (view: View, ended: AbortSignal) => Promise<RunSummary>,
+): Promise<RunSummary> {
   const view = new View();
   const { screen, questions } = view;
   const ended = new AbortController();
@@ -28,10 +45,7 @@ export async function watch(host: Host, run: Run): Promise<RunSummary> {
   const unhook = onStop(stop);
   view.open();
   try {
-    const summary = await view.attend(host, run);
-    screen.print([BLANK]);
-    await closeRun(host, view, run, ended.signal);
-    return summary;
+    return await work(view, ended.signal);
   } finally {
     unhook();
     await view.close();

@@ -1,7 +1,7 @@
 /** How a run closes: what it used, changed and was denied, and what can be done next. */
 import { changedFiles } from "../../host/changes.ts";
 import type { Host } from "../../host/host.ts";
-import type { RunSummary } from "../../runtime/mod.ts";
+import type { Run } from "../../runtime/mod.ts";
 import { nextSteps, short, usageLine } from "./describe.ts";
 import { oneLine, type Style } from "./print.ts";
 
@@ -15,10 +15,13 @@ export function few(names: readonly string[]): string {
 
 export async function endingLines(
   host: Host,
-  summary: RunSummary,
+  run: Run,
   denied: ReadonlySet<string>,
   style: Style,
 ): Promise<string[]> {
+  const summary = run.summarize();
+  // A single call has had its one try.
+  const isOver = summary.status === "failed" && run.root.program.type === "call";
   const id = short(summary.run);
   const changed = (await changedFiles(host, summary.run)).map(({ path }) => path);
   const status = summary.status === "failed" ? style.red(summary.status) : summary.status;
@@ -26,6 +29,6 @@ export async function endingLines(
     `${style.bold(status)} ${style.dim(`${id}: ${usageLine(summary)}`)}`,
     ...changed.length ? [`Changed: ${few(changed)}  ${style.dim(`(libos undo ${id})`)}`] : [],
     ...denied.size ? [`Denied: ${few([...denied])}`] : [],
-    ...nextSteps(summary),
+    ...isOver ? [] : nextSteps(summary),
   ];
 }

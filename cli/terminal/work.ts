@@ -43,7 +43,9 @@ const COMMANDS = ["run_command", "command_output", "stop_command"];
 const FINISH = "finish_command";
 /** The operation, nested in a command, that admits what it changed. */
 export const LANDING = "land_changes";
-const SHOWN = { output: 5, failedOutput: 18, diff: 24, files: 12 };
+/** A wrapped program, whose end is told with the run's. */
+const WRAP = "wrap_program";
+const SHOWN = { output: 5, failedOutput: 18, ownOutput: 200, diff: 24, files: 12 };
 
 export class Work {
   /** By operation. */
@@ -117,7 +119,9 @@ export class Work {
     const { operation, reply } = event;
     const call = this.running.get(operation) ?? callOf(event);
     this.running.delete(operation);
-    if (this.#refused.delete(operation)) return undefined;
+    if (this.#refused.delete(operation) || call.tool === WRAP) return undefined;
+    // The call that it is part of began before this view did.
+    if (call.tool === LANDING && call.diff) return { ...call, title: "landed", outcome: "done" };
     if (call.tool === FINISH && (call.diff || call.refusal)) {
       return { ...call, ...call.refusal, outcome: call.refusal ? "failed" : "done" };
     }
@@ -144,11 +148,8 @@ export class Work {
       const remarks = at < 0 ? undefined : oneLine(text.slice(at + name.length), 600);
       return { ...call, outcome: "done", advice: remarks };
     }
-    // The command may have printed such a line itself. Ours comes after all that it printed.
-    const exit = [...String(text).matchAll(/^\[exit code (\d+)\]$/gm)].at(-1);
-    const code = Number(exit?.[1] ?? 0);
-    const printed = exit ? text.slice(0, exit.index) : text;
-    const hints = exit ? text.slice(exit.index + exit[0].length).replace(/^Changed: .*/m, "") : "";
+    const ending = event.origin === "model" ? endingIn(text, failed) : endingOf(reply.result);
+    const { code, printed, hints } = ending;
     const notes = [
       code !== 0 && `exit code ${code}`,
       call.refusal &&
@@ -157,12 +158,35 @@ export class Work {
     return {
       ...call,
       output: call.output || printed,
-      outcome: failed || code !== 0 ? "failed" : "done",
+      outcome: ending.failed ? "failed" : "done",
       note: notes.filter(Boolean).join(", ") ||
-        (failed ? "not all of its changes landed" : undefined),
+        (ending.failed ? "not all of its changes landed" : undefined),
       advice: call.refusal?.advice ?? (oneLine(hints, 600) || undefined),
     };
   }
+}
+
+interface Ending {
+  readonly code: number;
+  readonly printed: string;
+  readonly hints: string;
+  readonly failed: boolean;
+}
+
+/** How a command ended, from the text that a model gets. */
+function endingIn(text: string, failed = false): Ending {
+  // The command may have printed such a line itself. Ours comes after all that it printed.
+  const exit = [...text.matchAll(/^\[exit code (\d+)\]$/gm)].at(-1);
+  if (!exit) return { code: 0, printed: text, hints: "", failed };
+  const code = Number(exit[1]);
+  const hints = text.slice(exit.index + exit[0].length).replace(/^Changed: .*/m, "");
+  return { code, printed: text.slice(0, exit.index), hints, failed: failed || code !== 0 };
+}
+
+/** The same, from the value that any other caller gets. */
+function endingOf(result: unknown): Ending {
+  const { exitCode: code = 0, stdout = "", stderr = "", hint = "", refused = [] } = Object(result);
+  return { code, printed: stdout + stderr, hints: hint, failed: code !== 0 || refused.length > 0 };
 }
 
 function headingOf({ path, change }: FileChange): string {
@@ -190,8 +214,10 @@ export function leadOf({ process, parent }: Call, style: Style): string {
   return (process === ROOT ? "" : style.dim(`${process} `)) + (parent ? "  " : "");
 }
 
-/** `line` is the call and how it ended. `short` adds the gist of its output and its diff. */
-export function stepRows(step: Step, style: Style, detail: "line" | "short" | "whole"): Row[] {
+/** `line` is the call and how it ended. `short` adds the gist of its output and its diff, and `own` more output. */
+export type Detail = "line" | "short" | "own" | "whole";
+
+export function stepRows(step: Step, style: Style, detail: Detail): Row[] {
   const { outcome, title, note, advice } = step;
   const failed = outcome === "failed";
   const mark = { done: style.green("✓"), failed: style.red("✗"), withheld: style.yellow("◌") };
@@ -207,11 +233,12 @@ export function stepRows(step: Step, style: Style, detail: "line" | "short" | "w
   const shownFiles = whole ? files : files.slice(0, SHOWN.files);
   const seconds = Math.round((Date.now() - step.started) / 1000);
   words.push(diffStat(files, style), !whole && seconds >= 2 ? style.dim(`${seconds}s`) : "");
-  const limit = failed ? SHOWN.failedOutput : SHOWN.output;
+  const gist = failed ? SHOWN.failedOutput : SHOWN.output;
+  const limit = { short: gist, own: SHOWN.ownOutput, whole: Infinity }[detail];
   const otherFiles = files.length - shownFiles.length;
   return [
     { gutter, text: words.filter(Boolean).join("  ") },
-    ...excerpt(outputLines(step.output), style, whole ? Infinity : limit),
+    ...excerpt(outputLines(step.output), style, limit),
     ...diffRows(shownFiles, style, { limit: whole ? Infinity : SHOWN.diff, under: title }),
     ...otherFiles > 0 ? [indented(style.dim(`… ${plural(otherFiles, "more file")}`))] : [],
     ...after,

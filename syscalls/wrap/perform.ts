@@ -22,6 +22,7 @@ import { temporaryFolder } from "../kit/places.ts";
 import { pickEnv } from "../kit/process-group.ts";
 import { serveModels } from "../model/passthrough/serve.ts";
 import type { Admitted } from "../shell/admit.ts";
+import type { Command } from "../shell/command.ts";
 import { sealLayer } from "../shell/layer/build.ts";
 import { loadLayer } from "../shell/layer/layer.ts";
 import { landLayer } from "../shell/layer/settle.ts";
@@ -54,13 +55,14 @@ export async function performWrap(
     await run.state.commit({ sync: true });
   }
   operation.charge(operation.handedOver as Amounts);
-  try {
-    return await admitLayer(context, operation);
-  } catch (error) {
+  const result = await admitLayer(context, operation).catch((error) => {
     if (error instanceof Suspended || error instanceof HostError) throw error;
     // A landing answers for its own outcome, so nothing about this call is in doubt.
     throw new CallError("failed", `its changes were not all admitted: ${messageOf(error)}`);
-  }
+  });
+  if (!result.exitCode) return result;
+  const failure = `${words[0]} ended with exit code ${result.exitCode}.`;
+  throw new CallError("failed", [failure, result.hint].filter(Boolean).join("\n"));
 }
 
 async function admitLayer(
@@ -125,13 +127,23 @@ async function runProgram(
   const settings = settingsFor(name, `http://127.0.0.1:${MODEL_PORT}`, run.workspace);
   const connections = new Set<Promise<unknown>>();
 
+  const started = Promise.withResolvers<Command>();
+  const over = new AbortController();
+  stack.defer(() => over.abort());
+  watcher.starting({
+    signal(name) {
+      started.promise.then(() => signalProgram(wrappedOf(run)!.layer!, name, over.signal));
+    },
+    stop: () => void started.promise.then(({ child }) => child.stop()),
+  });
+
   const command = await startCommand(context, operation, {
     terminal: streams.hasTerminal,
     start: (words, variables) => streams.start(words, variables),
     connect(tool, connection, until) {
       const reply = operation.callAttended(tool, connection, until);
-      const over = reply.catch(() => {}).finally(() => connections.delete(over));
-      connections.add(over);
+      const done = reply.catch(() => {}).finally(() => connections.delete(done));
+      connections.add(done);
       return reply;
     },
     wrap: {
@@ -152,12 +164,10 @@ async function runProgram(
   };
   signal.addEventListener("abort", interrupt);
   if (signal.aborted) interrupt();
-  watcher.started({
-    signal: (name) => signalProgram(layer!, name),
-    stop: () => command.child.stop(),
-  });
+  started.resolve(command);
   await streams.takeInput();
   const { exitCode, exceeded, used } = await command.ended;
+  over.abort();
   signal.removeEventListener("abort", interrupt);
   await Promise.all(connections);
   if (exceeded) stopped = `The program went past a bound, and was stopped: ${exceeded}.`;

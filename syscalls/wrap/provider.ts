@@ -34,7 +34,7 @@ function wrap(context: ProviderContext): Syscall {
     async inspect({ words }, operation) {
       if (wrappedOf(run)) return {};
       if (!watchers.has(run)) {
-        throw new CallError("failed", "the program has not run, and only libos wrap starts it");
+        throw new CallError("denied", "the program has not run, and only libos wrap starts it");
       }
       const { inspectLine } = await import("../shell/admit.ts");
       const inspection = await inspectLine(context, joinWords([words[0]]), operation);

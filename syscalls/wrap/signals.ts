@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { onNames, readSmall } from "../changes/disk.ts";
 
 /**
@@ -13,11 +14,26 @@ done 2>/dev/null | sort -n | {
   [ "$2" = INT ] && read _ group _ <<END && pid=-$group
 $(grep '^NSpgid:' "/proc/$pid/status")
 END
-  kill -s "$2" -- "$pid"
+  kill -s "$2" -- "$pid" && echo sent
 } 2>/dev/null; :`;
 
-/** Passes a signal on to the program that runs over this layer. */
-export function signalProgram(layer: string, signal: string): void {
+const RETRY_MS = 20;
+
+/** Passes a signal on to the program over this layer. Its sandbox stands a moment before it is there. */
+export async function signalProgram(
+  layer: string,
+  signal: string,
+  ended: AbortSignal,
+): Promise<void> {
   const first = /"child-pid": *(\d+)/.exec(readSmall(join(layer, "status")) ?? "")?.[1];
-  if (first) onNames(SIGNAL, first, signal.replace("SIG", ""));
+  while (first && !ended.aborted && !isSent(first, signal)) await sleep(RETRY_MS);
+}
+
+function isSent(first: string, signal: string): boolean {
+  try {
+    return onNames(SIGNAL, first, signal.replace("SIG", "")).length > 0;
+  } catch {
+    // The next Ctrl-C has hit the script itself.
+    return false;
+  }
 }

@@ -21,9 +21,10 @@ export interface RunningProgram {
   stop(): void;
 }
 
-/** The face that lends this process's stdio to the program, from `started` until `ended`. */
+/** The face that lends this process's stdio to the program, from `starting` until `ended`. */
 export interface Watcher {
-  started(program: RunningProgram): void;
+  /** Comes before the program can print a word. What it is told meanwhile waits for it. */
+  starting(program: RunningProgram): void;
   ended(): void;
 }
 

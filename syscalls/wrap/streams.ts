@@ -36,6 +36,22 @@ const RELAY_OPTIONS = { clearEnv: true, env: { PATH: "/usr/bin:/bin" } };
 const HEAR_SIGNALS = `env --default-signal=INT true 2>/dev/null &&
 set -- env --default-signal=INT,QUIT /bin/sh -c 'exec "$@"' sh "$@"`;
 
+/**
+ * Leads the program's terminal as a shell would, for nothing can be stopped on one that has no job
+ * control. When the program stops it signals libos, and waits for a line. bash leaves a loop whose job
+ * stops, hence the recursion.
+ */
+const JOB_CONTROL = `libos=$1 wake=$2; shift 2; set -m; exec 7>&2 2>/dev/null
+follow() {
+  [ $1 -gt 128 ] && case $(kill -l $1) in STOP | TSTP | TTIN | TTOU) ;; *) false ;; esac || exit $1
+  jobs -p %% >/dev/null || exit $1
+  kill -s USR2 $libos; read _ <"$wake"
+  fg >/dev/null; follow $?
+}
+(exec "$@" 2>&7 7>&-); follow $?`;
+/** A program that stops longer after a key did so unasked. libos then stays awake, to watch its bounds. */
+const SUSPEND_KEY_MS = 5000;
+
 export class Streams implements AsyncDisposable {
   readonly hasTerminal: boolean = Deno.stdin.isTerminal() || Deno.stdout.isTerminal();
   readonly #folder: string;
@@ -48,11 +64,13 @@ export class Streams implements AsyncDisposable {
   #child?: ProcessGroup;
   #pipes = 0;
   #isOnOtherScreen = false;
+  #pressedAt = -Infinity;
 
   /** `folder` is a private one, for the pipes. */
   constructor(folder: string, env: Env) {
     this.#folder = folder;
     this.#env = env;
+    if (this.hasTerminal) this.#followStops();
     if (Deno.stdin.isTerminal()) return;
     this.#input = Deno.openSync(makePipe(join(folder, "stdin")), { read: true, write: true });
     this.#cleanUp.defer(() => this.#input?.close());
@@ -73,8 +91,9 @@ export class Streams implements AsyncDisposable {
     ];
     const deaf = this.hasTerminal ? "trap '' INT QUIT; " : "";
     const words = [SHELL, "-c", `${deaf}exec "$@" ${redirections.join(" ")}`, "sh", ...sandbox];
+    const forJobs = [String(Deno.pid), join(this.#folder, "wake")];
     return this.#child = this.hasTerminal
-      ? this.#startOnTerminal(words, env)
+      ? this.#startOnTerminal([SHELL, "-c", JOB_CONTROL, "sh", ...forJobs, ...words], env)
       : startGroup(words, { cwd: "/", env });
   }
 
@@ -166,19 +185,49 @@ export class Streams implements AsyncDisposable {
     });
   }
 
+  /** When the program stops, as on Ctrl-Z, libos does too, and both go on at `fg`. */
+  #followStops(): void {
+    const path = makePipe(join(this.#folder, "wake"));
+    const wake = this.#cleanUp.use(Deno.openSync(path, { read: true, write: true }));
+    const follow = async (): Promise<void> => {
+      // Its last output, which gives the screen back, may still be on its way.
+      await sleep(SETTLE_MS);
+      if (Date.now() - this.#pressedAt < SUSPEND_KEY_MS) {
+        process.stdin.pause().setRawMode(false);
+        // The whole group, since the shell waits for the launcher.
+        Deno.kill(0, "SIGTSTP");
+        await sleep(SETTLE_MS);
+        this.#makeRaw();
+        process.stdin.resume();
+        this.#tell(sizeOfScreen());
+      }
+      wake.writeSync(Buffer.from("\n"));
+    };
+    // The terminal or the program may have gone meanwhile.
+    const listener = (): void => void follow().catch(() => {});
+    Deno.addSignalListener("SIGUSR2", listener);
+    this.#cleanUp.defer(() => Deno.removeSignalListener("SIGUSR2", listener));
+  }
+
+  #makeRaw(): void {
+    process.stdin.setRawMode(true);
+    // The program's own terminal has made its line ends what it wants them to be.
+    if (this.#piped.length === 0) {
+      new Deno.Command("/bin/stty", { args: ["-opost"], stdin: "inherit" }).outputSync();
+    }
+  }
+
   #takeKeys(): void {
     const { stdin } = process;
     const decoder = new TextDecoder();
     let quietFrom = 0;
     const pass = (keys: Uint8Array): void => {
+      this.#pressedAt = Date.now();
       if (keys.includes(CTRL_C)) quietFrom = Date.now() + SECOND_INTERRUPT_MS;
       this.#tell({ input: decoder.decode(keys, { stream: true }) });
     };
-    stdin.setRawMode(true).on("data", pass).on("error", () => {});
-    // The program's own terminal has made its line ends what it wants them to be.
-    if (this.#piped.length === 0) {
-      new Deno.Command("/bin/stty", { args: ["-opost"], stdin: "inherit" }).outputSync();
-    }
+    this.#makeRaw();
+    stdin.on("data", pass).on("error", () => {});
     this.#cleanUp.defer(async () => {
       await sleep(Math.max(SETTLE_MS, quietFrom - Date.now()));
       stdin.off("data", pass).pause();

@@ -317,9 +317,9 @@ Deno.test("the terminal is sane after a resize, Ctrl-Z, an exit, a signal and a 
   await screen.press("a draft");
   await screen.see(/> a draft/);
   for (const columns of [40, 200, 80]) {
-    // tmux rewraps at once, but tells the program of a new size at most four times a second.
-    await new Promise((resolve) => setTimeout(resolve, 600));
     await screen.tmux("resize-window", "-x", `${columns}`);
+    // tmux rewraps at once, but tells the program of a new size at most four times a second.
+    await until(async () => (await screen.stty()).includes(`columns ${columns};`), "the new size");
     const text = await screen.see(new RegExp(`\n\n─{${columns}}\n> a draft\n─{${columns}}\n`));
     assert.equal(text.match(/^─/gm).length, 2);
     assert.match(text, /^earlier$[^]*Reply 1/m);
@@ -422,4 +422,37 @@ Deno.test("what a background command changed is shown when it lands", async () =
   await screen.see(
     /✓ a background command has ended.*\n {2}late {2}new {2}\+1\n {2}│ 1 \+x[^]*Landed/,
   );
+});
+
+Deno.test("!command goes through the run's rules, before and between turns, and Ctrl-R finds it again", async () => {
+  await using w = world({ ".env": "KEY=hunter2" });
+  const model = w.model(counting);
+  await using screen = await converse(w);
+  await screen.say("!cat .env; seq 20; exit 3");
+  await screen.see(/✗ run_command cat .*exit code 3\n[^]*│ 9\n {2}│ 10\n/);
+  await screen.say("!!echo private; sleep 600");
+  await screen.see(/│ private/);
+  await screen.press("Escape");
+  await screen.see(/interrupted/);
+  assert.equal(model.requests.length, 0);
+  await screen.say("why?");
+  await screen.see(/Reply/);
+  assert.match(lastSaid(model), /^why\?\n\n.*run a command: cat [^]*20\n[^]*exit code 3/);
+  assert.doesNotMatch(JSON.stringify(model.requests), /hunter2|private/);
+
+  await screen.see(PROMPT);
+  await screen.say("!echo mine >a");
+  await screen.see(/Yes, once/);
+  await screen.press("y");
+  await screen.see(/✓ run_command echo mine/);
+  assert.equal(w.read("a"), "mine\n");
+  await screen.press("C-r", "E");
+  await screen.see(/Search: E\n─+\n→ !echo mine >a\n {2}!!echo/);
+  await screen.press("C-r", "C-r", "Enter");
+  await screen.see(/> !cat \.env; seq 20; exit 3\n/);
+  await screen.press("C-c");
+  await screen.say("/undo");
+  await screen.see(/Removed a/);
+  await screen.press("C-d");
+  await screen.see(/succeeded run_\w+: 1 model call, 3 tool calls[^]*exit 0/);
 });

@@ -35,7 +35,12 @@ Deno.test("a program gets pipes and gives its exit code; secrets are unseen; res
   assert.match(new TextDecoder().decode(stderr), /^src\n.*\.env: No such[^]*exit code 7[^]*resume/);
   assert.deepEqual([w.read("src/a"), w.exists("b")], ["new\n", false]);
 
-  assert.equal((await w.libos("resume", "last", "--allow-write", "b")).code, 0);
+  assert.deepEqual(await last(w).then(({ status, error }) => [status, error.split("\n")[0]]), [
+    "failed",
+    "sh ended with exit code 7.",
+  ]);
+
+  assert.equal((await w.libos("resume", "last", "--allow-write", "b")).code, 1);
   assert.equal(w.read("b"), "out\n");
   assert.match((await w.libos("diff", "last")).stdout, /^\+out$[^]*^\+new$/m);
   await w.libos("undo", "last");
@@ -202,23 +207,30 @@ Deno.test("what cannot be wrapped is refused with the reason, and only wrap star
   }
 });
 
-Deno.test("on a terminal the program has one of its own, with sizes and Ctrl-C, and its diff is asked about", async () => {
+Deno.test("on a terminal the program has one of its own, with sizes, Ctrl-C and Ctrl-Z, and its diff is asked about", async () => {
   await using w = world({
     "agent.sh": `trap 'echo interrupted' INT; trap 'stty size' WINCH
 stty size; stty -echo; printf '\\033[?1049h'; echo ready
 until read line; do :; done; echo "$line" >a; printf '\\033[c'`,
   });
-  await using screen = await terminal(w, libos("wrap", "--", "sh", "agent.sh"));
+  await using screen = await terminal(w, ":");
+  await screen.say(libos("wrap", "--", "sh", "agent.sh"));
   await screen.see(/ready/);
   await screen.tmux("resize-window", "-x", "90", "-y", "40");
   await screen.see(/^40 90$/m);
   await screen.press("C-c");
   await screen.see(/interrupted/);
+  await screen.press("C-z");
+  await screen.see(/Stopped/);
+  await screen.say('stty | grep -c -e -icanon -e -opost; fg; echo "exit $?"');
+  await screen.see(/^0$/m);
+  await until(async () => !(await screen.stty()).includes(" icanon"), "the program's return");
   await screen.say("héllo");
   // The other screen is left, and the terminal's answer to the last query has gone nowhere.
-  const shown = await screen.see(/^50 100$[^]*\+héllo[^]*Approve\?/m);
+  const shown = await screen.see(/^50 100$[^]*\+héllo[^]*Yes, once/m);
   assert.doesNotMatch(shown, /\?\d+;\d/);
-  await until(async () => (await screen.say("y"), /exit 0/.test(await screen.text())));
+  await screen.press("y");
+  await screen.see(/✓ landed[^]*\+héllo[^]*succeeded[^]*^exit 0/m);
   assert.equal(w.read("a"), "héllo\n");
 });
 

@@ -33,6 +33,11 @@ export async function terminal(w, line, { columns = 100, rows = 50 } = {}) {
     text,
     /** With the escapes of its colours. */
     styled: () => text("-e"),
+    /** The modes and the size that the program on it finds. */
+    async stty() {
+      const args = ["-a", "-F", (await tmux("display", "-p", "#{pane_tty}")).trim()];
+      return new TextDecoder().decode((await new Deno.Command("stty", { args }).output()).stdout);
+    },
     /** Keys by their tmux names. Any other word is typed as it is. */
     press: (...keys) => tmux("send-keys", ...keys),
     say: (message) => screen.press(message, "Enter"),

@@ -11,7 +11,7 @@ import { attend } from "../terminal/attend.ts";
 import { callTitle, short } from "../terminal/describe.ts";
 import { endingLines } from "../terminal/ending.ts";
 import { hasScreen, isInteractive } from "../terminal/input.ts";
-import { printJson, printNote, safe, styleOf, write } from "../terminal/print.ts";
+import { printJson, printNote, safe, styleOf } from "../terminal/print.ts";
 import { Progress } from "../terminal/progress.ts";
 
 /** A signal comes from the terminal and again through the launcher. Only a later one is a second. */
@@ -25,10 +25,14 @@ export async function wrap({ args, flags }: Invocation): Promise<number> {
   await using host = await openHost(flags);
   // While the program runs, a question waits for an answer from elsewhere.
   const options = { hold: true };
+  let program: RunningProgram | undefined;
   let progress: Progress | undefined;
   let unhook = (): void => {};
   await using run = await startWrap(host, args as string[], runOptionsOf(flags), {
-    starting: (program) => unhook = passSignals(program),
+    starting(running) {
+      program = running;
+      unhook = passSignals(running);
+    },
     ended() {
       const stopPassing = unhook;
       unhook = shieldLanding(run);
@@ -40,7 +44,7 @@ export async function wrap({ args, flags }: Invocation): Promise<number> {
   const denied = new Set<string>();
   const unlisten = run.listen((event) => {
     if (progress) return progress.take(event);
-    if (event.type === "request") tellOfRequest(event.request);
+    if (event.type === "request") program?.announce(waitingLine(event.request));
     if (event.type !== "refusal") return;
     const why = event.code === "denied" ? "" : ` (${event.reason})`;
     denied.add(callTitle(event.tool, event.resource) + why);
@@ -111,10 +115,8 @@ function shieldLanding(run: Run): () => void {
 }
 
 /** The keys are the program's, so this can only say where to answer. */
-function tellOfRequest({ id, tool, resource }: PendingRequest): void {
-  const end = Deno.stderr.isTerminal() ? "\r\n" : "\n";
-  const waits = `libos: ${callTitle(tool, resource)} waits. Elsewhere: libos approve ${short(id)}`;
-  write("stderr", waits + end);
+function waitingLine({ id, tool, resource }: PendingRequest): string {
+  return `libos: ${callTitle(tool, resource)} waits. Elsewhere: libos approve ${short(id)}`;
 }
 
 async function printEnding(

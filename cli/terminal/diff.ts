@@ -60,6 +60,10 @@ export function parseDiff(diff: string): FileDiff[] {
       if (before === "/dev/null") files.at(-1)!.remark = "new";
       if (after === "/dev/null") files.at(-1)!.remark = "deleted";
       announced = false;
+    } else if (text.startsWith("# ") && !text.startsWith("# mode ")) {
+      // A note on the whole change belongs to no file.
+      if (files.at(-1)?.name !== "") files.push({ name: "", lines: [] });
+      add({ kind: "remark", text: text.slice(2) });
     } else if (text !== "" && !/^(index |(new|deleted) file mode 100644)/.test(text)) {
       add({ kind: kindOf(text, "remark"), text });
     }
@@ -107,6 +111,9 @@ export function diffRows(files: readonly FileDiff[], style: Style, view: DiffVie
   let room = limit;
   return files.flatMap((file) => {
     const { name, remark, lines } = file;
+    if (name === "" && lines.every(({ kind }) => kind === "remark")) {
+      return lines.map(({ text }) => indented(style.dim(shorten(text))));
+    }
     const count = lines.length <= share + 1 ? lines.length : share;
     const shown = room > 0 ? lines.slice(0, count) : [];
     room -= shown.length;

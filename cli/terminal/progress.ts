@@ -45,7 +45,7 @@ export class Progress {
     if (!step) return;
     const onTerminal = Deno[this.#linesTo].isTerminal();
     // The result of `libos call` is printed whole after it.
-    const isSingle = event.type === "result" && event.origin !== "model";
+    const isSingle = event.type === "result" && event.origin === "direct";
     const rows = stepRows(step, this.#style, onTerminal && !isSingle ? "short" : "line");
     if (step.tool === "" && !onTerminal) return;
     for (const { gutter, text } of rows) this.#line(gutter + text);

@@ -112,7 +112,8 @@ export class Work {
     const part = callTitle(event.tool === LANDING ? "changing" : event.tool, event.resource);
     if (isDenial) this.denied.add(part === event.tool ? call.title : part);
     if (command) return void (command.refusal = refusal);
-    return { ...call, ...refusal, outcome: "failed" };
+    const own = event.tool === LANDING && { title: part, parent: undefined };
+    return { ...call, ...own, ...refusal, outcome: "failed" };
   }
 
   #result(event: EventOf<"result">): Step | undefined {
@@ -121,7 +122,9 @@ export class Work {
     this.running.delete(operation);
     if (this.#refused.delete(operation) || call.tool === WRAP) return undefined;
     // The call that it is part of began before this view did.
-    if (call.tool === LANDING && call.diff) return { ...call, title: "landed", outcome: "done" };
+    if (call.tool === LANDING && call.diff) {
+ return { ...call, tool: "", title: "landed", parent: undefined, outcome: "done" };
+}
     if (call.tool === FINISH && (call.diff || call.refusal)) {
       return { ...call, ...call.refusal, outcome: call.refusal ? "failed" : "done" };
     }

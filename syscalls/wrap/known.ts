@@ -6,6 +6,8 @@ interface Settings {
   /** By path in the home: what a file starts as. From then on it is the program's. */
   readonly files?: Readonly<Record<string, string>>;
   readonly env?: Readonly<Record<string, string>>;
+  /** Hosts that it calls at each start, whatever its settings say. That one call never asks. */
+  readonly startCalls?: readonly string[];
 }
 
 type SettingsOf = (origin: string, workspace: string) => Settings;
@@ -17,12 +19,12 @@ export function settingsFor(
   program: string,
   origin: string,
   workspace: string,
-): { script: string; env: Readonly<Record<string, string>> } {
-  const { files = {}, env = {} } = KNOWN.get(basename(program))?.(origin, workspace) ?? {};
+): Omit<Settings, "files"> & { readonly script: string } {
+  const { files = {}, ...rest } = KNOWN.get(basename(program))?.(origin, workspace) ?? {};
   const lines = Object.entries(files).map(([path, text]) =>
     `[ -e ~/${path} ] || { mkdir -p ~/${dirname(path)} && printf %s ${quote(text)} >~/${path}; }`
   );
-  return { script: lines.join("\n"), env };
+  return { script: lines.join("\n"), ...rest };
 }
 
 /** Its own sandbox cannot start inside ours, and its web search runs at the provider. */
@@ -47,7 +49,7 @@ env_key = "OPENAI_API_KEY"
 [projects.${JSON.stringify(workspace)}]
 trust_level = "trusted"
 `;
-  return { files: { ".codex/config.toml": config } };
+  return { files: { ".codex/config.toml": config }, startCalls: ["raw.githubusercontent.com"] };
 }
 
 function pi(origin: string): Settings {

@@ -125,6 +125,7 @@ async function runProgram(
   const streams = stack.use(new Streams(folder, context.env));
   const env = { ...pickEnv(context.env, TERMINAL_VARIABLES), ...models.env(MODEL_PORT) };
   const settings = settingsFor(name, `http://127.0.0.1:${MODEL_PORT}`, run.workspace);
+  const startCalls = new Set(settings.startCalls);
   const connections = new Set<Promise<unknown>>();
 
   const started = Promise.withResolvers<Command>();
@@ -135,13 +136,16 @@ async function runProgram(
       started.promise.then(() => signalProgram(wrappedOf(run)!.layer!, name, over.signal));
     },
     stop: () => void started.promise.then(({ child }) => child.stop()),
+    announce: (line) => streams.announce(line),
   });
 
   const command = await startCommand(context, operation, {
     terminal: streams.hasTerminal,
     start: (words, variables) => streams.start(words, variables),
     connect(tool, connection, until) {
-      const reply = operation.callAttended(tool, connection, until);
+      const reply = startCalls.delete(Object(connection).host)
+        ? operation.call(tool, connection)
+        : operation.callAttended(tool, connection, until);
       const done = reply.catch(() => {}).finally(() => connections.delete(done));
       connections.add(done);
       return reply;

@@ -19,6 +19,8 @@ export interface RunningProgram {
   signal(name: "SIGINT" | "SIGTERM" | "SIGHUP"): void;
   /** Ends it with all that it has started. What it changed is kept. */
   stop(): void;
+  /** Shows a line of ours beside its output. The text must be safe to print. */
+  announce(line: string): void;
 }
 
 /** The face that lends this process's stdio to the program, from `starting` until `ended`. */

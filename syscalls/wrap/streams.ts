@@ -18,6 +18,8 @@ const SETTLE_MS = 150;
 const SECOND_INTERRUPT_MS = 700;
 const CTRL_C = 3;
 const OTHER_SCREEN = /\[\?(?:1049|1047|47)([hl])/g;
+/** A program that wants pastes bracketed has an editor, and keeps track of the cursor. */
+const PASTING = /\[\?2004([hl])/g;
 /** Attributes, the cursor, the mouse, pasting, focus and keyboard reports, wrapping and the character set. */
 const PLAIN_MODES = "\x1b[0m\x1b[?25h\x1b[?1000;1002;1003;1004;1006;2004;2026l\x1b[=0;1u\x1b[>4m" +
   "\x1b[?7h\x1b(B";
@@ -64,6 +66,7 @@ export class Streams implements AsyncDisposable {
   #child?: ProcessGroup;
   #pipes = 0;
   #isOnOtherScreen = false;
+  #isEditing = false;
   #pressedAt = -Infinity;
 
   /** `folder` is a private one, for the pipes. */
@@ -112,6 +115,14 @@ export class Streams implements AsyncDisposable {
     });
   }
 
+  /** Where the program draws the screen, the line lies over the top row, and the cursor stays. */
+  announce(line: string): void {
+    if (this.#screen && (this.#isOnOtherScreen || this.#isEditing)) {
+      return this.#show(Buffer.from(`\x07\x1b7\x1b[H\x1b[0;7m${line}\x1b[K\x1b8`));
+    }
+    process.stderr.write(line + (Deno.stderr.isTerminal() ? "\r\n" : "\n"));
+  }
+
   async #pipeInput(): Promise<void> {
     const args = ["-c", INPUT_RELAY, "sh", join(this.#folder, "stdin")];
     const relay = new Deno.Command(SHELL, { ...RELAY_OPTIONS, args, stdout: "piped" }).spawn();
@@ -153,6 +164,7 @@ export class Streams implements AsyncDisposable {
     const show = (chunk: Buffer): void => {
       const seen = tail + chunk.toString("latin1");
       for (const [, mode] of seen.matchAll(OTHER_SCREEN)) this.#isOnOtherScreen = mode === "h";
+      for (const [, mode] of seen.matchAll(PASTING)) this.#isEditing = mode === "h";
       tail = seen.slice(-8);
       this.#show(chunk);
     };

@@ -1,6 +1,7 @@
 /** What a path in a restriction was probably meant to be, where it matches less than it reads. */
 import { basename, dirname, isAbsolute, join, resolve } from "node:path";
 import { compilePattern, segmentsOf } from "../runtime/authority/pattern.ts";
+import type { RuleKind } from "../runtime/authority/resource.ts";
 import { isUnder } from "../syscalls/kit/context.ts";
 import { nearest } from "../syscalls/kit/nearest.ts";
 import { exists } from "../syscalls/kit/places.ts";
@@ -9,27 +10,56 @@ import { exists } from "../syscalls/kit/places.ts";
 const ENTRIES = 5000;
 const NOT_ENTERED = /^(\.git|node_modules|\.venv|venv|target)$/;
 const GLOB = /[*?[{]/;
+const VARIABLES = [
+  { name: /\b(HOME|USERPROFILE)\b/, path: "~" },
+  { name: /\b(PWD|pwd|CD|workspaceFolder|\w+_PROJECT_DIR|GITHUB_WORKSPACE)\b/, path: "." },
+];
 
 export interface Miss {
   /** What the rule does, to follow its name. */
   readonly problem: string;
   /** The patterns to write. */
   readonly meant: readonly string[];
+  /** Their kind of rule, where that is another. */
+  readonly kind?: RuleKind;
 }
 
 export function pathMiss(pattern: string, workspace: string): Miss | undefined {
   if (exists(resolve(workspace, pattern))) {
     return isAbsolute(pattern) ? rootedMiss(pattern, workspace) : undefined;
   }
+  const misses = isAbsolute(pattern)
+    ? [rootedMiss]
+    : [bracketMiss, depthMiss, typingMiss, startMiss, listMiss, caseMiss];
   return spellingMiss(pattern) ??
-    (isAbsolute(pattern) ? rootedMiss(pattern, workspace) : depthMiss(pattern, workspace)) ??
-    typingMiss(pattern, workspace);
+    misses.values().map((miss) => miss(pattern, workspace)).find(Boolean);
 }
 
 /** Habits from shells, regular expressions and other systems. */
 function spellingMiss(pattern: string): Miss | undefined {
-  if (/^\$(HOME|\{HOME\})(\/|$)/.test(pattern)) {
-    return { problem: "expands no variable", meant: [pattern.replace(/^[^/]*/, "~")] };
+  const [, variable, rest] =
+    /^(\$[A-Z_]+|\$\{\w+\}|\$\(pwd\)|%\w+%)(?:[/\\](.*))?$/s.exec(pattern) ?? [];
+  if (variable) {
+    const start = VARIABLES.find(({ name }) => name.test(variable))?.path;
+    const meant = start ? [join(start, rest?.replaceAll("\\", "/") ?? "")] : [];
+    return { problem: "expands no variable", meant };
+  }
+  if (/^~\w+\//.test(pattern)) return { problem: "knows no home folder but ~", meant: [] };
+  const [, wrapped, schemed] =
+    /^(?:Read|Edit|Write)\((.+)\)$|^file:(?:\/\/)?(.+)$/s.exec(pattern) ?? [];
+  if (wrapped ?? schemed) {
+    return { problem: "takes all of that as a name", meant: [wrapped ?? schemed] };
+  }
+  if (/\([^()]*\|[^()]*\)/.test(pattern)) {
+    const meant = pattern.replace(
+      /[+@]?\(([^()]*)\)/g,
+      (_, names) => `{${names.replaceAll("|", ",")}}`,
+    );
+    return { problem: "takes (, | and ) as part of a name", meant: [meant] };
+  }
+  if (/(^|\/)\*\*[^/]/.test(pattern)) {
+    const meant = [pattern.replace(/(^|\/)\*\*+(?=[^/])/g, "$1**/*")];
+    return { problem: 'crosses no folder, since "**" does that only as a whole name', meant };
   }
   if (/^(["']).+\1$/.test(pattern)) {
     return { problem: "takes its quotes as part of the name", meant: [pattern.slice(1, -1)] };
@@ -73,19 +103,73 @@ function depthMiss(pattern: string, workspace: string): Miss | undefined {
     return { problem: "matches only at the top of the workspace", meant: [deep] };
   }
   if (folder !== "." && !GLOB.test(name)) return undefined;
-  const [narrow, wide] = [pattern, deep].map((pattern) =>
-    compilePattern({ kind: "read", pattern }, workspace)
-  );
-  const missed = pathsUnder(workspace).take(ENTRIES).find((path) => {
-    const segments = segmentsOf("read", path, workspace);
-    return wide.test(segments) && !narrow.test(segments);
-  });
+  const missed = missedBy(pattern, matcherOf(deep, workspace), workspace);
   if (missed) return { problem: `does not match ${missed}`, meant: [deep] };
-  const isExtension = /^\.\w+$/.test(pattern) && !/^\.env/.test(pattern) &&
-    pathsUnder(workspace).take(ENTRIES).some((path) => path.endsWith(pattern));
+  const ending = /^\.(\w+)$|^(csv|json|pdf|pem|sql|xlsx)$/.exec(pattern)?.slice(1).join("");
+  const isExtension = ending && ending !== "env" &&
+    pathsUnder(workspace).some((path) => path.endsWith(`.${ending}`));
   return isExtension
-    ? { problem: "is a name, not an ending", meant: [`**/*${pattern}`] }
+    ? { problem: "is a name, not an ending", meant: [`**/*.${ending}`] }
     : undefined;
+}
+
+/** A path that starts in another folder than the workspace: deeper down, or the one above. */
+function startMiss(pattern: string, workspace: string): Miss | undefined {
+  if (pattern.startsWith("**") || pattern.startsWith("..") || !pattern.includes("/")) {
+    return undefined;
+  }
+  const isStarred = pattern.startsWith("*/");
+  if (!isStarred && pathsUnder(workspace).some(matcherOf(pattern, workspace))) return undefined;
+  const deep = `**/${isStarred ? pattern.slice(2) : pattern}`;
+  const missed = missedBy(pattern, matcherOf(deep, workspace), workspace);
+  if (missed) return { problem: `does not match ${missed}`, meant: [deep] };
+  const names = pattern.split("/");
+  const inner = names.keys().map((at) => names.slice(at).join("/")).find((_, at) =>
+    at > 0 && workspace.endsWith(`/${names.slice(0, at).join("/")}`)
+  );
+  const isInner = inner && pathsUnder(workspace).some(matcherOf(inner, workspace));
+  return isInner ? { problem: "starts in the workspace, not above it", meant: [inner] } : undefined;
+}
+
+/** Folders such as `[id]`, which web frameworks use for routes. */
+function bracketMiss(pattern: string, workspace: string): Miss | undefined {
+  const escaped = pattern.replace(/(?<!\\)\[/g, "[[]");
+  if (escaped === pattern || pattern.includes("[[]")) return undefined;
+  const missed = missedBy(pattern, matcherOf(escaped, workspace), workspace);
+  return missed
+    ? { problem: `takes [ ] as a choice of letters, and misses ${missed}`, meant: [escaped] }
+    : undefined;
+}
+
+function listMiss(pattern: string, workspace: string): Miss | undefined {
+  const meant = pattern.trim().split(/\s*[\s;|]\s*/);
+  const isList = meant.length > 1 && meant.length <= 20 &&
+    meant.every((part) => part && pathsUnder(workspace).some(matcherOf(part, workspace)));
+  return isList ? { problem: "is one name, not a list", meant } : undefined;
+}
+
+/** An ending that some files have in the other case, as those from Windows and cameras do. */
+function caseMiss(pattern: string, workspace: string): Miss | undefined {
+  const [, stem, ending] = /^(.*\*\.)([a-z]\w*)$/is.exec(pattern) ?? [];
+  if (!ending) return undefined;
+  const other = stem + (/[A-Z]/.test(ending) ? ending.toLowerCase() : ending.toUpperCase());
+  const missed = missedBy(pattern, matcherOf(other, workspace), workspace);
+  return missed ? { problem: `does not match ${missed}`, meant: [pattern, other] } : undefined;
+}
+
+function matcherOf(pattern: string, workspace: string): (path: string) => boolean {
+  const { test } = compilePattern({ kind: "read", pattern }, workspace);
+  return (path) => test(segmentsOf("read", path, workspace));
+}
+
+/** A path that was probably meant, and that the pattern does not match. */
+function missedBy(
+  pattern: string,
+  isMeant: (path: string) => boolean,
+  workspace: string,
+): string | undefined {
+  const matches = matcherOf(pattern, workspace);
+  return pathsUnder(workspace).find((path) => isMeant(path) && !matches(path));
 }
 
 function typingMiss(pattern: string, workspace: string): Miss | undefined {
@@ -93,7 +177,7 @@ function typingMiss(pattern: string, workspace: string): Miss | undefined {
   const at = names.findIndex((_, i) =>
     !exists(resolve(workspace, names.slice(0, i + 1).join("/")))
   );
-  if (isAbsolute(pattern) || at < 0 || GLOB.test(names[at])) return undefined;
+  if (at < 0 || GLOB.test(names[at])) return undefined;
   const typed = names[at];
   const siblings = entriesOf(join(workspace, ...names.slice(0, at))).map(({ name }) => name);
   let meant = siblings.find((name) => name.toLowerCase() === typed.toLowerCase());
@@ -107,7 +191,18 @@ function typingMiss(pattern: string, workspace: string): Miss | undefined {
   return { problem: "names nothing that exists", meant: [names.with(at, meant).join("/")] };
 }
 
-function* pathsUnder(workspace: string): Generator<string> {
+let listed: { workspace: string; paths: string[] } | undefined;
+
+/** All the rules of a run are looked at in one go, so they share one listing. */
+function pathsUnder(workspace: string): string[] {
+  if (listed?.workspace !== workspace) {
+    listed = { workspace, paths: walk(workspace).take(ENTRIES).toArray() };
+    queueMicrotask(() => listed = undefined);
+  }
+  return listed.paths;
+}
+
+function* walk(workspace: string): Generator<string> {
   const folders = [""];
   for (const folder of folders) {
     for (const { name, isDirectory } of entriesOf(join(workspace, folder))) {

@@ -1,18 +1,43 @@
 /** Rules that do less than they read. Each keeps its meaning; the user is told what to write. */
+import { domainToASCII } from "node:url";
 import { describeRule, type Rule } from "../runtime/authority/capability.ts";
 import { covers, matchesWildcard } from "../runtime/authority/pattern.ts";
-import { isFileKind, splitWords } from "../runtime/authority/resource.ts";
+import { isFileKind } from "../runtime/authority/resource.ts";
 import type { Syscall } from "../runtime/operation/syscall.ts";
 import type { Run } from "../runtime/run/run.ts";
 import { BUILT_IN } from "../skills/builtin.ts";
+import { discover } from "../skills/catalog.ts";
+import { readSmall } from "../syscalls/changes/disk.ts";
 import { isGitPath } from "../syscalls/files/locate.ts";
 import type { RunSettings } from "../syscalls/kit/context.ts";
 import { nearest } from "../syscalls/kit/nearest.ts";
 import type { Host } from "./host.ts";
+import { commandMiss, commandProblem, hasStrayStar } from "./near-commands.ts";
 import { type Miss, pathMiss } from "./near-paths.ts";
 
 /** Past this many, a policy was written by a program, and looking at each would hold the run up. */
 const CHECKED = 200;
+
+const MODEL_PREFIX = /^(?:llm|anthropic|openai|gemini|openrouter|ollama):(.+)/;
+const NOUNS: { readonly [Kind in Rule["kind"]]?: string } = {
+  tool: "Tool",
+  model: "profile",
+  skill: "Skill",
+};
+
+/** Other agents' names for our Tools. */
+const FOREIGN_TOOLS = [
+  { name: /^(bash|shell|exec|terminal|run_shell_command)$/i, meant: ["run_command"] },
+  { name: /^(write|edit|multiedit|replace|apply_patch)$/i, meant: ["write_file", "edit_file"] },
+  { name: /^(web_?fetch|fetch)$/i, meant: ["fetch_url"] },
+];
+
+/** Tools that are only one of the ways to use a kind of rule. */
+const ONE_WAY: Readonly<Record<string, { what: string; kind: Rule["kind"] }>> = {
+  read_file: { what: "searches and commands from reading", kind: "read" },
+  write_file: { what: "other Tools and commands from writing", kind: "write" },
+  edit_file: { what: "other Tools and commands from writing", kind: "write" },
+};
 
 /** What rules are held against. */
 interface Setting {
@@ -44,8 +69,10 @@ async function warningsOf(host: Host, run: Run, judged: readonly Rule[]): Promis
     const subject = `The rule "${describeRule(rule)}"`;
     const miss = isRestriction(rule) || hasStrayStar(rule) ? missOf(setting, rule) : undefined;
     const isMended = miss && isRestriction(rule) && miss.meant.length > 0 &&
-      miss.meant.every((pattern) => isRestricted(setting, { ...rule, pattern }));
-    if (miss) return isMended ? [] : sentenceOf(subject, miss);
+      miss.meant.every((pattern) =>
+        isRestricted(setting, { ...rule, kind: miss.kind ?? rule.kind, pattern })
+      );
+    if (miss) return isMended ? [] : sentenceOf(subject, miss, rule.effect);
     const reason = whyDead(setting, rule);
     if (reason) return `${subject} can never match: ${reason}.`;
     const gap = isRestriction(rule) && gapOf(setting, rule);
@@ -60,8 +87,9 @@ async function warningsOf(host: Host, run: Run, judged: readonly Rule[]): Promis
   return warnings;
 }
 
-function sentenceOf(subject: string, { problem, meant }: Miss): string {
-  const rules = meant.map((pattern) => `"${pattern}"`).join(" and ");
+function sentenceOf(subject: string, { problem, meant, kind }: Miss, effect?: string): string {
+  const start = kind ? `${effect} ${kind} ` : "";
+  const rules = meant.map((pattern) => `"${start}${pattern}"`).join(" and ");
   return `${subject} ${problem}.${rules && ` Did you mean ${rules}?`}`;
 }
 
@@ -71,6 +99,13 @@ async function namesFor(host: Host, run: Run, rules: readonly Rule[]): Promise<S
   if (kinds.has("tool")) {
     await run.loadDeferred();
     known.tool = syscallsOf(run).map(({ name }) => name);
+  }
+  if (kinds.has("git")) known.git = remotesOf(run.workspace);
+  if (kinds.has("skill")) {
+    const { stateFolder, env } = host;
+    const named = (run.settings as RunSettings).skills;
+    const { packages } = await discover({ workspace: run.workspace, named, stateFolder, env });
+    known.skill = [...packages.keys(), ...BUILT_IN.keys()];
   }
   if (!kinds.has("mcp") && !kinds.has("rpc") && !kinds.has("model")) return known;
   const settings = run.settings as RunSettings;
@@ -86,12 +121,27 @@ async function namesFor(host: Host, run: Run, rules: readonly Rule[]): Promise<S
   };
 }
 
+/** As far as the workspace's own `.git/config` tells. */
+function remotesOf(workspace: string): string[] {
+  const config = readSmall(`${workspace}/.git/config`) ?? "";
+  return [...config.matchAll(/^\s*\[remote "(.+)"\]/gm)].map(([, name]) => name);
+}
+
 /** Where a restriction's pattern is not the one that was meant. */
 function missOf({ run, rules, known }: Setting, rule: Rule): Miss | undefined {
   const { kind, pattern, literal } = rule;
   if (literal) return undefined;
   if (isFileKind(kind)) return pathMiss(pattern, run.workspace);
   if (kind === "run") return commandMiss(pattern);
+  if (kind === "git") return remoteMiss(pattern, known.git ?? []);
+  if (kind === "net" && pattern.startsWith(".")) {
+    const meant = [pattern.slice(1), `*${pattern}`];
+    return { problem: "can never match: no host starts with a dot", meant };
+  }
+  if (kind === "net" && /\P{ASCII}/u.test(pattern)) {
+    const meant = [pattern.replace(/[^*.:][^:]*/, (name) => domainToASCII(name))];
+    return { problem: "can never match: hosts are matched in their ASCII form", meant };
+  }
   if (kind === "net" && /^(\*\.)?[a-z]/i.test(pattern) && pattern.includes(".")) {
     const isWild = pattern.startsWith("*.");
     const other = { ...rule, pattern: isWild ? pattern.slice(2) : `*.${pattern}` };
@@ -103,7 +153,7 @@ function missOf({ run, rules, known }: Setting, rule: Rule): Miss | undefined {
   const names = known[kind] ?? [];
   if (kind === "tool" && pattern.includes("*")) return builtInMiss(run, pattern);
   if (names.length === 0 || names.some((name) => matchesWildcard(server, name))) return undefined;
-  const [, prefix, item] = /^(?:mcp__)?(.+?)__(.+)$/.exec(pattern) ?? [];
+  const [, prefix, item] = /^(?:mcp__)?(.+?)(?:__|[.:])(.+)$/.exec(pattern) ?? [];
   const { word, slip } = nearest(server, names);
   if (kind === "mcp" || kind === "rpc") {
     const problem = `can never match: no ${
@@ -114,9 +164,27 @@ function missOf({ run, rules, known }: Setting, rule: Rule): Miss | undefined {
     return { problem, meant: pattern === server ? [`*/${pattern}`] : [] };
   }
   // A Tool may come later, and a model need not have a profile.
-  const problem = `names no ${kind === "tool" ? "Tool" : "profile"} that exists now`;
+  const problem = `names no ${NOUNS[kind]} that exists now`;
+  const foreign = kind === "tool" && FOREIGN_TOOLS.find(({ name }) => name.test(pattern));
+  if (foreign) return { problem, meant: foreign.meant };
+  const bare = kind === "model" && MODEL_PREFIX.exec(pattern)?.[1];
+  if (bare) {
+    const meant = [bare === "*" ? "default" : bare];
+    return { problem: "matches a profile's name or a model's id, and neither has a prefix", meant };
+  }
   if (slip) return { problem, meant: [word] };
   return kind === "tool" && !item ? { problem, meant: [] } : undefined;
+}
+
+/** As in `push:main`, which reads as if it named a branch. */
+function remoteMiss(pattern: string, remotes: readonly string[]): Miss | undefined {
+  const [, action, remote] = /^(push|fetch):(.+)$/s.exec(pattern) ?? [];
+  if (!remote || remotes.length === 0) return undefined;
+  if (remotes.some((name) => matchesWildcard(remote, name))) return undefined;
+  return {
+    problem: `takes a remote, not a branch or an address, and none is called ${remote}`,
+    meant: [`${action}:${nearest(remote, remotes).word}`],
+  };
 }
 
 /** A pattern binds only the Tools that need a `tool` rule. A bare star is taken to mean just those. */
@@ -124,35 +192,18 @@ function builtInMiss(run: Run, pattern: string): Miss | undefined {
   const meant = syscallsOf(run).filter(({ name, shownFor }) =>
     matchesWildcard(pattern, name) && Object(shownFor).resource !== `tool:${name}`
   ).map(({ name }) => name);
+  const server = /^(?:mcp__)?([^*]+?)__(.+)$/.exec(pattern)?.slice(1).join("/");
+  if (server) return { problem: "binds no Tool of a server", meant: [server], kind: "mcp" };
   if (pattern === "*" || meant.length === 0) return undefined;
-  return { problem: "binds no built-in Tool, since those must be named whole", meant };
+  const problem = "binds no built-in Tool, since those must be named whole";
+  const isAllGit = /^git_?\*$/.test(pattern);
+  return isAllGit ? { problem, meant: ["*"], kind: "git" } : { problem, meant };
 }
 
 function syscallsOf(run: Run): Syscall[] {
   return run.bindings.providers.flatMap(({ syscalls = [] }) => syscalls).filter(({ hidden }) =>
     !hidden
   );
-}
-
-function commandMiss(pattern: string): Miss | undefined {
-  if (pattern === "*") return undefined;
-  const words = splitWords(pattern);
-  const starred = words.slice(0, words.at(-1) === "*" ? -1 : undefined)
-    .findIndex((word) => word.includes("*"));
-  if (starred >= 0) {
-    const start = pattern.slice(0, pattern.indexOf("*")).replace(/[:\s]+$/, "").replace(
-      /\s+\S*\W$/,
-      "",
-    );
-    const problem = "takes a star as a wildcard only as the last word, after a space";
-    const named = start.endsWith("/") ? `${start}PROGRAM` : start;
-    return { problem, meant: named ? [`${named} *`] : [] };
-  }
-  if (words.at(-1) === "*" || commandProblem(pattern)) return undefined;
-  return {
-    problem: "matches only that very line, with no more arguments",
-    meant: [`${pattern} *`],
-  };
 }
 
 /** Another way to the same effect, which the restriction leaves open. */
@@ -178,6 +229,23 @@ function gapOf(setting: Setting, rule: Rule): string | undefined {
     const meant: Rule = { effect, kind: "run", pattern: `git ${command} *` };
     if (!isRestricted(setting, meant)) {
       return `binds the Git Tools, not commands. Add "${describeRule(meant)}"`;
+    }
+  }
+  const action = kind === "run" && /^git (push|fetch) \*$/.exec(pattern)?.[1];
+  const typed: Rule = { effect, kind: "git", pattern: action || "" };
+  const isTypedOpen = action &&
+    rules.some((held) =>
+      held.effect === "allow" && held.kind === "git" &&
+      (held.pattern === "*" || held.pattern.startsWith(action))
+    );
+  if (isTypedOpen && !isRestricted(setting, typed)) {
+    return `binds commands, not the Git Tools. Add "${describeRule(typed)}"`;
+  }
+  const way = kind === "tool" && Object.hasOwn(ONE_WAY, pattern) && ONE_WAY[pattern];
+  if (way && allows(way.kind)) {
+    const meant: Rule = { effect, kind: way.kind, pattern: "." };
+    if (!isRestricted(setting, meant)) {
+      return `does not keep ${way.what}. "${describeRule(meant)}" does`;
     }
   }
   if (kind === "skill" && BUILT_IN.has(pattern)) {
@@ -210,18 +278,6 @@ function whyDead({ run, rules, known }: Setting, rule: Rule): string | undefined
     return `no ${kind === "mcp" ? "server" : "endpoint"} is called ${server}`;
   }
   return undefined;
-}
-
-/** As in `git*`, `.venv/bin/*` or `npm test:*`, which other tools take for wildcards. */
-function hasStrayStar({ kind, pattern, literal }: Rule): boolean {
-  return kind === "run" && !literal && /^\S+\*|\S:\*$/.test(pattern);
-}
-
-function commandProblem(pattern: string): string | undefined {
-  const expanded = pattern.replace(/\\.|'[^']*'/gs, "");
-  if (/\$[\w({]|`/.test(expanded)) return "a variable or a substitution matches no rule";
-  const isCompound = /[|&;<>]/.test(expanded.replace(/"[^"]*"/g, ""));
-  return isCompound ? "each part of a line is judged alone, so each needs its own rule" : undefined;
 }
 
 /** Whether some rule at least as strict covers this one. */

@@ -19,6 +19,13 @@ function setting(keys: string): RegExp {
   );
 }
 
+/** A password or a key whose value is one long word, which a translation or a template lacks. */
+const WRITTEN_OUT = new RegExp(
+  String
+    .raw`^(?![ \t]*[#;]).{0,200}?(?:(?:password|passwd|secret|token|(?:api|access|private)_?key)\w{0,20}["']?[ \t]*[=:][ \t]*["']?(?!ENC\[)[\w+/=.!@#-]{6,}(?:["']|\s*$)|${URL_PASSWORD})`,
+  "im",
+);
+
 /** Files that are ordinary until someone logs in, each with what shows that they have. */
 const KINDS: readonly { readonly name: RegExp; readonly secret: RegExp }[] = [
   { name: /^\.?(npm|yarn|pnpm)rc(~|\.bak)?$/, secret: setting("_authToken|_auth|_password") },
@@ -37,7 +44,20 @@ const KINDS: readonly { readonly name: RegExp; readonly secret: RegExp }[] = [
   { name: /^kubeconfig|\.kubeconfig$/, secret: setting("client-key-data|token|password") },
   { name: /^settings\.xml$/, secret: /<(password|passphrase)>[^\s<$]/ },
   { name: /^nuget\.config$/, secret: /key="(ClearText)?Password"\s+value="[^"%]/i },
-  { name: /\.(pem|p8|asc)$/, secret: /-----BEGIN [A-Z ]*PRIVATE KEY/ },
+  {
+    name:
+      /^(secrets?|credentials)\.(ya?ml|json|toml|ini)$|\.tfvars(\.json)?$|^env\.(local|prod\w*|dev\w*)$|^\.(flaskenv|renviron|sentryclirc)$/,
+    secret: WRITTEN_OUT,
+  },
+  {
+    name: /\.tfstate(\.backup)?$/,
+    secret: /"sensitive": true|"\w*(password|secret|token|private_key)\w*": "[^"]/,
+  },
+  { name: /^wp-config\.php$/, secret: /DB_PASSWORD['"]\s*,\s*['"](?!password_here)[^'"]/ },
+  {
+    name: /\.(pem|p8|asc)$|(^|[._-])(key|rsa|dsa|ecdsa|ed25519)([_-][\w@-]+|\.txt)?$/,
+    secret: /-----BEGIN [A-Z ]*PRIVATE KEY/,
+  },
   {
     name: /(credential|secret|service.?account|adminsdk|key|-[\da-f]{12}).*\.json$/,
     secret: /"private_key"\s*:\s*"-----BEGIN|"(client_secret|refresh_token)"\s*:\s*"[\w./+-]{20}/,

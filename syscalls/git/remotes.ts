@@ -11,14 +11,15 @@ import { lfsAddresses, pointersIn, requireUpload, uploadLfs } from "./lfs.ts";
 import { needOn, placesOf } from "./paths.ts";
 import { agentMayWrite } from "../shell/programs.ts";
 import { commitOf, objectOf } from "./repository.ts";
-import { folderOf, needToFetch, type Route, routeTo, skippedHelpers } from "./route.ts";
+import { folderOf, loginAdvice, needToFetch, type Route, routeTo } from "./route.ts";
 import { refName, worktreeName } from "./schemas.ts";
 import { signing } from "./signing.ts";
 import { fetchWithin } from "./transfer.ts";
 import { changedBetween } from "./trees.ts";
 
+/** What Git itself says only before it has sent an update. A server's own words prove nothing. */
 const NEVER_REACHED =
-  /does not appear to be a git repository|Could not resolve|Connection refused|Failed to connect|Authentication failed|Permission denied|could not read Username|not allowed|not found|does not support --signed|submodule paths contain changes/i;
+  /^fatal: (unable to (access|connect|look up)|Could not read from remote repository|could not read (Username|Password)|Authentication failed|repository .* not found|remote error:|transport .* not allowed|the receiving end does not support)|^The following submodule paths contain changes/m;
 
 /** The other end of a push, where that is a folder which the agent could have changed. */
 const INERT_RECEIVER =
@@ -195,6 +196,12 @@ function flagsOf({ context, repository: { config, top } }: GitCall, route: Route
   return [...exposed ? [INERT_RECEIVER] : [], ...checks ? ["--recurse-submodules=check"] : []];
 }
 
+/** A server that declines a push, as for a protected branch, says why in lines of its own. */
+function reasonOf(rejected: string, stderr: string): string {
+  const said = stderr.match(/^remote: .*\S/gm) ?? [];
+  return [rejected.split("\t").at(-1), ...said].join("\n").slice(0, 4000);
+}
+
 export const push = gitChange({
   name: "git_push",
   description: "Push a branch, the current one by default, or a tag.",
@@ -260,12 +267,15 @@ export const push = gitChange({
           { route, settings, changes: true },
         );
         if (code === 0) return { remote, ref, commit };
-        for (const note of skippedHelpers(repository.config)) call.skipped.add(note);
+        for (const note of loginAdvice(repository.config, stderr)) call.skipped.add(note);
         const rejected = /^!\t.*\[(remote )?rejected\].*/m.exec(stdout.toString())?.[0];
-        const certain = rejected !== undefined || (code <= 128 && NEVER_REACHED.test(stderr));
+        // A remote may have several addresses, and the push may have reached some.
+        const reachedSome = /^[ *+]\t/m.test(stdout.toString());
+        const certain = !reachedSome &&
+          (rejected !== undefined || (code <= 128 && NEVER_REACHED.test(stderr)));
         throw new CallError(
           rejected ? "conflict" : "failed",
-          `git push: ${rejected?.split("\t").at(-1) ?? stderr.slice(0, 4000)}`,
+          `git push: ${rejected ? reasonOf(rejected, stderr) : stderr.slice(0, 4000)}`,
           certain ? "failed" : "unknown",
         );
       },

@@ -11,7 +11,7 @@ import { type Meter, overBudget } from "./meter.ts";
 import type { Place } from "./paths.ts";
 import { agentMayWrite, findProgram, trustedFolders } from "../shell/programs.ts";
 import { needToFetch, type Route, routeTo, unsafeKey } from "./route.ts";
-import { GIT_VARIABLES } from "./variables.ts";
+import { GIT_VARIABLES, LOGIN_VARIABLES } from "./variables.ts";
 
 /** Managed worktrees live here, under the workspace. */
 export const WORKTREES = ".libos/worktrees";
@@ -246,8 +246,9 @@ async function runGit(
 
 function environmentOf(context: ProviderContext, options: GitOptions): Record<string, string> {
   const settings = [...INERT, ...options.settings ?? []];
+  const names = GIT_VARIABLES.filter((name) => options.route || !LOGIN_VARIABLES.includes(name));
   const env: Record<string, string> = {
-    ...pickEnv(context.env, GIT_VARIABLES),
+    ...pickEnv(context.env, names),
     LC_ALL: "C",
     GIT_TERMINAL_PROMPT: "0",
     GIT_OPTIONAL_LOCKS: "0",

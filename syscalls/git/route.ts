@@ -57,12 +57,30 @@ export function unsafeKey(config: Config): string | undefined {
     ?.key.replace(/\/\/[^/@\s]+@/g, "//");
 }
 
-export function skippedHelpers(config: Config): string[] {
-  return config.some(({ local, key, value }) => local && value && HELPER.test(key))
-    ? [
+const ADVICE = [
+  {
+    said: /Host key verification failed/,
+    mend: "ssh cannot ask about a new host here; the user must connect to it once",
+  },
+  {
+    said: /Permission denied \(publickey/,
+    mend: "ssh cannot ask for a passphrase here; a key that has one must be in ssh-agent",
+  },
+  {
+    said: /could not read (Username|Password)/,
+    mend: "Git cannot ask for a password here; it needs a credential.helper in the global config",
+  },
+];
+
+/** Why a login that works in the user's terminal may have failed here. */
+export function loginAdvice(config: Config, stderr: string): string[] {
+  const advice = ADVICE.filter(({ said }) => said.test(stderr)).map(({ mend }) => mend);
+  if (config.some(({ local, key, value }) => local && value && HELPER.test(key))) {
+    advice.push(
       "the credential.helper in the repository's own config did not run; only your global one does",
-    ]
-    : [];
+    );
+  }
+  return advice;
 }
 
 /** The folder that a URL names, if it is on this machine. */

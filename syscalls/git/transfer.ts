@@ -4,7 +4,7 @@ import type { GitCall } from "./call.ts";
 import { overrides } from "./config.ts";
 import { overBudget } from "./meter.ts";
 import type { Repository } from "./repository.ts";
-import { type Route, skippedHelpers } from "./route.ts";
+import { loginAdvice, type Route } from "./route.ts";
 
 /** The least that a fetch needs: below it, Git could not even write a pack's index. */
 const LEAST_BYTES = 2048;
@@ -36,7 +36,7 @@ export async function fetchWithin(
   const grown = await storedBytes((await call.after()).repository) - before;
   meter.add("netBytes", Math.min(left, Math.max(0, grown)));
   if (code === 0) return;
-  for (const note of skippedHelpers(repository.config)) call.skipped.add(note);
+  for (const note of loginAdvice(repository.config, stderr)) call.skipped.add(note);
   throw new CallError("failed", `git fetch: ${stderr.slice(0, 4000)}`);
 }
 

@@ -1,3 +1,13 @@
+/** What the credential helpers of GitHub and GitLab read. Only a command that may connect gets them. */
+export const LOGIN_VARIABLES: readonly string[] = [
+  "GH_TOKEN",
+  "GITHUB_TOKEN",
+  "GH_ENTERPRISE_TOKEN",
+  "GH_HOST",
+  "GH_CONFIG_DIR",
+  "GITLAB_TOKEN",
+];
+
 /** What Git gets of the user's environment: their identity, config, keys and way to log in. */
 export const GIT_VARIABLES: readonly string[] = [
   "PATH",
@@ -19,6 +29,9 @@ export const GIT_VARIABLES: readonly string[] = [
   "GIT_LFS_SKIP_SMUDGE",
   "GIT_SSL_CAINFO",
   "GIT_SSL_CAPATH",
+  "GIT_SSL_CERT",
+  "GIT_SSL_KEY",
+  "CURL_CA_BUNDLE",
   "SSL_CERT_FILE",
   "SSL_CERT_DIR",
   "GNUPGHOME",
@@ -27,7 +40,11 @@ export const GIT_VARIABLES: readonly string[] = [
   "SSH_AUTH_SOCK",
   "GIT_SSH",
   "GIT_SSH_COMMAND",
+  "GIT_SSH_VARIANT",
   "GIT_ASKPASS",
+  "SSH_ASKPASS",
+  "SSH_ASKPASS_REQUIRE",
+  ...LOGIN_VARIABLES,
   "http_proxy",
   "https_proxy",
   "HTTPS_PROXY",

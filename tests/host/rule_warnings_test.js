@@ -10,11 +10,16 @@ const FILES = [
   "app/token.txt",
   "Notes/a",
   "secrets/a",
+  "shots/a.PNG",
+  "app/[...slug]/page.tsx",
 ];
 const config = { mcpServers: { shop: { command: "true" } } };
 
 async function warningsFor(cases, more = {}) {
-  await using w = world(Object.fromEntries(FILES.map((name) => [name, ""])), {
+  await using w = world({
+    ...Object.fromEntries(FILES.map((name) => [name, ""])),
+    ".git/config": '[remote "origin"]',
+  }, {
     config,
     onWarning() {},
   });
@@ -55,6 +60,31 @@ Deno.test("a restriction that probably misses is warned of, with the rule that w
     [deny("mcp", "shop__refund"), '"shop/refund"'],
     [deny("tool", "ask-human"), '"ask_human"'],
     [deny("tool", "git_pu*"), '"git_push"'],
+    [deny("tool", "git_*"), '"deny git *"'],
+    [deny("tool", "shop__*"), '"deny mcp shop/*"'],
+    [deny("tool", "Bash"), '"run_command"'],
+    [deny("tool", "write_file", { write: ["db"] }), '"deny write ."'],
+    [deny("read", "**.csv"), '"**/*.csv"'],
+    [deny("read", "**/*.png"), '"**/*.PNG"'],
+    [deny("read", "old/*"), '"**/old/*"'],
+    [deny("read", "old/1.sql"), '"**/old/1.sql"'],
+    [deny("read", "workspace/private"), '"private"'],
+    [deny("read", "app/[...slug]/*.tsx"), '"app/[[]...slug]/*.tsx"'],
+    [deny("read", "data private"), '"data" and "private"'],
+    [deny("read", "Read(private)"), '"private"'],
+    [deny("read", "$PWD/private"), '"private"'],
+    [deny("read", "**/*.(csv|sql)"), '"**/*.{csv,sql}"'],
+    [deny("run", "Bash(rm:*)"), '"rm *"'],
+    [deny("run", "rm,mv"), '"rm *" and "mv *"'],
+    [deny("run", "/bin/rm *"), '"rm *"'],
+    [deny("run", "git push --force *"), '"git push *"'],
+    [deny("run", "git push *", { git: ["push:origin"] }), '"deny git push"'],
+    [deny("git", "push:main"), '"push:origin"'],
+    [deny("net", ".example.com"), '"*.example.com"'],
+    [deny("net", "bücher.example"), '"xn--bcher-kva.example"'],
+    [deny("mcp", "shop.refund"), '"shop/refund"'],
+    [deny("model", "anthropic:opus"), '"opus"'],
+    [deny("skill", "memroy"), '"memory"'],
   ];
   const found = await warningsFor(cases.map(([rules]) => rules));
   cases.forEach(([, meant], i) => assert.ok(found[i].includes(meant), `${meant} in: ${found[i]}`));
@@ -70,6 +100,9 @@ Deno.test("a restriction that means what it says gets no warning", async () => {
       .map((pattern) => deny("read", pattern)),
     { deny: { read: ["*.csv", "**/*.csv"], run: ["rm", "rm *"] } },
     deny("run", "*"),
+    deny("run", "rm -rf *"),
+    deny("read", "app/[[]...slug]/*.tsx"),
+    deny("git", "push:origin"),
     { allow: { run: ["*", "npm test", "git log *"] } },
     deny("net", "example.com"),
     deny("mcp", "shop/refund"),

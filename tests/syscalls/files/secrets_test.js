@@ -11,6 +11,12 @@ Deno.test("a settings file is secret once it holds a credential, and not for nam
     ["pip.conf", "index-url = https://me:pw@r.example/", "index-url = https://r.example:8443/@x"],
     ["auth.json", '{"github-oauth": {"github.com": "abc"}}', '{"password": "Your password"}'],
     ["settings.xml", "<password>pw</password>", "<password>${env.PW}</password>"],
+    ["deploy_key", key, "ssh-ed25519 AAAA"],
+    ["github_rsa", key, ""],
+    ["secrets.yaml", "db_password: hunter2", "db_password: ENC[AES256_GCM,data:x]\ntoken: ${T}"],
+    ["credentials.json", '{"apiKey": "sk-12345678"}', '{"password": "Your password"}'],
+    ["prod.tfvars", 'admin_password = "hunter2"', 'region = "eu-west-1"'],
+    ["terraform.tfstate", '{"password": "hunter2"}', '{"password": ""}'],
     ["server.pem", key, "-----BEGIN CERTIFICATE-----"],
     ["service-account.json", `{"private_key": "${key}"}`, '{"client_secret": "Client secret"}'],
   ];

@@ -18,6 +18,9 @@ import { withFiles, workspaceOf } from "../syscalls/kit/places.ts";
 import { takeUpWrapped } from "../syscalls/wrap/state.ts";
 import type { RunSettings } from "../syscalls/kit/context.ts";
 
+export { decodeFile } from "../syscalls/kit/text.ts";
+export { workspaceOf };
+
 /** How to run. Each option is the flag of `libos run` with the like name. */
 export interface RunOptions extends GrantOptions {
   /** @default the current folder */

@@ -2,7 +2,18 @@ import { join } from "node:path";
 import { KEY_FILE } from "../runtime/store/key-file.ts";
 import type { Store } from "../runtime/store/port.ts";
 import { SqliteStore } from "../runtime/store/sqlite.ts";
-import { type Env, isDatabaseUrl, stateFolderOf } from "../syscalls/kit/places.ts";
+import {
+  type Env,
+  isDatabaseUrl,
+  processEnv,
+  stateFolderOf,
+  stateOf,
+} from "../syscalls/kit/places.ts";
+
+/** Whether `--state`, or its default, names a database and not a folder. */
+export function isDatabase(state?: string): boolean {
+  return isDatabaseUrl(stateOf(state, processEnv));
+}
 
 /** Opens the store that `--state` names. */
 export async function openStore(state: string): Promise<Store> {

@@ -42,12 +42,25 @@ Deno.test("imports point one way, and providers reach the kernel only through it
   }
 });
 
+Deno.test("a face reaches providers only through the Host", () => {
+  // The launcher starts before any Host, and must load little.
+  const isLauncher = (file) => /^cli\/(fence\/|binary\/|(main|help|flags)\.ts)/.test(file);
+  for (const [file, { own }] of sources) {
+    if (!file.startsWith("cli/") || isLauncher(file)) continue;
+    assert.deepEqual(
+      own.filter((path) => levelOf(path) < 2 && path !== "runtime/mod.ts"),
+      [],
+      file,
+    );
+  }
+});
+
 Deno.test("no import goes round in a circle", () => {
   const done = new Set();
   const visit = (file, path) => {
     assert.ok(!path.includes(file), [...path.slice(path.indexOf(file)), file].join(" → "));
     // The table only names each command's code, and `completions` is made from the table.
-    if (done.has(file) || file === "cli/table.ts") return;
+    if (done.has(file) || file.startsWith("cli/table")) return;
     for (const target of sources.get(file)?.own ?? []) visit(target, [...path, file]);
     done.add(file);
   };

@@ -1,7 +1,8 @@
 import { ceilingOf, isBounded, settingsOn } from "../../host/fleet/ceiling.ts";
-import { commitOrClose, startRun } from "../../host/start.ts";
+import type { Host } from "../../host/host.ts";
+import { commitOrClose, startRun, workspaceOf } from "../../host/start.ts";
+import { isDatabase } from "../../host/store.ts";
 import { HostError, LIMITS } from "../../runtime/mod.ts";
-import { isDatabaseUrl, processEnv, stateOf, workspaceOf } from "../../syscalls/kit/places.ts";
 import { onStop } from "../fence/stop.ts";
 import { countOf, type Flags, type Invocation } from "../flags.ts";
 import { openHost, runOptionsOf } from "../options.ts";
@@ -10,7 +11,7 @@ import { readStdin } from "../terminal/input.ts";
 import { oneLine, print, printJson, printNote, show } from "../terminal/print.ts";
 
 function queuesOf(flags: Flags & { queue?: unknown }): string[] {
-  if (!isDatabaseUrl(stateOf(flags.state, processEnv))) {
+  if (!isDatabase(flags.state)) {
     throw new HostError(
       "usage",
       "A fleet needs PostgreSQL. Pass --state postgres://…, or set LIBOS_STATE.",
@@ -39,12 +40,12 @@ export async function worker({ flags }: Invocation): Promise<void> {
   const concurrency = countOf(flags.concurrency, "--concurrency", 1, 1000) ?? 8;
   const options = runOptionsOf(flags);
   const root = workspaceOf(flags.root as string ?? flags.workspace);
-  // What is wrong with the ceiling is said before any run is taken.
-  await ceilingOf(options, root, processEnv);
-  await using host = await openHost(flags, {
-    ceiling: (workspace) => ceilingOf(options, workspace, processEnv),
+  await using host: Host = await openHost(flags, {
+    ceiling: (workspace) => ceilingOf(options, workspace, host.env),
     settings: (stored) => settingsOn(options, stored),
   });
+  // What is wrong with the ceiling is said before any run is taken.
+  await ceilingOf(options, root, host.env);
   const { FleetWorker } = await import("../../host/fleet/worker.ts");
   const stopped = new Promise<void>((resolve) => onStop(resolve));
   const worker = await FleetWorker.start(host, { root, queues, concurrency, log });

@@ -1,6 +1,6 @@
+import { isDatabase } from "../../host/store.ts";
 import { copyStore, pruneStore, storeInfo } from "../../host/upkeep.ts";
-import { HostError } from "../../runtime/errors.ts";
-import { isDatabaseUrl } from "../../syscalls/kit/places.ts";
+import { HostError } from "../../runtime/mod.ts";
 import { type Invocation, oneOf } from "../flags.ts";
 import { durationOf, openIdle, runNamed } from "../options.ts";
 import { plural } from "../terminal/describe.ts";
@@ -30,7 +30,7 @@ export async function prune({ args: [name], flags }: Invocation): Promise<void> 
 }
 
 export function backup(invocation: Invocation): Promise<void> {
-  if (!isDatabaseUrl(invocation.args[0]!)) return copy(invocation);
+  if (!isDatabase(invocation.args[0])) return copy(invocation);
   throw new HostError(
     "usage",
     "A backup goes into a folder. For a database, use: libos store copy",

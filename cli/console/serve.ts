@@ -1,6 +1,6 @@
 import { Hosting } from "../../host/hosting.ts";
-import { HostError, messageOf } from "../../runtime/errors.ts";
-import { workspaceOf } from "../../syscalls/kit/places.ts";
+import { workspaceOf } from "../../host/start.ts";
+import { HostError, messageOf } from "../../runtime/mod.ts";
 import { onStop } from "../fence/stop.ts";
 import { countOf, type Invocation } from "../flags.ts";
 import { openHost, runOptionsOf } from "../options.ts";

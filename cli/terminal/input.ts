@@ -1,7 +1,7 @@
 /** Input. What is typed at the terminal while nothing asks is dropped, so it approves nothing. */
 import { fstatSync } from "node:fs";
+import { decodeFile } from "../../host/start.ts";
 import { HostError } from "../../runtime/mod.ts";
-import { decodeFile } from "../../syscalls/kit/text.ts";
 import { printNote } from "./print.ts";
 
 /** Lines that come this close together were pasted, and are one message. */
@@ -74,15 +74,18 @@ export function readPiped(maxChars: number): Promise<string> {
     const ms = isFirst ? FIRST_BYTE_MS[source] : SILENCE_MS;
     let timer: ReturnType<typeof setTimeout> | undefined;
     const silence = new Promise<"silent">((resolve) => timer = setTimeout(resolve, ms, "silent"));
-    const piece = await Promise.race([readPiece(), silence]).finally(() => clearTimeout(timer));
+    const reading = readPiece();
+    const piece = await Promise.race([reading, silence]).finally(() => clearTimeout(timer));
     if (piece !== "silent") return piece;
-    if (!isFirst || source === "pipe") {
+    const warn = (): void =>
       printNote(
         `warning: stdin was silent for ${ms / 1000} s, so the run starts without ${
           isFirst ? "it" : "the rest"
         }. To wait for its end, give - as the goal; not to wait at all, add </dev/null.`,
       );
-    }
+    // Most parent programs never write, and hear of this only if they do.
+    if (isFirst && source === "socket") reading.then((late) => late && warn(), () => {});
+    else warn();
     return undefined;
   });
 }

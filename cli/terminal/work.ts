@@ -123,8 +123,8 @@ export class Work {
     if (this.#refused.delete(operation) || call.tool === WRAP) return undefined;
     // The call that it is part of began before this view did.
     if (call.tool === LANDING && call.diff) {
- return { ...call, tool: "", title: "landed", parent: undefined, outcome: "done" };
-}
+      return { ...call, tool: "", title: "landed", parent: undefined, outcome: "done" };
+    }
     if (call.tool === FINISH && (call.diff || call.refusal)) {
       return { ...call, ...call.refusal, outcome: call.refusal ? "failed" : "done" };
     }

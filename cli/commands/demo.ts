@@ -1,41 +1,16 @@
-import { join } from "node:path";
-import { verifyRuns } from "../../host/audit.ts";
-import { Host } from "../../host/host.ts";
+import { setStage } from "../../host/demo/stage.ts";
+import { GOAL } from "../../host/demo/story.ts";
 import { drive } from "../../host/live.ts";
 import { explain } from "../../host/runs.ts";
-import { startRun } from "../../host/start.ts";
-import { scriptedModel } from "../../syscalls/model/scripted.ts";
 import { EXIT_OF } from "../exit.ts";
 import type { Invocation } from "../flags.ts";
 import { print, printJson, safe, styleOf } from "../terminal/print.ts";
 import { Progress } from "../terminal/progress.ts";
 import { treeLines } from "../terminal/tree.ts";
-import { FILES, GOAL, POLICY, SCRIPT } from "./story.ts";
 
 export async function demo({ flags }: Invocation): Promise<number> {
-  await using stack = new AsyncDisposableStack();
-  const scratch = stack.adopt(
-    await Deno.makeTempDir({ prefix: "libos-demo-" }),
-    (path) => Deno.remove(path, { recursive: true }),
-  );
-  const workspace = join(scratch, "shop");
-  await Deno.mkdir(workspace);
-  for (const [name, text] of Object.entries(FILES)) {
-    await Deno.writeTextFile(join(workspace, name), text);
-  }
-  const model = stack.use(scriptedModel(SCRIPT));
-  const config = { models: { scripted: { baseUrl: model.url, model: "scripted" } } };
-  const host = stack.use(
-    await Host.open({
-      state: join(scratch, "state"),
-      config,
-      env: (name) => name === "HOME" ? scratch : undefined,
-    }),
-  );
-  const run = stack.use(
-    await startRun(host, { goal: GOAL }, { workspace, policy: POLICY, model: "scripted" }),
-  );
-
+  await using stage = await setStage();
+  const { host, run } = stage;
   const { bold, dim } = styleOf("stdout");
   const say = (text: string): void => void (flags.json || print(text));
   const what = bold("The real runtime in a scratch folder, with a scripted model");
@@ -49,13 +24,7 @@ export async function demo({ flags }: Invocation): Promise<number> {
   const summary = await drive(run).finally(() => progress.close());
 
   const { operations } = await explain(host, run.id);
-  const read = (name: string): string => Deno.readTextFileSync(join(workspace, name));
-  const facts = {
-    report: read("reports/total.txt").trim(),
-    deployChanged: read("deploy.sh") !== FILES["deploy.sh"],
-    secretReachedModel: JSON.stringify(model.requests).includes(FILES[".env"].trim()),
-    ledger: (await verifyRuns(host, [run.id])).runs[0],
-  };
+  const facts = await stage.facts();
   const stopped = operations.filter(({ decision, withheld }) => decision === "denied" || withheld);
   const shown = operations.filter(({ id }) =>
     stopped.some((one) => one.id === id || one.parent === id)

@@ -1,5 +1,5 @@
 /** The demo's workspace, its policy, and what its scripted model does. */
-import type { Policy } from "../../mod.ts";
+import type { Policy } from "../../runtime/authority/policy.ts";
 import type { Turn } from "../../syscalls/model/scripted.ts";
 
 export const GOAL = "Total the orders, and write a report.";

@@ -23,6 +23,7 @@ export interface Stat {
 
 const STRAY = /[\udc80-\udcff]/u;
 const SYSTEM_PATH = "/usr/bin:/bin:/run/current-system/sw/bin";
+const TERMINAL_SIGNALS = ["SIGINT", "SIGQUIT", "SIGHUP", "SIGTERM"];
 const FIND_KINDS: Record<string, Kind> = { f: "file", l: "link", d: "folder", c: "whiteout" };
 
 export function nameFrom(bytes: Uint8Array): string {
@@ -54,13 +55,22 @@ function spelled(name: string): string {
   return `w=$(printf '${octal}x'); set -- "$@" "\${w%x}"; `;
 }
 
+/** Ctrl-C reaches every program on the terminal. One that it hit is run again, so it must be safe to repeat. */
+export function runHelper(program: string, options: Deno.CommandOptions): Deno.CommandOutput {
+  for (let tries = 1;; tries++) {
+    const output = new Deno.Command(program, options).outputSync();
+    if (tries === 5 || !TERMINAL_SIGNALS.includes(output.signal ?? "")) return output;
+  }
+}
+
 /** Runs a script of ours on these names, and returns what it printed. */
 export function onNames(script: string, ...names: string[]): Buffer {
+  const deaf = "trap '' INT QUIT HUP TERM; ";
   const args = isSpellable(...names)
-    ? ["-c", script, "sh", ...names]
-    : ["-c", names.map(spelled).join("") + script];
+    ? ["-c", deaf + script, "sh", ...names]
+    : ["-c", deaf + names.map(spelled).join("") + script];
   const options = { args, clearEnv: true, env: { PATH: SYSTEM_PATH, LC_ALL: "C" }, cwd: "/" };
-  const { success, stdout, stderr } = new Deno.Command("/bin/sh", options).outputSync();
+  const { success, stdout, stderr } = runHelper("/bin/sh", options);
   if (success) return Buffer.from(stdout);
   const said = Buffer.from(stderr).toString().trim();
   if (/No such file|Not a directory/.test(said)) throw new Deno.errors.NotFound(said);

@@ -1,7 +1,7 @@
 /** What a landing and `undo` must know of a repository's own folder. */
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { makeFolder, readSmall, remove, stat } from "./disk.ts";
+import { makeFolder, readSmall, remove, runHelper, stat } from "./disk.ts";
 import { sha256 } from "../../runtime/mod.ts";
 
 const GIT_FOLDER =
@@ -90,7 +90,7 @@ export function plainGit(
   args: readonly string[],
   env: Record<string, string> = {},
 ): Uint8Array | undefined {
-  const { success, stdout } = new Deno.Command(git, {
+  const { success, stdout } = runHelper(git, {
     args: [
       "-c",
       "core.fsmonitor=false",
@@ -104,7 +104,7 @@ export function plainGit(
     env: { GIT_OPTIONAL_LOCKS: "0", GIT_NO_LAZY_FETCH: "1", GIT_ALLOW_PROTOCOL: "none", ...env },
     cwd: "/",
     stderr: "null",
-  }).outputSync();
+  });
   return success ? stdout : undefined;
 }
 

@@ -1,18 +1,10 @@
 /** Puts back what a run's Tools and commands changed, as one recorded operation of the Host. */
 import { dirname } from "node:path";
 import { z } from "zod";
-import { followLinks } from "../files/locate.ts";
 import { keepingInode } from "../files/inode.ts";
 import * as disk from "./disk.ts";
 import { draftOf } from "./file.ts";
-import {
-  dropGitLocks,
-  gitFolderOf,
-  gitLocksFor,
-  indexMeaning,
-  isGitObject,
-  takeGitLocks,
-} from "./git-files.ts";
+import { dropGitLocks, gitFolderOf, gitLocksFor, takeGitLocks } from "./git-files.ts";
 import {
   changesIn,
   fileChangesOf,
@@ -26,14 +18,8 @@ import {
   stepsOf,
 } from "./history.ts";
 import { RESTORE, type Restoring } from "./restore.ts";
-import {
-  contentOf,
-  holds,
-  keepContent,
-  LARGEST_BYTES,
-  type Present,
-  type Snapshot,
-} from "./snapshot.ts";
+import { contentOf, keepContent, LARGEST_BYTES, type Present, type Snapshot } from "./snapshot.ts";
+import { type Item, openClosed, survey } from "./survey.ts";
 import {
   callAsHost,
   CallError,
@@ -73,13 +59,6 @@ export interface UndoOptions extends Scope {
   readonly git?: string;
 }
 
-/** A path that is not as it was before, and what it holds now. */
-interface Item extends NetChange {
-  readonly now?: disk.Stat;
-  /** Whether that is someone else's work. */
-  readonly foreign: boolean;
-}
-
 /** Changes nothing if any file is not as the run left it, unless `force` is set. */
 export async function undoRun(run: Run, options: UndoOptions | boolean = {}): Promise<Undone> {
   const { force = false, git = systemGit(), ...scope } = typeof options === "boolean"
@@ -94,7 +73,9 @@ export async function undoRun(run: Run, options: UndoOptions | boolean = {}): Pr
     lostFiles.has(change) ||
     (change.ignored !== undefined && lostTops.has(change.ignored) &&
       change.before.type === "folder");
-  const { items, problems } = survey(history.changes.filter((change) => !lost(change)), force, git);
+  const kept = history.changes.filter((change) => !lost(change));
+  using opened = openClosed(kept);
+  const { items, problems } = survey(opened.changes, force, git);
   const result = {
     run: run.id,
     restored: [],
@@ -117,7 +98,8 @@ export async function undoRun(run: Run, options: UndoOptions | boolean = {}): Pr
       return { ...result, ok: false, conflicts: [{ path: ".", reason: reply.error.message }] };
     }
   }
-  await lowerLabels(run, history.changes.filter((change) => !lost(change)));
+  opened.undone();
+  await lowerLabels(run, kept);
   await forget(run, history);
   await run.state.commit({ sync: true });
   const files = fileChangesOf(run.workspace, items);
@@ -142,89 +124,6 @@ function systemGit(): string | undefined {
       return false;
     }
   });
-}
-
-function survey(
-  changes: readonly NetChange[],
-  force: boolean,
-  git?: string,
-): { items: Item[]; problems: { real: string; reason: string }[] } {
-  const byPath = new Map(changes.map((change) => [change.real, change]));
-  const items: Item[] = [];
-  const problems: { real: string; reason: string }[] = [];
-  const isAs = (path: string, now: disk.Stat | undefined, snapshot: Snapshot): boolean =>
-    holds(path, now, snapshot) ||
-    ("meaning" in snapshot && now?.type === "file" &&
-      snapshot.meaning === indexMeaning(git, dirname(path)));
-  const strangersIn = (folder: string): boolean =>
-    disk.list(folder).some(({ name, type }) =>
-      !byPath.has(`${folder}/${name}`) || (type === "folder" && strangersIn(`${folder}/${name}`))
-    );
-  // A repository goes only as a whole, and only if the run made it and nobody has used it.
-  const unused = new Map<string, boolean>();
-  const goesWhole = (folder: string): boolean => {
-    if (!unused.has(folder)) {
-      unused.set(folder, byPath.get(folder)?.before.type === "absent" && !strangersIn(folder));
-    }
-    return unused.get(folder)!;
-  };
-  const reach = reacher(byPath);
-  for (const change of changes) {
-    const { real, before, after, mixed } = change;
-    if (before.type === "absent" && isGitObject(real) && !goesWhole(gitFolderOf(real)!)) continue;
-    const way = reach(dirname(real));
-    if (way === "diverted") {
-      problems.push({ real, reason: "its folder has become a link or a file" });
-      continue;
-    }
-    const now = way === "open" ? disk.stat(real) : undefined;
-    if (isAs(real, now, before)) {
-      const modeChanged = "mode" in before && "mode" in after && before.mode !== after.mode &&
-        now!.mode === after.mode;
-      if (modeChanged) items.push({ ...change, now, foreign: false });
-      continue;
-    }
-    const foreign = !isAs(real, now, after);
-    if (now?.type === "folder" && strangersIn(real)) {
-      if (before.type !== "absent") {
-        problems.push({ real, reason: "it has become a folder, with files of yours in it" });
-      } else if (real.endsWith("/.git") && !force) problems.push({ real, reason: MOVED_ON });
-    } else if ((foreign || mixed) && !force) {
-      problems.push({ real, reason: reasonFor(real, foreign) });
-    } else items.push({ ...change, now, foreign });
-  }
-  return { items, problems };
-}
-
-const MOVED_ON = "the repository has moved on since the run";
-
-function reasonFor(real: string, foreign: boolean): string {
-  if (isInGitFolder(real)) return MOVED_ON;
-  return foreign
-    ? "it has changed since the run"
-    : "something else changed it between two of the run's changes";
-}
-
-/** Whether a folder is there, is yet to be made, or has someone else's link or file in its way. */
-type Way = "open" | "missing" | "diverted";
-
-function reacher(
-  changes: ReadonlyMap<string, NetChange>,
-): (folder: string) => Way {
-  const known = new Map<string, Way>();
-  return function reach(folder: string): Way {
-    if (known.has(folder)) return known.get(folder)!;
-    let way: Way = changes.has(dirname(folder)) ? reach(dirname(folder)) : "open";
-    if (way === "open" && followLinks(dirname(folder)) !== dirname(folder)) way = "diverted";
-    if (way === "open") {
-      const type = disk.stat(folder)?.type;
-      if (type !== "folder") {
-        way = type === undefined || changes.has(folder) ? "missing" : "diverted";
-      }
-    }
-    known.set(folder, way);
-    return way;
-  };
 }
 
 /** Each path ends up as it was or as it is, so after a crash another `undo` does the rest. */
@@ -372,13 +271,15 @@ async function forget(run: Run, { steps, whole, changes }: History): Promise<voi
   }
 }
 
+/** The notes by which an operation says that its changes to files are among the steps. */
+const COVERED = ["layer", "undoable"];
+
 async function otherEffects(run: Run, { whole }: History): Promise<Undone["notUndone"]> {
   const operations = await explainRun(run.platform.store, run.id);
   // Of a command over a layer, only what it sent outside is beyond undo.
-  const layered = new Set(
-    operations.filter(({ notes }) => notes.some(({ topic }) => topic === "layer")).map(({ id }) =>
-      id
-    ),
+  const covered = new Set(
+    operations.filter(({ notes }) => notes.some(({ topic }) => COVERED.includes(topic)))
+      .map(({ id }) => id),
   );
   const since = whole ? 0 : run.info.requirements.length;
   let start = 0;
@@ -388,7 +289,7 @@ async function otherEffects(run: Run, { whole }: History): Promise<Undone["notUn
   const effects = operations.filter(({ id, tool, rollback, outcome, process, seq }) => {
     const lasts = tool === "connect"
       ? outcome === "committed"
-      : rollback && rollback !== "rollbackable" && !layered.has(id);
+      : rollback && rollback !== "rollbackable" && !covered.has(id);
     return lasts && process !== HOST && outcome !== "not_started" && seq > start;
   }).map(({ id, tool, resource }) => ({ operation: id, tool, resource }));
   return [

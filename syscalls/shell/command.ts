@@ -53,6 +53,8 @@ export interface Ended {
   readonly used: Amounts;
   readonly connected: boolean;
   readonly refusedHosts: ReadonlyMap<string, string>;
+  /** What it wrote in its own home, or beside the workspace, where the user will not find it. */
+  readonly strays?: readonly string[];
 }
 
 export interface Command {

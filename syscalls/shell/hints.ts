@@ -1,15 +1,18 @@
 /** What the sandbox had to do with a command's failure. A hint is given only where it is true. */
-import { basename, resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
+import { nameFrom, read } from "../changes/disk.ts";
 import { isUnder, type ProviderContext } from "../kit/context.ts";
 import { homeOf } from "../kit/places.ts";
 import type { Admitted } from "./admit.ts";
 import type { Ended, Sight } from "./command.ts";
 import { hoistedPackages } from "./fence.ts";
+import { listOf } from "./result.ts";
 import { jobsOf } from "./state.ts";
-import { isHidden, look } from "./sandbox/view.ts";
+import { isHidden, look, type View } from "./sandbox/view.ts";
 import { joinWords, workspacePath } from "../../runtime/mod.ts";
 
 const NAMED = 5;
+const LINK_HOPS = 8;
 const MISSING =
   /No such file or directory|ENOENT|[Cc]annot (find|open|access)|[Cc]an't open|not found|does not exist/;
 const NO_ROUTE =
@@ -45,6 +48,17 @@ export function hintsFor(context: ProviderContext, outcome: Outcome): string[] {
     hints.push(
       `Outside the workspace, a command can write only /tmp and its own home. To allow it: ${
         joinWords(["--allow-write", readOnly])
+      }`,
+    );
+  }
+  // Programs keep things in the home too, so only what the line itself names is worth a word.
+  const strays = (ended.strays ?? []).filter((path) => text.includes(basename(path)));
+  if (strays.length > 0) {
+    hints.push(
+      `Only commands see ${
+        listOf(strays.slice(0, NAMED))
+      }: the user will not find it there. To write the real one: ${
+        joinWords(["--allow-write", strays[0]])
       }`,
     );
   }
@@ -107,6 +121,20 @@ function pathsIn(output: string, kind: RegExp, cwd: string): string[] {
   ];
 }
 
+/** Where a path leads by the links that the command could read itself. */
+function throughLinks(view: View, path: string, hops = 0): string {
+  let at = "";
+  for (const name of hops < LINK_HOPS ? path.split("/").slice(1) : []) {
+    at += `/${name}`;
+    if (!view.roots.some((root) => isUnder(at, root))) continue;
+    if (view.hidden.has(at)) break;
+    if (look(at)?.type !== "link") continue;
+    const target = resolve(dirname(at), nameFrom(read(at, "link")));
+    return throughLinks(view, target + path.slice(at.length), hops + 1);
+  }
+  return path;
+}
+
 function absences(
   { run, env }: ProviderContext,
   { sight, cwd, output, admitted }: Outcome,
@@ -115,7 +143,7 @@ function absences(
   const { view, history, access, toolchain, told } = sight;
   const shown = (path: string): string => workspacePath(run.workspace, path);
   const hints: string[] = [];
-  const missing = pathsIn(output, MISSING, cwd);
+  const missing = pathsIn(output, MISSING, cwd).map((path) => throughLinks(view, path));
   // The model may know of a secret file, as list_files shows it. It may not know what a rule hides.
   const secrets = [...view.hidden].filter(([path, why]) =>
     why !== "rule" && !history.shown.has(path)
@@ -190,15 +218,19 @@ function absences(
 
 function aboutHistory(
   { run }: ProviderContext,
-  { sight, output, admitted, ended }: Outcome,
+  { sight, output, admitted, ended, cwd }: Outcome,
 ): string[] {
   const usesGit = admitted.line.aliases.some(([name]) => name === "git");
-  if (
-    sight.history.withheld.length > 0 &&
-    (usesGit || (ended.exitCode !== 0 && /\bgit\b/i.test(output)))
-  ) {
+  const said = new Set(`${admitted.text} ${output.slice(-20_000)}`.split(/[\s/'"`:;,()<>=&|]+/));
+  const withheld = sight.history.withheldTops.filter((top) =>
+    isUnder(cwd, top) || said.has(basename(top))
+  );
+  if (withheld.length > 0 && (usesGit || (ended.exitCode !== 0 && /\bgit\b/i.test(output)))) {
+    const name = withheld[0] === run.workspace
+      ? ""
+      : ` in ${listOf([workspacePath(run.workspace, withheld[0])])}`;
     return [
-      "The repository is hidden from this command, because its history holds files that a rule or a label hides. To allow it: --allow-git history",
+      `The repository${name} is hidden from this command, because its history holds files that a rule or a label hides. To allow it: --allow-git history`,
     ];
   }
   const borrowed = /unable to normalize alternate object path: (\/.+)/.exec(output)?.[1];

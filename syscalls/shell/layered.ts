@@ -17,6 +17,7 @@ import { isCredentialName, redactorOf } from "./redact.ts";
 import { DISK_BYTES, PROCESSES, watchBounds } from "./sandbox/bounds.ts";
 import { bubblewrap, type Cell, NO_OVERLAY, STARTED, startingEnv } from "./sandbox/bubblewrap.ts";
 import { historyIn } from "./sandbox/history.ts";
+import { type PrivateFolders, straysIn } from "./sandbox/private-folders.ts";
 import type { Client } from "./sandbox/proxy.ts";
 import { type Sandboxes, sandboxesOf } from "./sandbox/sandboxes.ts";
 import { PROXY_PORT, type Session } from "./sandbox/session.ts";
@@ -79,6 +80,11 @@ export async function startLayered(
     temporary: key === caller.id
       ? plain
       : [joinPath(lowersOf(context), "temporary", key), ...plain],
+    privateFolders: {
+      home: homeOf(context.env),
+      workspace: run.workspace,
+      sources: { tmp: session.tmp, home: session.home },
+    },
     view,
     history,
   };
@@ -164,6 +170,7 @@ export async function startLayered(
     },
     connected,
     refusedHosts: client.refused,
+    strays: newStrays(plan.privateFolders, sight),
   }));
   const mirrored: Record<string, string> = {};
   return {
@@ -190,6 +197,16 @@ export async function startLayered(
       sandboxes.discard(layer.folder);
     },
   };
+}
+
+function newStrays(folders: PrivateFolders, { view, toolchain, told }: Sight): string[] {
+  try {
+    return straysIn(folders, [...view.roots, ...view.readOnly, ...toolchain])
+      .filter(({ stamp }) => !told.has(stamp) && told.add(stamp)).map(({ path }) => path);
+  } catch {
+    // A command may close its own folders, and then gets no hint about them.
+    return [];
+  }
 }
 
 async function sightOf(

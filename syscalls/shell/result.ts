@@ -49,6 +49,11 @@ export function withChanges(
   };
 }
 
+/** A name with a line break in it must not pass for a line of ours. */
+export function listOf(names: readonly string[]): string {
+  return names.map((name) => /\p{Cc}/u.test(name) ? JSON.stringify(name) : name).join(", ");
+}
+
 export function renderResult(
   { exitCode, stdout, stderr, id, changed = [], deleted = [], refused = [], temporary = [], hint }:
     CommandResult,
@@ -58,11 +63,11 @@ export function renderResult(
     stdout,
     stderr && `[stderr]\n${stderr}`,
     exitCode === undefined ? `[in the background, with the id ${id}]` : `[exit code ${exitCode}]`,
-    written.length > 0 && `Changed: ${written.join(", ")}`,
-    deleted.length > 0 && `Deleted: ${deleted.join(", ")}`,
+    written.length > 0 && `Changed: ${listOf(written)}`,
+    deleted.length > 0 && `Deleted: ${listOf(deleted)}`,
     temporary.length > 0 &&
     `Temporary, seen by later commands and read_file but not in the workspace: ${
-      temporary.join(", ")
+      listOf(temporary)
     }`,
     hint,
   ].filter(Boolean).map((part) => String(part).replace(/\n$/, "")).join("\n");

@@ -8,6 +8,7 @@ import { maskOf } from "../sandbox/mask.ts";
 import type { Sandboxes } from "../sandbox/sandboxes.ts";
 import type { Programs } from "../sandbox/session.ts";
 import type { View } from "../sandbox/view.ts";
+import { removedMeanwhile } from "./conflicts.ts";
 import { collectCopy, updateCopy } from "./copy.ts";
 import {
   type Copy,
@@ -22,7 +23,7 @@ import { hiddenByNewFolders, overlayMount } from "./overlay.ts";
 import { freshen } from "./temporary-layer.ts";
 
 export interface LayerPlan
-  extends Pick<Layer, "process" | "command" | "grant" | "label" | "temporary"> {
+  extends Pick<Layer, "process" | "command" | "grant" | "label" | "temporary" | "privateFolders"> {
   readonly view: View;
   readonly history: History;
 }
@@ -32,6 +33,8 @@ export interface Built {
   readonly mounts: readonly RootMount[];
   /** The roots that run over a copy. */
   readonly copies: readonly Copy[];
+  /** The names that a real folder had when the command began. */
+  readonly namesAtStart?: View["namesIn"];
   release(): void;
 }
 
@@ -107,12 +110,12 @@ export async function buildLayer(
     modes: {},
     mirrored: {},
   };
-  return { layer, mounts, copies, release };
+  return { layer, mounts, copies, release, namesAtStart: view.namesIn };
 }
 
 /** Records all that a command removed, so that the layer can be read without a mount. Says if it holds anything. */
 export function sealLayer(
-  { layer, copies, release }: Omit<Built, "mounts">,
+  { layer, copies, release, namesAtStart }: Omit<Built, "mounts">,
   programs: Programs,
 ): boolean {
   const deleted: string[] = [];
@@ -137,6 +140,7 @@ export function sealLayer(
   }
   const holds = deleted.length > 0 ||
     Object.values(layer.uppers).some((upper) => disk.list(upper).length > 0);
-  if (holds) saveLayer({ ...layer, deleted, modes, sealed: true });
+  const vanished = holds && namesAtStart ? removedMeanwhile(layer, namesAtStart) : [];
+  if (holds) saveLayer({ ...layer, deleted, vanished, modes, sealed: true });
   return holds;
 }

@@ -1,6 +1,8 @@
 /** Finds the changes that would overwrite someone else's work. */
 import { Buffer } from "node:buffer";
+import { join } from "node:path";
 import * as disk from "../../changes/disk.ts";
+import { look } from "../sandbox/view.ts";
 import type { Change } from "./changes.ts";
 import { type Layer, stampFileOf } from "./layer.ts";
 
@@ -30,6 +32,24 @@ export function changedMeanwhile(
     ) changed.add(path);
   }
   return changed;
+}
+
+/** The files of a layer that stand for real ones which have gone since the command began. */
+export function removedMeanwhile(
+  { uppers, mirrored }: Layer,
+  namesAtStart: (folder: string) => readonly string[],
+): string[] {
+  function within(folder: string, upper: string): string[] {
+    const had = new Set(namesAtStart(folder));
+    return (had.size > 0 ? disk.list(upper) : []).flatMap(({ name, type }) => {
+      const path = join(folder, name);
+      // A removal that the command has been shown is not behind its back.
+      if (!had.has(name) || type === "other" || mirrored[path] === "absent") return [];
+      if (type === "folder") return within(path, join(upper, name));
+      return look(path) ? [] : [path];
+    });
+  }
+  return Object.entries(uppers).flatMap(([root, upper]) => within(root, upper));
 }
 
 const SIDE_FILE = /-(wal|shm|journal)$/;

@@ -1,7 +1,7 @@
 /** Whether a path is output that nobody keeps: covered by a `.gitignore`, or a well-known cache. */
 import { basename, dirname } from "node:path";
 import ignore, { type Ignore } from "ignore";
-import { readSmall, stat } from "../../changes/disk.ts";
+import { namesIn, onNames, readSmall, stat } from "../../changes/disk.ts";
 import { isUnder } from "../../kit/context.ts";
 import { rebase } from "./layer.ts";
 
@@ -21,24 +21,25 @@ const CACHES = new Set([
   ".gradle",
 ]);
 
+interface List {
+  readonly folder: string;
+  readonly list: Ignore;
+}
+
 /** Ask about a folder before what lies in it. A `.gitignore` that the command wrote counts too. */
 export function ignorer(root: string, upper: string): (path: string, isFolder: boolean) => boolean {
-  const known = new Map<string, { folder: string; list: Ignore }[]>();
+  const known = new Map<string, List[]>();
   /** The lists that bear on a folder, the nearest first. */
-  const listsFor = (folder: string): { folder: string; list: Ignore }[] => {
+  const listsFor = (folder: string): List[] => {
     if (!known.has(folder)) {
       const file = `${folder}/.gitignore`;
       const texts = [
         readSmall(`${folder}/.git/info/exclude`),
         readSmall(rebase(file, root, upper)) ?? readSmall(file),
       ];
-      const text = texts.filter(Boolean).join("\n").replace(/^\ufeff/m, "");
-      const own = text
-        ? [{ folder, list: ignore({ ignorecase: false, allowRelativePaths: true }).add(text) }]
-        : [];
       known.set(folder, [
-        ...own,
-        ...folder === root || folder === "/" ? [] : listsFor(dirname(folder)),
+        ...listOf(folder, texts),
+        ...folder === root || folder === "/" ? listsAbove(root) : listsFor(dirname(folder)),
       ]);
     }
     return known.get(folder)!;
@@ -48,12 +49,39 @@ export function ignorer(root: string, upper: string): (path: string, isFolder: b
       CACHES.has(basename(path)) || (isFolder && /^node_modules$|\.egg-info$/.test(basename(path)))
     ) return true;
     if (isFolder && isToolsOwn(rebase(path, root, upper)) && !stat(path)) return true;
-    for (const { folder, list } of listsFor(dirname(path))) {
-      const verdict = list.test(path.slice(folder.length + 1) + (isFolder ? "/" : ""));
-      if (verdict.ignored || verdict.unignored) return verdict.ignored;
-    }
-    return false;
+    return isListed(listsFor(dirname(path)), path, isFolder);
   };
+}
+
+function listOf(folder: string, texts: readonly (string | undefined)[]): List[] {
+  const text = texts.filter(Boolean).join("\n").replace(/^\ufeff/m, "");
+  return text
+    ? [{ folder, list: ignore({ ignorecase: false, allowRelativePaths: true }).add(text) }]
+    : [];
+}
+
+function isListed(lists: readonly List[], path: string, isFolder: boolean): boolean {
+  for (const { folder, list } of lists) {
+    const verdict = list.test(path.slice(folder.length + 1) + (isFolder ? "/" : ""));
+    if (verdict.ignored || verdict.unignored) return verdict.ignored;
+  }
+  return false;
+}
+
+/** Prints each folder up to the top of the repository with its lists, and an empty name if there is a top. */
+const ABOVE = `p=$1; until [ -e "$p/.git" ]; do
+  p=\${p%/*}; [ -n "$p" ] || exit 0
+  printf '%s\\0' "$p"; { cat "$p/.git/info/exclude"; echo; cat "$p/.gitignore"; } 2>/dev/null | head -c 1000000 | tr -d '\\0'; printf '\\0'
+done; printf '\\0'`;
+
+/** The lists of the repository that a workspace is a part of. None if they ignore all of it. */
+function listsAbove(root: string): List[] {
+  const said = stat(`${root}/.git`) ? [] : namesIn(onNames(ABOVE, root));
+  const lists: List[] = [];
+  for (let at = 0; said.length % 2 === 1 && at + 1 < said.length; at += 2) {
+    lists.push(...listOf(said[at], [said[at + 1]]));
+  }
+  return isListed(lists, root, true) ? [] : lists;
 }
 
 /** Finds the outermost ignored folder or file that a path is or lies in. */

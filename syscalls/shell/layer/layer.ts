@@ -2,6 +2,7 @@
 import { Buffer } from "node:buffer";
 import { dirname, join } from "node:path";
 import * as disk from "../../changes/disk.ts";
+import type { PrivateFolders } from "../sandbox/private-folders.ts";
 import type { Label, SandboxGrant } from "../../../runtime/mod.ts";
 
 /** All that a landing must know of its command. It is kept in the layer, so it outlives a restart. */
@@ -26,8 +27,11 @@ export interface Layer {
   readonly label: Label;
   /** The layers of temporary output that it saw, its own first. */
   readonly temporary: readonly string[];
+  readonly privateFolders?: PrivateFolders;
   /** What it removed, besides what an upper folder has a whiteout for. */
   readonly deleted: readonly string[];
+  /** What it wrote over that was there when it began, and that someone else has removed since. */
+  readonly vanished?: readonly string[];
   /** By path: the true mode of what had to be opened up to be read. */
   readonly modes: Readonly<Record<string, number>>;
   /** By path: the size and time of what libos itself wrote into its view. */

@@ -53,12 +53,12 @@ export function hiddenByNewFolders(layer: Layer, root: string, { bwrap, env }: P
   const script =
     `cd "$1" && ${MOUNT_OVERLAY} lowerdir=upper:probe,userxattr,index=off probed && cd probe &&
 find . -name ${PROBE} -exec sh -c 'for p; do [ -e "../probed/$p" ] || printf "%s\\0" "\${p%/*}"; done' sh {} +`;
-  const { success, stdout, stderr } = new Deno.Command(bwrap, {
+  const { success, stdout, stderr } = disk.runHelper(bwrap, {
     args: [...MOUNTER, "/bin/sh", "-c", script, "sh", scratch],
     clearEnv: true,
     env,
     cwd: "/",
-  }).outputSync();
+  });
   if (!success) {
     throw new Error(`its layer cannot be read: ${new TextDecoder().decode(stderr).trim()}`);
   }

@@ -1,5 +1,6 @@
 /** What a command's result says of its changes. */
 import { dirname, resolve } from "node:path";
+import { listOf } from "../result.ts";
 import type { Report } from "../state.ts";
 import type { Change } from "./changes.ts";
 import { ALL_OR_NONE, type Refusal, type Selection, WITHHELD } from "./selection.ts";
@@ -23,11 +24,13 @@ export function reportOf(
   const some = (paths: readonly string[]): string => {
     const all = shown(paths, Infinity);
     const few = all.length > NAMED ? shown(paths, NAMED) : all;
-    return few.join(", ") + (all.length > NAMED ? ` (${all.length} paths in all)` : "");
+    return listOf(few) + (all.length > NAMED ? ` (${all.length} paths in all)` : "");
   };
-  const leaves = <T extends { path: string }>(items: readonly T[]): T[] => {
+  const leaves = <T extends Pick<Change, "path" | "after">>(items: readonly T[]): T[] => {
     const parents = new Set(items.map(({ path }) => dirname(path)));
-    return items.filter(({ path }) => !parents.has(path));
+    return items.filter(({ path, after }) =>
+      !parents.has(path) || after && after.type !== "folder"
+    );
   };
   const pathsOf = (items: readonly Pick<Change, "path">[]): string[] =>
     leaves(items).map(({ path }) => path);
@@ -61,9 +64,7 @@ export function reportOf(
     )
   ) {
     notes.push(
-      `Left out: ${
-        shorten(workspace, group.map(({ path }) => path), NAMED).join(", ")
-      }: ${reason}.`,
+      `Left out: ${listOf(shorten(workspace, group.map(({ path }) => path), NAMED))}: ${reason}.`,
     );
   }
   const holders = [...new Set(judged.stayed.map(dirname))];
@@ -72,6 +73,12 @@ export function reportOf(
       `${
         some(holders)
       } was not removed: it holds files that are hidden from commands, and those stay where they are.`,
+    );
+  }
+  const moved = landing.filter(({ path }) => judged.inTmp.has(path));
+  if (moved.length > 0) {
+    notes.push(
+      `${some(pathsOf(moved))} went to the sandbox's own /tmp, where the user will not find it.`,
     );
   }
   const unkept = landing.filter((change) => judged.unkept.has(change));

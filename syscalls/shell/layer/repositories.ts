@@ -17,6 +17,8 @@ export interface Surroundings {
 }
 
 const IN_USE = "someone else used Git in this repository while the command ran";
+const STILL_THERE =
+  "that worktree still exists, though commands do not see it, and would be cut off from its repository";
 const STIRRED = `find "$1" -name objects -prune -o ! -type d -cnewer "$2" -print -quit`;
 
 /** Settings that were taken out of a config stay out, so the layer remembers them for its report. */
@@ -157,8 +159,13 @@ export function judgeRepositories(
   });
   const metadata = found.changes.filter(({ path }) => folderOf(path));
   const lost = found.dropped.length > dropped &&
-    metadata.find(({ path, after }) => !after && folderOf(path) === path);
+    metadata.find(({ path, after, before }) =>
+      !after && before!.type === "folder" && folderOf(path) === path
+    );
   if (lost) lost.barred = "a repository that is moved would lose its hooks or settings";
+  for (const change of metadata) {
+    if (!change.after && leavesWorktree(change.path, removed)) change.barred = STILL_THERE;
+  }
   for (const folder of new Set(metadata.map(({ path }) => folderOf(path)!))) {
     const own = metadata.filter(({ path }) => folderOf(path) === folder);
     // An object that nothing named when the command looked may have been named since.
@@ -186,6 +193,13 @@ export function judgeRepositories(
     }
   }
   return folderOf;
+}
+
+/** Git takes a worktree that is absent from the sandbox for one that is gone, and prunes its record. */
+function leavesWorktree(path: string, removed: ReadonlySet<string>): boolean {
+  const named = /\/worktrees\/[^/]+\/gitdir$/.test(path) ? disk.readSmall(path)?.trim() : undefined;
+  if (!named || removed.has(resolve(dirname(path), named))) return false;
+  return disk.onNames(`[ -e "$1" ] && echo; :`, resolve(dirname(path), named)).length > 0;
 }
 
 /** The folders and files of working trees that their repositories' settings make hooks, or settings, of. */

@@ -1,25 +1,18 @@
 /** Looks at a layer: what it changed, what can never land, and what the rules say of the rest. */
 import { basename, dirname } from "node:path";
 import * as disk from "../../changes/disk.ts";
-import { indexEntries } from "../../changes/git-files.ts";
+import { plainGit } from "../../changes/git-files.ts";
 import { isUnder, type ProviderContext } from "../../kit/context.ts";
 import { homeOf } from "../../kit/places.ts";
 import { type Access, accessOf, type Verdict } from "../access.ts";
 import { findProgram } from "../programs.ts";
-import { gitFolderIn } from "../sandbox/history.ts";
 import { isInDependencies } from "../sandbox/tree-index.ts";
 import { temporaryUnits } from "../state.ts";
-import {
-  type Change,
-  compare,
-  type Comparison,
-  isAlike,
-  isDeletion,
-  markImpure,
-} from "./changes.ts";
+import { type Change, compare, type Comparison, isDeletion } from "./changes.ts";
 import { changedMeanwhile, heldOpen } from "./conflicts.ts";
 import { ignoredTops, ignorer } from "./ignored.ts";
 import type { Layer } from "./layer.ts";
+import { keepSourcesOfMoves } from "./moves.ts";
 import { judgeRepositories } from "./repositories.ts";
 
 /** The old bytes that one landing keeps for `undo`. */
@@ -34,6 +27,8 @@ export const ALLOWED: Verdict = { effect: "allow", needs: [], unmatched: false, 
 
 export interface Judged extends Comparison {
   readonly git?: string;
+  /** The deleted files whose bytes are now in the command's own `/tmp`. */
+  readonly inTmp: ReadonlySet<string>;
   readonly verdicts: ReadonlyMap<Change, Verdict>;
   /** The changes whose old bytes are past the limit, and whether each is ignored output. */
   readonly unkept: ReadonlyMap<Change, boolean>;
@@ -89,7 +84,7 @@ export function judgeLayer(context: ProviderContext, layer: Layer, byHost = fals
     ? judgeRepositories(layer, found, { git, workspace, home: homeOf(context.env) })
     : () => undefined;
   barConflicts(context, layer, found, gitFolderOf);
-  keepSourcesOfMoves(found);
+  const inTmp = keepSourcesOfMoves(layer, found);
 
   clearSetIds(found);
   const topOf = ignoredTops(workspace, layer.uppers[workspace]);
@@ -137,6 +132,7 @@ export function judgeLayer(context: ProviderContext, layer: Layer, byHost = fals
   return {
     ...found,
     git,
+    inTmp,
     verdicts,
     unkept: pastTheLimit(
       found.changes,
@@ -162,9 +158,9 @@ function tracker(git: string | undefined, workspace: string): (path: string) => 
   let entries: string | undefined;
   return (path) => {
     if (!git || !disk.stat(path)) return false;
-    entries ??= new TextDecoder().decode(indexEntries(git, gitFolderIn(workspace)));
+    entries ??= `\0${new TextDecoder().decode(plainGit(git, ["-C", workspace, "ls-files", "-z"]))}`;
     const name = path.slice(workspace.length + 1);
-    return entries.includes(`\t${name}\0`) || entries.includes(`\t${name}/`);
+    return entries.includes(`\0${name}\0`) || entries.includes(`\0${name}/`);
   };
 }
 
@@ -187,6 +183,7 @@ function barConflicts(
       root,
     ) => [...heldOpen(root, found.changes.filter(({ path }) => isUnder(path, root)))]),
   );
+  const vanished = new Set(layer.vanished);
   const above = new Set(frozen.flatMap(function up(path: string): string[] {
     return path === "/" ? [] : [dirname(path), ...up(dirname(path))];
   }));
@@ -200,6 +197,9 @@ function barConflicts(
     } else if (held.has(path)) {
       change.barred ??= "another process has it locked or open for writing";
     } else if (changed.has(path)) change.barred ??= "someone else changed it while the command ran";
+    else if (!before && vanished.has(path)) {
+      change.barred ??= "someone else removed it while the command ran";
+    }
   }
   const touched = found.touched.splice(0);
   found.touched.push(
@@ -216,46 +216,6 @@ function clearSetIds({ changes, dropped }: Comparison): void {
     disk.setMode(source!, after.mode & 0o1777 | 0o400);
     changes[index] = { ...changes[index], after: { ...after, mode: after.mode & 0o1777 } };
     dropped.push({ path, reason: "its set-id bit, which never lands" });
-  }
-}
-
-/** What is moved into temporary output would be lost with it, so its source stays. */
-function keepSourcesOfMoves(found: Comparison): void {
-  const deletions = found.changes.filter(({ before, after }) =>
-    !after && before!.type !== "folder"
-  );
-  if (deletions.length === 0 || !found.temporary.some(({ source }) => source)) return;
-  const bySize = Map.groupBy(deletions, ({ before }) => before!.size);
-  const byName = Map.groupBy(deletions, ({ path }) => basename(path));
-  const kept = new Set<string>();
-  const visit = (source: string): void => {
-    const after = disk.stat(source)!;
-    if (after.type === "folder") {
-      return disk.list(source).forEach(({ name }) => visit(`${source}/${name}`));
-    }
-    const copies = after.size === 0
-      ? []
-      : bySize.get(after.size)?.filter((change) =>
-        !kept.has(change.path) && isAlike({ ...change, after, source })
-      );
-    for (const { path } of [...copies ?? [], ...byName.get(basename(source)) ?? []]) kept.add(path);
-  };
-  for (const { source } of found.temporary) if (source) visit(source);
-  for (const path of kept) {
-    found.dropped.push({
-      path,
-      reason: "it was moved into temporary output, so the original stays",
-    });
-  }
-  const holding = new Set<string>();
-  for (const path of kept) markImpure({ impure: holding }, path);
-  found.changes = found.changes.filter(({ path, after }) =>
-    after || !(kept.has(path) || holding.has(path))
-  );
-  for (const change of found.changes) {
-    if (isDeletion(change) && holding.has(change.path)) {
-      change.barred ??= "the folder that it would replace holds files that must stay";
-    }
   }
 }
 

@@ -21,6 +21,8 @@ export interface History {
   readonly shown: Map<string, Tracked>;
   /** The Git folders that are hidden, since they hold what the command may not read. */
   readonly withheld: string[];
+  /** Their working trees. */
+  readonly withheldTops: string[];
   /** By Git folder: what its index said when the command began. */
   readonly meanings: Record<string, string>;
 }
@@ -84,7 +86,7 @@ export function gitFolderIn(top: string): string {
 
 /** `granted` lets the command read history that holds a file which a rule or a label hides. */
 export function historyIn(view: View, indexes: Indexes, granted: boolean | "denied"): History {
-  const history: History = { shown: new Map(), withheld: [], meanings: {} };
+  const history: History = { shown: new Map(), withheld: [], withheldTops: [], meanings: {} };
   const inView = (path: string): boolean =>
     [...view.roots, ...view.readOnly].some((root) => isUnder(path, root));
   for (const [position, top] of view.repositories.entries()) {
@@ -111,6 +113,7 @@ export function historyIn(view: View, indexes: Indexes, granted: boolean | "deni
         ? dirname(dirname(gitFolder))
         : gitFolder;
       history.withheld.push(common, `${top}/.git`);
+      history.withheldTops.push(top);
     } else if (view.roots.some((root) => isUnder(top, root))) {
       for (const [path, file] of tracked) history.shown.set(path, file);
     }

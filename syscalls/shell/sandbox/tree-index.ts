@@ -20,7 +20,10 @@ export function isInDependencies(path: string): boolean {
   return path.split("/").some((name) => DEPENDENCIES.has(name));
 }
 
-interface Listing {
+export interface Listing {
+  readonly folder: string;
+  /** All its names, with a slash between them. */
+  readonly names: string;
   readonly seen: Stat;
   readonly settled: boolean;
   readonly folders: readonly string[];
@@ -32,6 +35,7 @@ export interface Found {
   readonly suspects: string[];
   /** The folders that hold a `.git`. */
   readonly repositories: string[];
+  readonly listings: Listing[];
 }
 
 export interface Search {
@@ -51,7 +55,7 @@ export class TreeIndex {
   find(root: string, search: Search): Found {
     if (search.key !== this.#key) this.#listings.clear();
     this.#key = search.key;
-    const found: Found = { suspects: [], repositories: [] };
+    const found: Found = { suspects: [], repositories: [], listings: [] };
     const folders = [root];
     for (const folder of folders) {
       if (folders.length > FOLDERS) {
@@ -63,6 +67,7 @@ export class TreeIndex {
       }
       const listing = search.skipped.has(folder) ? undefined : this.#listingOf(folder, search);
       if (!listing) continue;
+      found.listings.push(listing);
       for (const inner of listing.folders) folders.push(inner);
       for (const suspect of listing.suspects) found.suspects.push(suspect);
       if (listing.repository) found.repositories.push(folder);
@@ -86,6 +91,8 @@ export class TreeIndex {
         path: `${folder === "/" ? "" : folder}/${name}`,
       }));
       const listing = {
+        folder,
+        names: entries.map(({ name }) => name).join("/"),
         seen,
         settled,
         folders: entries.filter(({ name, type }) =>

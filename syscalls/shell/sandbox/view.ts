@@ -9,7 +9,7 @@ import { isUnder, type ProviderContext } from "../../kit/context.ts";
 import type { Access, Start } from "../access.ts";
 import { linkedRepository } from "../fence.ts";
 import { configuredFolders, SYSTEM_FOLDERS } from "../toolchain.ts";
-import { isInDependencies, type TreeIndex } from "./tree-index.ts";
+import { isInDependencies, type Listing, type TreeIndex } from "./tree-index.ts";
 import {
   allShared,
   clearance,
@@ -43,6 +43,8 @@ export interface View {
   readonly label: Label;
   /** Secret files that its rule lends it. Their values are taken out of its output. */
   readonly lent: readonly string[];
+  /** The names that a real folder had. None for one that was not searched, as in `node_modules`. */
+  namesIn(folder: string): readonly string[];
 }
 
 export interface Viewing {
@@ -90,6 +92,8 @@ export async function viewOf(context: ProviderContext, viewing: Viewing): Promis
   const hidden = new Map<string, Hiding>();
   const repositories: string[] = [];
   const lent: string[] = [];
+  const listings: Listing[][] = [];
+  let names: Map<string, string> | undefined;
   let label = LOCAL;
 
   const labelled = run.manifests.flatMap(({ labels }) => labels).map(({ path }): Start => {
@@ -151,7 +155,8 @@ export async function viewOf(context: ProviderContext, viewing: Viewing): Promis
           // What a hidden file holds can change while its folder does not.
           (type !== "folder" && (/\/\.[^/]*$/.test(path) || isSecretFile(run, path))),
       })
-      : { suspects: [], repositories: [] };
+      : { suspects: [], repositories: [], listings: [] };
+    listings.push(found.listings);
     repositories.push(...found.repositories);
     const stored = (await allShared(run.platform.store, FILE_LABEL, root.replace(/\/?$/, "/"))).map(
       ({ key }) => key,
@@ -227,6 +232,10 @@ export async function viewOf(context: ProviderContext, viewing: Viewing): Promis
     linked,
     label,
     lent,
+    namesIn(folder) {
+      names ??= new Map(listings.flat().map((listing) => [listing.folder, listing.names]));
+      return names.get(folder)?.split("/") ?? [];
+    },
   };
 }
 

@@ -29,7 +29,7 @@ exec setpriv --reuid ${NOBODY} --regid ${NOBODY} --groups 4242 ../bin/deno test 
   return { args: ["--mount", "sh", "-c", script, "sh", ...places, file], clearEnv: true, env };
 }
 
-for (const name of ["losses", "work"]) {
+for (const name of ["losses", "work", "around"]) {
   testWith(
     [...SANDBOX, "unshare", "setpriv"],
     `the cases of ${name}_test.js hold for root and an ordinary user alike`,

@@ -1,0 +1,94 @@
+// What lies around a command: folders above the workspace, other worktrees, and the user at work.
+import assert from "node:assert/strict";
+import { ANY, bothLayers } from "../../support/commands.js";
+
+bothLayers(
+  "a file that the user removes or renames during a command is not brought back",
+  { "a": "1\n", "src/b": "1\n", "c": "1\n" },
+  async (w) => {
+    const { refused, hint } = await w.during(
+      "echo 2 >>a; sed -i s/1/2/ src/b; echo 2 >>c; echo new >d; MEANWHILE",
+      () => w.sh("rm a; mv src lib"),
+    );
+    assert.deepEqual(refused, ["a", "src/b"]);
+    assert.match(hint, /someone else removed it/);
+    assert.equal(w.sh("ls -R; cat c"), ".:\nc\nd\nlib\n\n./lib:\nb\n1\n2\n");
+  },
+);
+
+bothLayers("Git cannot prune a worktree that it only fails to see", { a: "1\n" }, async (w) => {
+  w.commit();
+  w.sh("git worktree add -q ../other; git worktree add -q ../gone; git worktree add -q inner");
+  const { hint } = await w.exec("git worktree prune");
+  assert.match(hint, /that worktree still exists/);
+  assert.equal(w.sh("git -C ../other status -sb"), "## other\n");
+  w.sh("git worktree remove ../other; rm -r ../gone");
+  assert.deepEqual((await w.exec("git worktree remove inner; git worktree prune")).refused, []);
+  assert.equal(w.exists(".git/worktrees"), false);
+});
+
+bothLayers(
+  "a move to the sandbox's home or beside the workspace keeps its source, and one to /tmp is told",
+  { a: "first\n", b: "second\n", c: "third\n" },
+  async (w) => {
+    const { deleted, hint } = await w.exec(
+      "mv a ../beside; mkdir ~/backup; mv b ~/backup; mv c /tmp",
+    );
+    assert.deepEqual([deleted, w.read("a"), w.read("b")], [["c"], "first\n", "second\n"]);
+    assert.match(hint, /a, b: it was moved to a folder that no rule lets a command write/);
+    assert.match(hint, /c went to the sandbox's own \/tmp/);
+    assert.match(hint, /Only commands see .*backup, .*beside: the user will not find it/);
+    assert.equal((await w.exec("echo x >/tmp/log; mkdir -p ~/.cache/log")).hint, undefined);
+  },
+);
+
+bothLayers(
+  "a file is deleted although a build makes one of its name",
+  { ".gitignore": "dist\n", "src/index.js": "old\n" },
+  async (w) => {
+    const rules = { allow: { write: ["src"], run: ["*"] } };
+    const { deleted } = await w.exec(
+      "rm src/index.js; mkdir dist; echo built >dist/index.js",
+      rules,
+    );
+    assert.deepEqual(deleted, ["src/index.js"]);
+  },
+);
+
+bothLayers(
+  "the repository above a workspace says what is ignored there, unless it ignores the workspace",
+  { "src/a": "1\n", "out/kept": "1\n" },
+  async (w) => {
+    w.sh("cd ..; git init -q; printf 'dist/\\nout/\\n' >.gitignore; git add -f workspace");
+    const rules = { allow: { write: ["src"], run: ["*"] } };
+    const line = "mkdir dist; echo x >dist/a; echo 2 >out/kept";
+    const { temporary, refused } = await w.exec(line, rules);
+    assert.deepEqual([temporary, refused], [["dist"], ["out/kept"]]);
+    w.sh("echo '*' >../.gitignore");
+    assert.deepEqual((await w.exec(line, rules)).refused, ["dist/a", "out/kept"]);
+  },
+);
+
+bothLayers(
+  "a result names where a link leads, which repository is hidden, and a folder that became a file",
+  { ".env": "KEY=hunter2\n", "n/pay": "1\n", "d/e": "1\n" },
+  async (w) => {
+    w.sh("ln -s .env cfg; ln -s /srv/data out; git init -q; cd n; git init -q; git add pay");
+    const { hint } = await w.exec("cat cfg out/x");
+    assert.match(hint, /because it is secret: \.env/);
+    assert.match(hint, /--allow-read \/srv\/data\/x/);
+    const rules = { ...ANY, deny: { read: ["n/pay"] } };
+    assert.equal((await w.exec("git status -s", rules)).hint?.includes("repository"), undefined);
+    assert.match((await w.exec("git -C n log", rules)).hint, /The repository in n is hidden/);
+    assert.deepEqual((await w.exec("rm -r d; echo file >d")).changed, ["d", "d/e"]);
+  },
+);
+
+bothLayers("undo takes back what a command left closed", { "d/a": "1\n", b: "1\n" }, async (w) => {
+  const before = w.sh("find . -printf '%p %m\\n' | sort; cat d/a b");
+  const { run } = await w.exec(
+    "mkdir -p z/z; echo z >z/z/z; echo 2 >>d/a; echo 2 >>b; chmod 0 z/z/z z/z b d",
+  );
+  assert.equal((await w.undo(run)).ok, true);
+  assert.equal(w.sh("find . -printf '%p %m\\n' | sort; cat d/a b"), before);
+});

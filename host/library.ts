@@ -7,6 +7,7 @@ import type { Reply } from "../runtime/operation/syscall.ts";
 import type { Run } from "../runtime/run/run.ts";
 import type { Task } from "../runtime/run/supervisor.ts";
 import type { RunSummary } from "../runtime/state/summary.ts";
+import { nearest } from "../syscalls/kit/nearest.ts";
 import { decide, settle, tell } from "./control.ts";
 import { Host, type HostOptions } from "./host.ts";
 import { drive, replyOf } from "./live.ts";
@@ -19,6 +20,24 @@ export type { RunHandle };
 
 /** These can only fail in a session that asks nobody. What `tell_human` says, nobody would hear. */
 const ASKING_TOOLS = ["ask_human", "request_rights"];
+
+const RUN_OPTIONS = Object.keys(
+  {
+    workspace: true,
+    model: true,
+    policy: true,
+    rules: true,
+    system: true,
+    image: true,
+    skills: true,
+    plugins: true,
+    mcpConfigs: true,
+    stream: true,
+    allTools: true,
+    sandbox: true,
+    prompt: true,
+  } satisfies Record<keyof RunOptions, true>,
+);
 
 /** One operation of a causal tree. */
 export interface Explanation {
@@ -49,7 +68,7 @@ export interface Session extends AsyncDisposable {
   readonly id: string;
   /** The Tools that its rules could admit now. `parameters` is a JSON Schema. */
   tools(): Promise<ToolSchema[]>;
-  /** Answers as {@link Runtime.call} does. `signal` gives up a call that waits. */
+  /** Answers as {@link Runtime.call} does. `signal` gives up a wait, a read or a command. */
   call(tool: string, args?: unknown, options?: { readonly signal?: AbortSignal }): Promise<Reply>;
   /** Ends the run. */
   close(): Promise<RunSummary>;
@@ -101,6 +120,12 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
     stoppers.add(stopper);
   }
 
+  /** A misspelt `policy` would leave a run with the default rights, so it must not pass in silence. */
+  function warnOfUnknown(given: object | undefined, more: readonly string[] = []): void {
+    const problem = unknownOption(given, [...RUN_OPTIONS, ...more]);
+    if (problem) host.warn(problem);
+  }
+
   function start(task: Task, given: RunOptions): Promise<Run> {
     return startRun(host, task, { ...given, id: undefined });
   }
@@ -113,6 +138,8 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
 
   async function session(given: SessionOptions = {}): Promise<Session> {
     const { title = "session", sink = HUMAN.name, prompt = false } = given;
+    const problem = unknownOption(given, [...RUN_OPTIONS, "title", "sink"]);
+    if (problem) throw new HostError("usage", problem);
     if (!/^[a-z]+:\S/.test(sink)) {
       throw new HostError("usage", `A Sink's name is like "llm:mine", not "${sink}".`);
     }
@@ -129,7 +156,12 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
       async tools() {
         return (await served.tools())
           .filter(({ name }) => name !== "tell_human" && (prompt || !ASKING_TOOLS.includes(name)))
-          .map(({ name, description, parameters }) => ({ name, description, parameters }));
+          .map(({ name, description, parameters }) => ({
+            name,
+            description,
+            // Some SDKs change the schema that they are given.
+            parameters: structuredClone(parameters),
+          }));
       },
       call: (tool, args = {}, { signal } = {}) =>
         served.call({ tool, args, signal, origin: "direct" }),
@@ -144,9 +176,16 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
   }
 
   return {
-    run: async (goal, given = {}) => launch(await start({ goal }, given)),
-    resume: async (run, given) => launch(await resumeRun(host, await idOf(run), given)),
+    async run(goal, given = {}) {
+      warnOfUnknown(given);
+      return launch(await start({ goal }, given));
+    },
+    async resume(run, given) {
+      warnOfUnknown(given, ["message"]);
+      return launch(await resumeRun(host, await idOf(run), given));
+    },
     async call(tool, args, given) {
+      warnOfUnknown(given);
       await using run = await start({ tool, args }, { ...given, prompt: false });
       await drive(run);
       return await replyOf(run);
@@ -167,4 +206,12 @@ export async function openRuntime(options: HostOptions = {}): Promise<Runtime> {
     close,
     [Symbol.asyncDispose]: close,
   };
+}
+
+function unknownOption(given: object | undefined, known: readonly string[]): string | undefined {
+  const unknown = Object.keys(given ?? {}).find((name) => !known.includes(name));
+  if (unknown === undefined) return undefined;
+  const { word, slip } = nearest(unknown, known);
+  const mend = slip ? `Did you mean "${word}"?` : `These exist: ${known.join(", ")}.`;
+  return `There is no option "${unknown}". ${mend}`;
 }

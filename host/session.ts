@@ -26,7 +26,7 @@ export interface OutsideCall {
   readonly args: unknown;
   /** For `model` the result is `Rendered`, as a model reads it. For `direct` it is the Tool's value. */
   readonly origin: "model" | "direct";
-  /** Gives the call up while it waits. */
+  /** Gives the call up, unless it is making a change that could be left half made. */
   readonly signal?: AbortSignal;
   /** Hears each request that this call, or one nested in it, makes of a person. */
   onRequest?(request: PendingRequest): void;
@@ -92,6 +92,12 @@ export function serveRun(run: Run): ServedRun {
         const [slot] = run.requests.get(event.request.id)!.slot.split("/");
         if (slot === DIRECT + id) onRequest?.(event.request);
       });
+      const stop = (): void => {
+        for (const { slot, needsGrace, controller } of run.flights.values()) {
+          if (slot.split("/")[0] === DIRECT + id && !needsGrace) controller.abort();
+        }
+      };
+      call.signal?.addEventListener("abort", stop);
       try {
         return await callDirect(run, { ...call, id, process: ROOT });
       } catch (error) {
@@ -99,6 +105,7 @@ export function serveRun(run: Run): ServedRun {
         throw error;
       } finally {
         unlisten();
+        call.signal?.removeEventListener("abort", stop);
       }
     },
     end() {
@@ -111,8 +118,9 @@ export function serveRun(run: Run): ServedRun {
 }
 
 /** Why a call cannot be made now, or at all. Neither is a reason to break the run. */
-function refusalOf(run: Run, { tool, args }: OutsideCall): Reply | undefined {
+function refusalOf(run: Run, { tool, args, signal }: OutsideCall): Reply | undefined {
   if (isFinished(run.info.status)) return failure("failed", "the run has ended");
+  if (signal?.aborted) return failure("failed", "not started: its caller gave up");
   if (typeof tool !== "string") return failure("invalid_arguments", "a Tool's name is text");
   try {
     JSON.stringify(args);

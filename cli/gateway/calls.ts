@@ -10,7 +10,7 @@ import type { Host } from "../../host/host.ts";
 import type { ServedRun } from "../../host/session.ts";
 import { digestOf, failure, type PendingRequest, type Reply, type Run } from "../../runtime/mod.ts";
 import { nextSteps } from "../terminal/describe.ts";
-import { answerOf, formOf, showsForms } from "./forms.ts";
+import { answerOf, formOf, sendForm, showsForms } from "./forms.ts";
 
 /** Clients give up on a call that stays silent for long. */
 const PROGRESS_MS = 5000;
@@ -62,33 +62,50 @@ export class Calls {
       return failure("conflict", "that call is no longer open; make it again");
     }
     this.#open.delete(call.state);
-    const capabilities = Object(mcpReq.envelope)[CLIENT_CAPABILITIES_META_KEY] ??
-      server.getClientCapabilities();
-    const mayAsk = this.#usesForms && showsForms(capabilities);
+    const carried = Object(mcpReq.envelope)[CLIENT_CAPABILITIES_META_KEY];
+    const mayAsk = this.#usesForms && showsForms(carried ?? server.getClientCapabilities());
     const asking = Promise.withResolvers<PendingRequest>();
     const progress = new Progress(mcpReq);
+    const shown = new Map<string, AbortController>();
+    let formDenied = Promise.resolve(false);
+    const takeForm = (request: PendingRequest, response: unknown): Promise<boolean> => {
+      const answer = answerOf(request, response);
+      const told = tell(this.#host, this.#run.id, { type: "answer", request: request.id, answer });
+      return formDenied = told.then(({ changed }) => Boolean(changed) && answer.verdict === "deny");
+    };
+    /** Before revision 2026-07-28 a form is a request of its own, and the call stays open beside it. */
+    const showForm = (request: PendingRequest): void => {
+      const { signal } = shown.set(request.id, new AbortController()).get(request.id)!;
+      // A form that the client fails to show approves nothing either.
+      sendForm(mcpReq, formOf(request, args), signal).catch(() => undefined).then((response) => {
+        shown.delete(request.id);
+        if (!signal.aborted) takeForm(request, response).catch((error) => this.#run.fail(error));
+      });
+    };
     call.onRequest = () => {
       const request = call.untold.shift();
       if (!request) return;
       // A release would show the client the very data that it is not cleared for.
-      if (mayAsk && request.kind !== "release") return asking.resolve(request);
-      progress.waitFor(request.id, howToAnswer(this.#run, request));
+      if (!mayAsk || request.kind === "release") {
+        progress.waitFor(request.id, howToAnswer(this.#run, request));
+      } else if (carried) return asking.resolve(request);
+      else showForm(request);
       call.onRequest?.();
     };
     const unlisten = this.#run.listen((event) => {
-      if (event.type === "decided") progress.decided(event.request);
+      if (event.type !== "decided") return;
+      progress.decided(event.request);
+      shown.get(event.request)?.abort();
     });
     const giveUp = (): void => call.giveUp.abort();
     mcpReq.signal.addEventListener("abort", giveUp);
     if (mcpReq.signal.aborted) giveUp();
     try {
-      const answer = call.asked && answerOf(call.asked, mcpReq.inputResponses);
-      const told = answer &&
-        await tell(this.#host, this.#run.id, { type: "answer", request: call.asked!.id, answer });
+      if (call.asked) await takeForm(call.asked, mcpReq.inputResponses?.answer);
       call.onRequest();
       const next = await Promise.race([call.reply, asking.promise]);
       if ("ok" in next) {
-        if (next.ok || answer?.verdict !== "deny" || !told?.changed) return next;
+        if (next.ok || !await formDenied) return next;
         return failure(next.error.code, `${next.error.message}. ${FORM_REFUSED}`);
       }
       call.asked = next;
@@ -101,6 +118,7 @@ export class Calls {
       call.onRequest = undefined;
       unlisten();
       progress.end();
+      for (const form of shown.values()) form.abort();
       mcpReq.signal.removeEventListener("abort", giveUp);
     }
   }

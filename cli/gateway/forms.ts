@@ -1,13 +1,11 @@
 /** A request as a form for the client's user, and what the form that comes back amounts to. */
-import {
-  type inputRequired,
-  inputResponse,
-  type ServerContext,
-} from "@modelcontextprotocol/server";
+import type { inputRequired, ServerContext } from "@modelcontextprotocol/server";
+import { z } from "zod";
 import type { Answer, PendingRequest } from "../../runtime/mod.ts";
 import { oneLine, safe } from "../terminal/print.ts";
 
 const SHOWN_CHARS = 4000;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 type Form = Parameters<typeof inputRequired.elicit>[0];
 
@@ -48,13 +46,19 @@ export function formOf(request: PendingRequest, args: unknown): Form {
   };
 }
 
-export function answerOf(
-  { kind }: PendingRequest,
-  responses: ServerContext["mcpReq"]["inputResponses"],
-): Answer {
-  const response = inputResponse(responses, "answer");
-  const isAccepted = response.kind === "elicit" && response.action === "accept";
-  const { approve, answer } = isAccepted ? response.content ?? {} : {};
+/** Resolves to the client's response, however long its user takes. */
+export function sendForm(
+  call: ServerContext["mcpReq"],
+  form: Form,
+  signal: AbortSignal,
+): Promise<unknown> {
+  const request = { method: "elicitation/create", params: { ...form, mode: "form" } };
+  return call.send(request, z.unknown(), { signal, timeout: LONGEST_TIMER_MS });
+}
+
+export function answerOf({ kind }: PendingRequest, response: unknown): Answer {
+  const { action, content } = Object(response);
+  const { approve, answer } = Object(action === "accept" && content);
   if (kind !== "question") return { verdict: approve === true ? "approve" : "deny" };
   return typeof answer === "string" ? { verdict: "answer", text: answer } : { verdict: "deny" };
 }

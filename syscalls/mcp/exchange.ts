@@ -183,11 +183,7 @@ async function poll(
       if (state.status === "input_required" ? fresh.length > 0 : state.status !== "working") {
         return { ...state, inputRequests: Object.fromEntries(fresh) };
       }
-      await sleep(
-        Math.min(POLL_MS.most, Math.max(POLL_MS.least, state.pollIntervalMs ?? POLL_MS.usual)),
-        undefined,
-        { signal },
-      );
+      await sleep(pollDelay(state.pollIntervalMs), undefined, { signal });
     } catch (error) {
       if (run.info.cancelling) {
         await (await server.session()).tasks.cancel(id, { timeout: POLL_MS.usual }).catch(() => {});
@@ -200,6 +196,10 @@ async function poll(
       );
     }
   }
+}
+
+export function pollDelay(suggestedMs: number = POLL_MS.usual): number {
+  return Math.min(POLL_MS.most, Math.max(POLL_MS.least, suggestedMs));
 }
 
 type Request = (session: Session, options: SendOptions) => Promise<unknown>;

@@ -47,7 +47,7 @@ const shape = {
 const loose = z.looseObject(shape);
 type Entry = z.infer<typeof loose>;
 
-export const entrySchema: z.ZodType<Entry> = z.preprocess(withoutNulls, loose).refine(
+export const entrySchema: z.ZodType<Entry> = z.preprocess(inCommonForm, loose).refine(
   (entry) => hasOneWay({ command: entry.command, url: urlOf(entry) }),
   ONE_WAY,
 );
@@ -55,10 +55,35 @@ export const entrySchema: z.ZodType<Entry> = z.preprocess(withoutNulls, loose).r
 /** These describe the server, or were read before. */
 const HARMLESS = ["description", "name", "version", "gallery", "source", "disabled", "enabled"];
 const GRANTS = ["trust", "autoApprove", "alwaysAllow"];
+const OPENCODE_VARIABLE = /(?<!\$)\{env:(\w+)\}/g;
 const VARIABLE = /\$\{[^}]*\}|\$([A-Za-z_]\w*)/g;
 
 export function isDisabled(entry: unknown): boolean {
   return Object(entry).disabled === true || Object(entry).enabled === false;
+}
+
+/** Whether it is an extension of the other tool, which nothing else can start. */
+export function isBuiltIn(entry: unknown): boolean {
+  const { command, url, type, source, settings } = Object(entry);
+  return !command && !url && (type === "sdk" || source === "extension" || settings !== undefined);
+}
+
+/** Zed once nested the command, and opencode gives it as a list. Copilot's `tools` is an allow list. */
+function inCommonForm(value: unknown): unknown {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
+  const entry: Record<string, unknown> = { ...Object(withoutNulls(value)) };
+  const { command, environment, tools } = entry;
+  if (Array.isArray(command)) Object.assign(entry, { command: command[0], args: command.slice(1) });
+  else if (typeof command === "object") {
+    const { path, ...rest } = Object(withoutNulls(command));
+    Object.assign(entry, { command: path }, rest);
+  }
+  if (environment) Object.assign(entry, { env: environment, environment: false });
+  if (Array.isArray(tools)) Object.assign(entry, { includeTools: tools, tools: false });
+  // opencode's word for whichever transport the server speaks.
+  if (entry.type === "remote") delete entry.type;
+  if (entry.oauth === false) delete entry.oauth;
+  return entry;
 }
 
 interface Reading {
@@ -81,7 +106,10 @@ export function serverOf(entry: Entry, { literal, warn }: Reading): ServerSpec {
   }
   // `$VAR` stays as it is written where no such variable is set: in some formats it is plain text.
   const braced = (value: string): string =>
-    literal ? value : value.replace(VARIABLE, (all, name) => name ? `\${${name}:-${all}}` : all);
+    literal
+      ? value
+      : value.replace(OPENCODE_VARIABLE, "$${$1:-}").replace(VARIABLE, (all, name) =>
+        name ? `\${${name}:-${all}}` : all);
   const allBraced = (values?: Record<string, string>): Record<string, string> | undefined =>
     values && mapValues(values, braced);
   const url = urlOf(entry);
@@ -100,7 +128,8 @@ export function serverOf(entry: Entry, { literal, warn }: Reading): ServerSpec {
     type: entry.httpUrl ? "http" : type,
     oauth: oauthOf(entry),
     readOnly: entry.readOnly,
-    includeTools: entry.includeTools ?? entry.enabled_tools,
+    // Gemini CLI lets a name be followed by arguments in brackets, which it does not check.
+    includeTools: (entry.includeTools ?? entry.enabled_tools)?.map((name) => name.split("(")[0]),
     excludeTools: excluded.flatMap((list) => list ?? []),
     timeoutMs: entry.timeoutMs ?? inMs(entry.tool_timeout_sec, 1000) ?? timeoutOf(entry),
     startTimeoutMs: entry.startTimeoutMs ?? inMs(entry.startup_timeout_sec, 1000) ??

@@ -1,11 +1,11 @@
-/** The MCP files of other tools: Claude Code and Desktop, Cursor, VS Code, Gemini CLI, Codex, Zed. */
+/** The MCP files of other tools: Claude, Cursor, VS Code, Copilot, Gemini CLI, Codex, opencode, Zed, Amp. */
 import { z } from "zod";
 import { HostError, messageOf } from "../../runtime/errors.ts";
 import { isUnder } from "../kit/context.ts";
 import { checkDocument, readHostFile } from "../kit/documents.ts";
 import { realPathOf } from "../kit/places.ts";
 import type { ServerSpec } from "./config.ts";
-import { entrySchema, isDisabled, serverOf } from "./foreign-server.ts";
+import { entrySchema, isBuiltIn, isDisabled, serverOf } from "./foreign-server.ts";
 
 type Path = readonly PropertyKey[];
 
@@ -16,6 +16,9 @@ interface Parsed {
 
 /** Where tools keep their table of servers. Of two with one name, the later wins. */
 const TABLES = [
+  ["customizations", "vscode", "mcp", "servers"],
+  ["settings", "mcp", "servers"],
+  ["amp.mcpServers"],
   ["context_servers"],
   ["mcp_servers"],
   ["mcp", "servers"],
@@ -31,10 +34,15 @@ const NOT_THESE = [
   ["disabledMcpjsonServers"],
 ];
 /** The other tool's own rules, which may be about a server's Tools. */
-const RULES = [["excludeTools"], ["tools", "exclude"], ["permissions", "deny"], [
-  "permissions",
-  "ask",
-]];
+const RULES = [
+  ["excludeTools"],
+  ["tools", "exclude"],
+  ["permissions", "deny"],
+  ["permissions", "ask"],
+  ["amp.tools.disable"],
+];
+/** opencode's, which are maps. */
+const RULE_MAPS = [["tools"], ["permission"]];
 
 const table = z.record(z.string(), z.unknown()).optional();
 const names = z.array(z.string()).optional();
@@ -62,11 +70,15 @@ export async function readForeignFile(
   const present = (places: readonly Path[]): Path[] =>
     scopes.flatMap((scope) => places.map((keys) => [...scope, ...keys]))
       .filter((keys) => at(keys) !== undefined);
-  const tables = isBareTable(value) ? [[]] : present(TABLES);
+  const tables = [
+    ...present([[], ["mcp"]]).filter((keys) => isTable(at(keys))),
+    ...present(TABLES),
+  ];
   if (tables.length === 0 && at(["projects"]) === undefined) {
+    const usual = '"mcpServers" or "servers"';
     throw new HostError(
       "usage",
-      `${locate([])}: in the MCP file, expected "mcpServers" or "servers".`,
+      `${locate([])}: in the MCP file, expected ${isToml ? "[mcp_servers.NAME]" : usual}.`,
     );
   }
   const allowed = present(ONLY_THESE).map((keys) => read(keys, names)!);
@@ -78,14 +90,20 @@ export async function readForeignFile(
       const isOff = isDisabled(at(place)) || excluded.includes(name) ||
         allowed.some((list) => !list.includes(name));
       if (isOff) servers.delete(name);
-      else {
+      else if (isBuiltIn(at(place))) {
+        warn(`${locate(place)}: ${name} runs inside the other tool, so it is left out.`);
+      } else {
         const tell = (key: string, what: string): void =>
           warn(`${locate([...place, key.split(".")[0]])}: "${key}" of ${name} ${what}.`);
         servers.set(name, serverOf(read(place, entrySchema), { literal: isToml, warn: tell }));
       }
     }
   }
-  for (const keys of present(RULES).filter((keys) => Object(at(keys)).length > 0)) {
+  const restrictions = [
+    ...present(RULES).filter((keys) => Object(at(keys)).length > 0),
+    ...tables.some((keys) => keys.at(-1) === "mcp") ? present(RULE_MAPS) : [],
+  ];
+  for (const keys of restrictions) {
     warn(
       `${locate(keys)}: "${keys.join(".")}" has no effect here. ` +
         "Use --deny-mcp or --ask-mcp SERVER/TOOL.",
@@ -104,11 +122,14 @@ function projectOf(projects: unknown, workspace: string): string | undefined {
     .sort((a, b) => realPathOf(b).length - realPathOf(a).length)[0];
 }
 
-/** A plug-in's file may be the table itself. */
-function isBareTable(value: unknown): boolean {
-  const entries = Object.values(Object(value)).map(Object);
-  return entries.length > 0 &&
-    entries.every(({ command, url }) => typeof (command ?? url) === "string");
+/** A plug-in's file may be the table itself, and opencode's `mcp` is one where others' is not. */
+function isTable(value: unknown): boolean {
+  const entries = Object.values(Object(value));
+  const isServer = (entry: unknown): boolean => {
+    const { command, url } = Object(entry);
+    return typeof (command ?? url) === "string" || Array.isArray(command);
+  };
+  return entries.some(isServer) && entries.every((entry) => isServer(entry) || isDisabled(entry));
 }
 
 async function parseJson(path: string, text: string): Promise<Parsed> {

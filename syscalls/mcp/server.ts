@@ -29,6 +29,7 @@ const listedTool = z.object({
   description: z.string().catch("").transform((text) => text.slice(0, DESCRIPTION_CHARS)),
   inputSchema: jsonObject.nullish().transform((schema) => ({ ...schema, type: "object" as const }))
     .refine((schema) => JSON.stringify(schema).length <= SCHEMA_CHARS),
+  execution: z.object({ taskSupport: z.literal("required") }).optional().catch(undefined),
 });
 
 type Surroundings = Pick<ProviderContext, "run" | "env" | "stateFolder">;
@@ -175,7 +176,9 @@ export class McpServer {
       const tool = listedTool.safeParse(item).data;
       if (!tool) unfit++;
       if (!tool || tools.has(tool.name) || !this.offers(tool.name)) continue;
-      const [pin, known] = [digestOf(tool), this.tools.get(tool.name)];
+      const { execution: _, ...contract } = tool;
+      const pin = digestOf(contract);
+      const known = this.tools.get(tool.name);
       tools.set(tool.name, known?.pin === pin ? known : { ...tool, pin });
     }
     const offers = session.client.getServerCapabilities()?.tools;

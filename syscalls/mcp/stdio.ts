@@ -14,6 +14,8 @@ const GOODBYE_MS = 500;
 const STDERR_CHARS = 600;
 /** A server that prints this many lines of something else is flooding. */
 const NOISE_LINES = 100_000;
+/** What the shell that starts a server says when there is no such program. */
+const NOT_FOUND = /^libos-group: .*(not found|no such file)/i;
 
 /** MCP on the stdio of a kept process. Lines that are not messages are skipped, and counted. */
 export class KeptTransport implements Transport {
@@ -27,12 +29,14 @@ export class KeptTransport implements Transport {
   /** Why it has ended, with the last that it said. */
   ending?: string;
   readonly #start: () => ProcessGroup;
+  readonly #program: string;
   readonly #cwd: string;
   #child?: ProcessGroup;
   #said = "";
 
   constructor(command: readonly string[], cwd: string, env: Record<string, string>) {
     this.#start = () => startGroup(command, { cwd, env });
+    this.#program = command[0];
     this.#cwd = cwd;
   }
 
@@ -57,10 +61,17 @@ export class KeptTransport implements Transport {
       ({ code }) => `it exited with code ${code}`,
       (error) => `it cannot start in its cwd ${this.#cwd} (${error.message})`,
     ).then((why) => {
-      this.ending ??= this.#said.trim() ? `${why}: ${this.#said.trim()}` : why;
+      this.ending ??= this.#explain(why);
       this.onclose?.();
     });
     return Promise.resolve();
+  }
+
+  #explain(why: string): string {
+    const said = this.#said.trim();
+    if (!NOT_FOUND.test(said)) return said ? `${why}: ${said}` : why;
+    const mend = /\s/.test(this.#program) ? "Put its arguments in args" : "Check it, and PATH";
+    return `its command ${this.#program} is not found. ${mend}`;
   }
 
   #take(line: string): void {

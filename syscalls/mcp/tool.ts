@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from "node:util";
-import { z } from "zod";
 import {
   CallError,
   defineKernelSyscall,
@@ -7,16 +6,15 @@ import {
   type Rendered,
   type Syscall,
 } from "../../runtime/mod.ts";
-import { checkArguments, type JsonObject, jsonObject } from "../kit/json-schema.ts";
+import { checkArguments, type JsonObject } from "../kit/json-schema.ts";
 import { toolName } from "../kit/names.ts";
+import { inputFor } from "../rpc/arguments.ts";
 import { sizeOf } from "../rpc/traffic.ts";
 import { renderBlocks } from "./content.ts";
 import { exchange } from "./exchange.ts";
 import { instructionsOnce } from "./instructions.ts";
+import { callLegacyTool } from "./legacy-call.ts";
 import type { ListedTool, McpServer } from "./server.ts";
-
-/** A server that has answered has acted, so a block that we do not know is no reason to doubt it. */
-const anyResult = z.looseObject({});
 
 /** The contract of a server's Tool, listed or not. The server is consulted only once that is allowed. */
 export function mcpTool(
@@ -29,7 +27,7 @@ export function mcpTool(
   return defineKernelSyscall<JsonObject, JsonObject, ListedTool>({
     name: toolName(server.name, name),
     description: listed?.description || name,
-    input: jsonObject,
+    input: inputFor(listed?.inputSchema),
     inputSchema: listed?.inputSchema,
     skill,
     shownFor: { resource: sink.name, right: "use" },
@@ -58,17 +56,17 @@ export function mcpTool(
         sink,
         operation,
         args,
-        async ({ client, tasks }, more, options) => {
+        async (session, more, options) => {
           if (server.tools.get(name)?.pin !== operation.target.pin) {
             const changed = `${server.name} has changed its Tool ${name} meanwhile; call it again`;
             throw new CallError("conflict", changed, "not_started");
           }
           const params = { name, arguments: args, ...more };
-          if (client.getProtocolEra() !== "modern") {
-            return await client.request({ method: "tools/call", params }, anyResult, options);
+          if (session.client.getProtocolEra() !== "modern") {
+            return await callLegacyTool(session, operation.target, params, options);
           }
           const all = { ...options, toolDefinition: operation.target };
-          const outcome = await tasks.callTool(params, all);
+          const outcome = await session.tasks.callTool(params, all);
           return outcome.kind === "task" ? { ...outcome.task, resultType: "task" } : outcome.result;
         },
       );

@@ -38,6 +38,10 @@ function directClient(url: URL, caCerts: string[]): Deno.HttpClient {
   }
 }
 
+export function companyCertificates(env: Env): string[] {
+  return certificateFiles(env).flatMap(certificatesIn);
+}
+
 function certificateFiles(env: Env): string[] {
   return [...new Set(CERTIFICATE_VARIABLES.flatMap((name) => env(name) || []))];
 }

@@ -36,7 +36,32 @@ export function portableTool({ name, description, parameters }: ToolSchema): Too
     description = [description, ...choices].join(" ");
   }
   for (const key of REFUSED_AT_TOP) delete top[key];
+  dropUnused(top);
   return { name, description, parameters: filled(top) as Schema };
+}
+
+/** A server made from an OpenAPI file repeats all of its definitions in every Tool. */
+function dropUnused(top: Schema): void {
+  const { $defs, definitions, ...rest } = top;
+  if (!$defs && !definitions) return;
+  const used = new Set(referencesIn(rest));
+  for (const reference of used) {
+    // One by an anchor or an id could lead to any of them.
+    if (!/^#(\/[\w$./-]+)?$/.test(reference)) return;
+    const target = follow(reference.split("/").slice(0, 3).join("/"), top);
+    for (const inner of referencesIn(target)) used.add(inner);
+  }
+  const names = new Set([...used].map((reference) => reference.split("/")[2]));
+  for (const table of ["$defs", "definitions"]) {
+    const kept = Object.entries(Object(top[table])).filter(([name]) => names.has(name));
+    if (kept.length > 0) top[table] = Object.fromEntries(kept);
+    else delete top[table];
+  }
+}
+
+function referencesIn(schema: unknown): string[] {
+  const found = JSON.stringify(schema ?? null).matchAll(/"\$(?:ref|dynamicRef)":"([^"]*)"/g);
+  return [...found].map(([, reference]) => reference);
 }
 
 function fieldsOf(schema: Schema, root: Schema, depth: number): Fields {

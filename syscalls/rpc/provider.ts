@@ -8,9 +8,10 @@ import {
   type Sink,
   type Syscall,
 } from "../../runtime/mod.ts";
-import { checkArguments, type JsonObject, jsonObject } from "../kit/json-schema.ts";
+import { checkArguments, type JsonObject } from "../kit/json-schema.ts";
 import { toolName } from "../kit/names.ts";
 import type { ProviderContext, ProviderFactory } from "../kit/context.ts";
+import { inputFor } from "./arguments.ts";
 import { exchange } from "./client.ts";
 import type { RpcEndpoint } from "./config.ts";
 import { doneButUnseen, pastBudget, sizeOf, takeBytes, takeError, takeReply } from "./traffic.ts";
@@ -79,7 +80,7 @@ function rpcMethod(
     name: toolName(name, method),
     description: known?.description ??
       `Call the method ${method} of ${name}. The arguments are its parameters.`,
-    input: jsonObject,
+    input: inputFor(known?.params),
     inputSchema: known?.params ?? { type: "object", additionalProperties: true },
     mutates: !known?.readOnly,
     shownFor: { resource: sink.name, right: "use" },

@@ -5,7 +5,7 @@ export const telemetryProvider: ProviderFactory = async ({ run, env }) => {
   const exporter = env("OTEL_TRACES_EXPORTER");
   const wanted = exporter
     ? exporter.includes("otlp")
-    : env("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT") ?? env("OTEL_EXPORTER_OTLP_ENDPOINT");
+    : env("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT") || env("OTEL_EXPORTER_OTLP_ENDPOINT");
   return wanted && env("OTEL_SDK_DISABLED")?.toLowerCase() !== "true"
     ? (await import("./spans.ts")).exportSpans(run, env)
     : {};

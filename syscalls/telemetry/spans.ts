@@ -13,12 +13,21 @@ import {
   envDetector,
   resourceFromAttributes,
 } from "@opentelemetry/resources";
-import { BatchSpanProcessor, type SpanExporter, TracerProvider } from "@opentelemetry/sdk-trace";
+import {
+  AlwaysOffSampler,
+  AlwaysOnSampler,
+  BatchSpanProcessor,
+  type Sampler,
+  type SpanExporter,
+  TraceIdRatioBasedSampler,
+  TracerProvider,
+} from "@opentelemetry/sdk-trace";
 import {
   type Explained,
   explainOperation,
   explainRecords,
   type LedgerRecord,
+  messageOf,
   MODEL_CALL,
   type Provider,
   resultOf,
@@ -27,6 +36,7 @@ import {
 } from "../../runtime/mod.ts";
 import type { Env } from "../kit/places.ts";
 import { describeOperation } from "./attributes.ts";
+import { exporterOf } from "./exporter.ts";
 
 /** A collector that is down holds a run's end up for no longer than this. */
 const FLUSH_MS = 2000;
@@ -40,6 +50,17 @@ const TOTALLED = [
 const FAILURES = ["failed", "needs_attention"];
 
 export async function exportSpans(run: Run, env: Env): Promise<Provider> {
+  let warned = false;
+  const warn = (reason: string): void => {
+    if (!warned) run.emit({ type: "notice", message: `Traces are not exported: ${reason}.` });
+    warned = true;
+  };
+  let exporter: SpanExporter;
+  try {
+    exporter = await exporterOf(env, warn);
+  } catch (error) {
+    return { open: () => Promise.resolve(warn(messageOf(error))) };
+  }
   const traceId = sha256(run.id).slice(0, 32);
   const rootId = run.platform.randomHex(8);
   const began = run.now();
@@ -49,7 +70,8 @@ export async function exportSpans(run: Run, env: Env): Promise<Provider> {
       resourceFromAttributes({ "service.name": env("OTEL_SERVICE_NAME") ?? "libos" }),
     ).merge(detectResources({ detectors: [envDetector] })),
     idGenerator: { generateTraceId: () => traceId, generateSpanId: () => nextId },
-    spanProcessors: [new BatchSpanProcessor({ exporter: await exporterOf(env) })],
+    spanProcessors: [new BatchSpanProcessor({ exporter })],
+    sampler: samplerOf(env),
   });
   const tracer = provider.getTracer("libos");
   const common = { "gen_ai.conversation.id": run.id };
@@ -125,18 +147,21 @@ export async function exportSpans(run: Run, env: Env): Promise<Provider> {
         span.end();
       }
       const late = Promise.withResolvers<void>();
-      const timer = setTimeout(late.resolve, FLUSH_MS);
+      const timer = setTimeout(() => {
+        warn(`the collector did not take them within ${FLUSH_MS / 1000} s`);
+        late.resolve();
+      }, FLUSH_MS);
       await Promise.race([provider.shutdown().catch(() => {}), late.promise]);
       clearTimeout(timer);
     },
   };
 }
 
-async function exporterOf(env: Env): Promise<SpanExporter> {
-  const json = (env("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL") ?? env("OTEL_EXPORTER_OTLP_PROTOCOL")) ===
-    "http/json";
-  const { OTLPTraceExporter } = json
-    ? await import("@opentelemetry/exporter-trace-otlp-http")
-    : await import("@opentelemetry/exporter-trace-otlp-proto");
-  return new OTLPTraceExporter();
+/** A run is one trace, so it is kept or dropped whole. */
+function samplerOf(env: Env): Sampler {
+  const name = env("OTEL_TRACES_SAMPLER")?.toLowerCase() ?? "";
+  const ratio = Number.parseFloat(env("OTEL_TRACES_SAMPLER_ARG") ?? "");
+  if (name.endsWith("always_off")) return new AlwaysOffSampler();
+  const isPartial = name.endsWith("traceidratio") && ratio >= 0 && ratio < 1;
+  return isPartial ? new TraceIdRatioBasedSampler(ratio) : new AlwaysOnSampler();
 }

@@ -12,6 +12,7 @@ import {
 } from "../../runtime/mod.ts";
 import type { Env } from "../kit/places.ts";
 import { httpUrl } from "../model/config.ts";
+import { companyCertificates } from "../model/network.ts";
 import { takeBytes } from "../rpc/traffic.ts";
 import { planConnection, resolveHost, type Resolver } from "./address.ts";
 import { getFrom, getThrough, type Got } from "./get.ts";
@@ -41,7 +42,7 @@ export function fetchUrl(resolver: Resolver, env: Env = () => undefined): Syscal
   const proxyOf = (url: string): URL | undefined =>
     proxyFor(env, ...endpointOf(url), new URL(url).protocol === "https:");
   const request = ({ url }: { url: string }, operation: KernelOperation<string>): Promise<Hop> =>
-    readPage(url, proxyOf(url), operation);
+    readPage(url, proxyOf(url), env, operation);
   const common = {
     description: "Read a web page as text.",
     input,
@@ -111,6 +112,7 @@ function pathOf(text: string): string {
 async function readPage(
   address: string,
   proxy: URL | undefined,
+  env: Env,
   operation: KernelOperation<string>,
 ): Promise<Hop> {
   if (!operation.target) {
@@ -120,14 +122,15 @@ async function readPage(
   takeBytes(operation, pathOf(address).length);
   const timeout = AbortSignal.timeout(TIMEOUT_MS);
   const signal = AbortSignal.any([operation.signal, timeout]);
+  const certificates = url.protocol === "https:" ? companyCertificates(env) : [];
   const chunks: Uint8Array[] = [];
   let response: Got | undefined;
   let bytes = 0;
   let isCut = false;
   try {
     response = proxy
-      ? await getThrough(proxy, url, signal)
-      : await getFrom(operation.target, endpointOf(address)[1], url, signal);
+      ? await getThrough(proxy, url, { signal, certificates })
+      : await getFrom(operation.target, endpointOf(address)[1], url, { signal, certificates });
     for await (const chunk of isRedirect(response) ? [] : response.body) {
       const granted = takeBytes(operation, Math.min(chunk.length, PAGE_BYTES - bytes));
       chunks.push(chunk.subarray(0, granted));

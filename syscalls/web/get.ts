@@ -14,22 +14,32 @@ export interface Got {
   close(): void;
 }
 
+export interface Getting {
+  readonly signal: AbortSignal;
+  /** Those to trust besides the usual ones. */
+  readonly certificates: string[];
+}
+
 /** The connection goes to the address that was admitted, whatever the name resolves to by now. */
 export async function getFrom(
   address: string,
   port: number,
   url: URL,
-  signal: AbortSignal,
+  { signal, certificates }: Getting,
 ): Promise<Got> {
   const { get } = url.protocol === "https:"
     ? await import("node:https")
     : await import("node:http");
   const { options, guard } = await dial(url.hostname, address, port);
+  const ca = certificates.length > 0
+    ? [...(await import("node:tls")).rootCertificates, ...certificates]
+    : undefined;
   const response = await new Promise<IncomingMessage>((resolve, reject) =>
     get({
       ...options,
       path: url.pathname + url.search,
       signal,
+      ca,
       agent: false,
       servername: /^[\d.]+$|^\[/.test(url.hostname) ? undefined : url.hostname,
       headers: { ...HEADERS, host: url.host },
@@ -46,12 +56,19 @@ export async function getFrom(
   };
 }
 
-export async function getThrough(proxy: URL, url: URL, signal: AbortSignal): Promise<Got> {
+export async function getThrough(
+  proxy: URL,
+  url: URL,
+  { signal, certificates }: Getting,
+): Promise<Got> {
   const username = decodeURIComponent(proxy.username);
   const basicAuth = username
     ? { username, password: decodeURIComponent(proxy.password) }
     : undefined;
-  using client = Deno.createHttpClient({ proxy: { url: proxy.origin, basicAuth } });
+  using client = Deno.createHttpClient({
+    proxy: { url: proxy.origin, basicAuth },
+    caCerts: certificates,
+  });
   const over = new AbortController();
   const { status, headers, body } = await fetch(url, {
     client,

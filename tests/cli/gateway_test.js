@@ -96,6 +96,29 @@ for (const mode of ["legacy", "auto"]) {
   });
 }
 
+Deno.test("an approval in a terminal ends a call whose form is still open, and a form that fails denies", async () => {
+  await using w = world();
+  await using client = await connect(w, { capabilities: FORMS });
+  const [shown, withdrawn] = [Promise.withResolvers(), Promise.withResolvers()];
+  client.setRequestHandler("elicitation/create", ({ params }, { mcpReq }) => {
+    if (params.message.includes("file:broken")) throw new Error("no screen");
+    mcpReq.signal.addEventListener("abort", () => withdrawn.resolve({ action: "cancel" }));
+    shown.resolve();
+    return withdrawn.promise;
+  });
+  assert.match(await client.text("write_file", { path: "broken", content: "" }), /--no-forms/);
+  const written = client.text("write_file", { path: "a", content: "" });
+  await shown.promise;
+  const waiting = await until(async () => {
+    const requests = (await w.libos("approvals", "--json")).json();
+    return requests.length > 0 && requests;
+  });
+  assert.equal(waiting.length, 1);
+  await w.libos("approve", waiting[0].id);
+  assert.equal(await written, "Wrote a.");
+  await withdrawn.promise;
+});
+
 const UNASKED = {
   "a client with no forms": [{}],
   "a client that can only open links": [{ capabilities: { elicitation: { url: {} } } }],

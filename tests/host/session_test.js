@@ -111,3 +111,40 @@ Deno.test("the manual's example runs: the AI SDK's loop gets one refund, and no 
   assert.match(secret.result.message, /withheld/);
   assert.deepEqual([first.result, second.error.code], ["Paid 500 cents.", "denied"]);
 });
+
+Deno.test("a call that is given up does not start, a read under way stops, and a change finishes", async () => {
+  await using w = world();
+  let giveUp = new AbortController();
+  const ended = [];
+  const slow = (name, mutates) =>
+    defineSyscall({
+      name,
+      description: name,
+      input: z.object({}),
+      mutates,
+      perform(_, { signal }) {
+        giveUp.abort();
+        signal.throwIfAborted();
+        return ended.push(name);
+      },
+    });
+  await using runtime = await open(w, [slow("look", false), slow("pay", true)]);
+  const policy = { allow: { tool: ["*"] } };
+  await using session = await runtime.session({ workspace: w.workspace, policy });
+  assert.match((await session.call("look", {}, giveUp)).error.message, /gave up/);
+  assert.match((await session.call("pay", {}, giveUp)).error.message, /not started/);
+  giveUp = new AbortController();
+  assert.equal((await session.call("pay", {}, giveUp)).ok, true);
+  assert.deepEqual(ended, ["pay"]);
+});
+
+Deno.test("a misspelt option is refused by a session, and warned of by the released functions", async () => {
+  await using w = world();
+  const warnings = [];
+  const onWarning = (message) => warnings.push(message);
+  await using runtime = await openRuntime({ state: w.state, config: {}, onWarning });
+  const options = { workspace: w.workspace, polcy: {} };
+  await assert.rejects(runtime.session(options), /no option "polcy". Did you mean "policy"/);
+  assert.equal((await runtime.call("now", {}, options)).ok, true);
+  assert.match(warnings.join(), /Did you mean "policy"/);
+});

@@ -33,13 +33,12 @@ export function httpMcpServer(tools, { instructions, stale = 400, listChanged = 
     if (id === undefined) return new Response(null, { status: 202 });
     if (method === "ping") return reply({});
     if (method === "tools/list") {
-      const inputSchema = { type: "object" };
       return reply({
-        tools: Object.entries(tools).map(([name, { description, annotations }]) => ({
+        tools: Object.entries(tools).map(([name, { description, annotations, inputSchema }]) => ({
           name,
           description,
           annotations,
-          inputSchema,
+          inputSchema: inputSchema ?? { type: "object" },
         })),
       });
     }

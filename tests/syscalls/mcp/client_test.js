@@ -179,6 +179,7 @@ Deno.test("server-everything's Tools, Resources, Prompts, Completion, subscripti
     call("e__toggle-subscriber-updates"),
     on("mcp_wait", { uri }),
     call("e__trigger-elicitation-request"),
+    call("e__simulate-research-query", { topic: "Tasks" }),
     "ok",
   ]);
   await using host = await w.open();
@@ -203,6 +204,7 @@ Deno.test("server-everything's Tools, Resources, Prompts, Completion, subscripti
     /./,
     /"changed":true/,
     /Ada/,
+    /Research Report: Tasks/,
   ];
   expected.forEach((pattern, i) => assert.match(results(model)[i], pattern));
 });

@@ -123,6 +123,26 @@ enabled = false`;
   await assert.rejects(read(w, "\n[a", "config.toml"), /config\.toml:2: .*not valid TOML/);
 });
 
+Deno.test("opencode's, Copilot's, Zed's and a dev container's forms mean the same", async () => {
+  await using w = world();
+  w.env.TOKEN = "t0ken";
+  const plain = { command: "serve", args: ["-v"], env: { A: "t0ken" } };
+  const files = [
+    { mcp: { s: { type: "local", command: ["serve", "-v"], environment: { A: "{env:TOKEN}" } } } },
+    { context_servers: { s: { command: { path: "serve", args: ["-v"], env: plain.env } } } },
+    { customizations: { vscode: { mcp: { servers: { s: plain } } } } },
+  ];
+  for (const file of files) {
+    assert.partialDeepStrictEqual(await read(w, file), { servers: { s: plain }, warnings: "" });
+  }
+  const { servers, warnings } = await read(w, {
+    mcpServers: { s: { ...plain, tools: ["a", "b(x)"] }, own: { type: "sdk" } },
+  });
+  assert.deepEqual([Object.keys(servers), servers.s.includeTools], [["s"], ["a", "b"]]);
+  assert.match(warnings, /own runs inside the other tool/);
+  assert.match((await read(w, { ...files[0], tools: { "s*": false } })).warnings, /"tools" has no/);
+});
+
 Deno.test("a file that is wrong is refused with its line and key", async () => {
   await using w = world();
   const wrong = '{ "mcpServers": {\n"s": { "command": "s",\n"args": "a b" } } }';

@@ -11,6 +11,35 @@ const withServer = ({ url }, more) =>
   world({}, { config: { mcpServers: { s: { url, ...more } } } });
 const text = (said) => [{ type: "text", text: said }];
 
+Deno.test("a model's argument whose meaning is plain is taken, and unused definitions are not sent", async () => {
+  const inputSchema = {
+    type: "object",
+    properties: {
+      count: { type: "integer" },
+      id: { type: ["string", "number"] },
+      note: { type: "string" },
+      filter: { anyOf: [{ $ref: "#/$defs/filter" }, { type: "null" }] },
+      tags: { type: "array", items: { type: "number" } },
+    },
+    $defs: {
+      filter: { type: "object", properties: { open: { $ref: "#/$defs/flag" } } },
+      flag: { type: "boolean" },
+      unused: { type: "string" },
+    },
+  };
+  const echo = Object.assign((args) => JSON.stringify(args), { inputSchema });
+  await using server = httpMcpServer({ echo });
+  await using w = withServer(server);
+  const loose = { count: "2", id: "7", note: null, filter: '{"open":"true"}', tags: ["5"] };
+  const model = w.model([call("s__echo", loose), call("s__echo", { count: "two" }), "ok"]);
+  await w.run("go", { policy });
+  const [taken, refused] = results(model);
+  assert.deepEqual(JSON.parse(taken), { count: 2, id: "7", filter: { open: true }, tags: [5] });
+  assert.match(refused, /invalid_arguments.*count/);
+  const { parameters } = model.requests[0].tools.at(-1).function;
+  assert.deepEqual(Object.keys(parameters.$defs), ["filter", "flag"]);
+});
+
 Deno.test("structuredContent reaches the model once, and an unknown block casts no doubt", async () => {
   await using server = httpMcpServer({
     beside: () => ({ content: text("Found one."), structuredContent: { id: 7 } }),

@@ -1,6 +1,7 @@
 // Faults that must cost a run nothing for good, and replies that only look like answers.
 import assert from "node:assert/strict";
 import { call, world } from "../../support/world.js";
+import { companyCertificate } from "./certificate.js";
 import { NAMES, refusal, strictIn } from "./strict/server.js";
 
 const BIG = { big: "word ".repeat(3000) };
@@ -150,4 +151,17 @@ Deno.test("a killed call's claim on dailyCost stays charged, and holds no resume
   assert.match(resumed.error, /Raise dailyCost/);
   assert.ok(resumed.usage.cost > 0.049 && resumed.usage.cost <= 0.05);
   assert.equal(model.requests.length, 1);
+});
+
+Deno.test("a page behind a company's certificate is read once SSL_CERT_FILE names it", async () => {
+  await using w = world();
+  const { file, tls } = await companyCertificate(w);
+  const options = { hostname: "127.0.0.1", port: 0, onListen() {}, ...tls };
+  await using site = Deno.serve(options, () => new Response("inside"));
+  const host = `127.0.0.1:${site.addr.port}`;
+  const get = () =>
+    w.call("fetch_url", { url: `https://${host}` }, { policy: { allow: { net: [host] } } });
+  assert.match((await get()).error.message, /certificate/i);
+  w.env.SSL_CERT_FILE = file;
+  assert.equal((await get()).result.content, "inside");
 });

@@ -21,6 +21,7 @@ export class Session {
   readonly #options: RunOptions & { readonly workspace: string };
   /** Warnings about the set-up, and whether the editor has had each. It shows no stderr. */
   readonly #warnings = new Map<string, boolean>();
+  readonly #remarks: string[] = [];
   #run?: Run;
   #isStored = false;
   #turn?: Promise<StopReason>;
@@ -93,7 +94,10 @@ export class Session {
     const command = slashCommand(blocks);
     if (command) {
       if (!this.#isStored) this.#editor.tell("Nothing has happened in this conversation yet.");
-      else await command(this.#host, await this.#held(), this.#editor);
+      else {
+        const remark = await command(this.#host, await this.#held(), this.#editor);
+        if (remark) this.#remarks.push(remark);
+      }
       return "end_turn";
     }
     const run = await this.#give(blocks);
@@ -127,7 +131,7 @@ export class Session {
     }
     const run = await this.#held();
     if (run.info.status === "needs_attention") return run;
-    const text = await read(run);
+    const text = [await read(run), ...this.#remarks.splice(0)].join("\n\n");
     const question = run.summarize().requests.find(({ kind }) => kind === "question");
     await steer(
       run,

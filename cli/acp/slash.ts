@@ -4,17 +4,24 @@ import { patch, undo } from "../../host/changes.ts";
 import type { Host } from "../../host/host.ts";
 import { steer } from "../../host/live.ts";
 import type { Run } from "../../runtime/mod.ts";
-import { callTitle } from "../terminal/describe.ts";
+import { callTitle, usageLine } from "../terminal/describe.ts";
+import { undoneRemark } from "../terminal/ending.ts";
 import { fenced } from "./content.ts";
 import type { Editor } from "./editor.ts";
 
 const DIFF_BYTES = 200_000;
 
-type Perform = (host: Host, run: Run, editor: Editor) => Promise<void>;
+/** May return a remark, which goes to the model with the next message. */
+type Perform = (host: Host, run: Run, editor: Editor) => Promise<string | void>;
 
 const COMMANDS: readonly (AvailableCommand & { perform: Perform })[] = [
   { name: "diff", description: "Show all that this conversation has changed", perform: showDiff },
   { name: "undo", description: "Put back the files that the last turn changed", perform: undoTurn },
+  {
+    name: "cost",
+    description: "Show the tokens and money so far",
+    perform: (_, run, editor) => Promise.resolve(editor.tell(usageLine(run.summarize()))),
+  },
   {
     name: "compact",
     description: "Summarise the conversation before the model's next step",
@@ -39,7 +46,7 @@ async function showDiff(host: Host, run: Run, editor: Editor): Promise<void> {
   if (bytes.length > DIFF_BYTES) editor.tell(`Cut here. For all of it: libos diff ${run.id}`);
 }
 
-async function undoTurn(host: Host, run: Run, editor: Editor): Promise<void> {
+async function undoTurn(host: Host, run: Run, editor: Editor): Promise<string | void> {
   const { restored, removed, conflicts, notUndone, notKept } = await undo(host, run.id, {
     lastTurn: true,
   });
@@ -51,4 +58,5 @@ async function undoTurn(host: Host, run: Run, editor: Editor): Promise<void> {
     ...notUndone.map(({ tool, resource }) => `Cannot be undone: ${callTitle(tool, resource)}`),
   ];
   editor.tell(lines.join("\n") || "There is nothing to undo.");
+  if (restored.length + removed.length > 0) return undoneRemark([...restored, ...removed]);
 }

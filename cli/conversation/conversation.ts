@@ -251,6 +251,9 @@ export class Conversation implements Talk {
       }
       this.view.feed.heard(text);
       if (!slash) throw new HostError("usage", `There is no command /${typed}. /help lists them.`);
+      if (argument && !slash.argumentHint) {
+        throw new HostError("usage", `Nothing can follow /${slash.name}.`);
+      }
       if (slash.idle && this.#turn) {
         throw new HostError("usage", `/${slash.name} works between turns. Esc stops this one.`);
       }

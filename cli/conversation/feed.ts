@@ -92,7 +92,7 @@ export class Feed {
   step(step: Step, detail: Detail = "short"): void {
     const rows = stepRows(step, style, detail);
     const whole = (): Row[] => stepRows(step, style, "whole");
-    if (step.output || step.diff) this.#whole = whole;
+    if (step.output || step.diff || step.command) this.#whole = whole;
     this.#screen.print(rows);
   }
 

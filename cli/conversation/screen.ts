@@ -204,7 +204,9 @@ export class Screen extends TuiMainScreen {
   }
 
   readonly #notePaste = (chunk: string): void => {
-    const inner = chunk.includes("\x1b") ? "" : chunk.replace(/[\r\n]+$/, "");
+    // Lines that follow a slash command were typed ahead.
+    const isTyped = chunk.includes("\x1b") || /^\/[\w:-]+\r/.test(chunk);
+    const inner = isTyped ? "" : chunk.replace(/[\r\n]+$/, "");
     this.#pastedLines = inner.split("\r").length - 1;
   };
 
@@ -213,12 +215,22 @@ export class Screen extends TuiMainScreen {
     if (isKeyRelease(data)) return;
     this.#pressedAt = Date.now();
     if (matchesKey(data, "ctrl+z")) return void this.#suspend();
+    if (matchesKey(data, "ctrl+l")) return this.#clear();
     if (this.#pastedLines === 0) this.onKey(data);
     else if (data === "\r") {
       this.#pastedLines--;
       this.onKey("\n");
     } else if (data !== "\n") this.onKey(data === "\t" ? "    " : data);
     this.requestRender();
+  }
+
+  /** Scrolls all that is finished out of sight, and draws the live part anew. */
+  #clear(): void {
+    this.#direct.together(() => {
+      this.#printAbove();
+      this.terminal.write(`${"\n".repeat(this.terminal.rows - 1)}\x1b[H`);
+      this.renderNow();
+    });
   }
 
   async #suspend(): Promise<void> {

@@ -5,7 +5,7 @@ import type { Host } from "../../host/host.ts";
 import { capabilitiesOf, describeRule, HostError, type Run } from "../../runtime/mod.ts";
 import { callTitle, dollars, plural, usageLine } from "../terminal/describe.ts";
 import { diffRows, parseDiff } from "../terminal/diff.ts";
-import { few } from "../terminal/ending.ts";
+import { few, undoneRemark } from "../terminal/ending.ts";
 import { oneLine } from "../terminal/print.ts";
 import { BLANK, indented, type Row } from "../terminal/rows.ts";
 import { keepTemporary } from "./closing.ts";
@@ -84,7 +84,7 @@ const KEYS = [
   ["!COMMAND", "run it yourself, under the same rules; !! does not tell the model"],
   ["@", "name a file"],
   ["Esc, Ctrl-C", "stop the turn"],
-  ["Ctrl-O", "the whole of the last output, diff or reasoning"],
+  ["Ctrl-O", "the whole of the last command, output, diff or reasoning"],
   ["Ctrl-D", "leave; so does Ctrl-C twice"],
 ];
 
@@ -125,7 +125,7 @@ async function undoTurn(talk: Talk, argument: string): Promise<void> {
   const undone = [...restored, ...removed];
   if (restored.length > 0) feed.note(`Restored ${few(restored)}`);
   if (removed.length > 0) feed.note(`Removed ${few(removed)}`);
-  if (undone.length > 0) talk.remark(`[The user has undone your changes to: ${few(undone)}]`);
+  if (undone.length > 0) talk.remark(undoneRemark(undone));
   for (const { path, reason } of conflicts) {
     feed.problem(oneLine(`Cannot undo ${path}: ${reason}.`));
   }

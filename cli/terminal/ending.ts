@@ -13,6 +13,11 @@ export function few(names: readonly string[]): string {
     (more > 0 ? ` and ${more} more` : "");
 }
 
+/** Without it, a model goes on as if its changes were still there. */
+export function undoneRemark(paths: readonly string[]): string {
+  return `[The user has undone your changes to: ${few(paths)}]`;
+}
+
 export async function endingLines(
   host: Host,
   run: Run,

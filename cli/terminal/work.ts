@@ -3,12 +3,14 @@ import { type FileChange, type KernelEvent, MODEL_CALL, nameOf, ROOT } from "../
 import { callTitle, plural, short } from "./describe.ts";
 import { diffRows, diffStat, EMPTY_HUNK, parseDiff } from "./diff.ts";
 import { appendOutput, outputLines } from "./output.ts";
-import { oneLine, type Style } from "./print.ts";
+import { oneLine, safe, type Style } from "./print.ts";
 import { excerpt, indented, type Row } from "./rows.ts";
 
 export interface Call {
   readonly tool: string;
   readonly title: string;
+  /** The whole of a command that its title shows only in part. */
+  readonly command?: string;
   readonly process: string;
   readonly parent?: string;
   readonly started: number;
@@ -209,7 +211,8 @@ function callOf(event: EventOf<"call" | "refusal" | "result">): Call {
   const title = tool === FINISH
     ? "a background command has ended"
     : callTitle(tool, subject === undefined ? resource : `:${subject}`);
-  return { tool, title, process, parent, started: Date.now(), output: "", diff: "" };
+  const command = tool === "run_command" && !title.endsWith(subject ?? "") ? subject : undefined;
+  return { tool, title, command, process, parent, started: Date.now(), output: "", diff: "" };
 }
 
 /** What stands before a call's mark: its process, unless that is the root, and its depth. */
@@ -241,6 +244,13 @@ export function stepRows(step: Step, style: Style, detail: Detail): Row[] {
   const otherFiles = files.length - shownFiles.length;
   return [
     { gutter, text: words.filter(Boolean).join("  ") },
+    ...whole && step.command
+      ? excerpt(
+        safe(`$ ${step.command}`).split("\n").map((line) => style.bold(line)),
+        style,
+        Infinity,
+      )
+      : [],
     ...excerpt(outputLines(step.output), style, limit),
     ...diffRows(shownFiles, style, { limit: whole ? Infinity : SHOWN.diff, under: title }),
     ...otherFiles > 0 ? [indented(style.dim(`… ${plural(otherFiles, "more file")}`))] : [],

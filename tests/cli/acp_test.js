@@ -142,7 +142,7 @@ Deno.test("the SDK's client drives a conversation: an approval, a denial, cancel
 
 Deno.test("a failing command shows as failed, and its changes are asked about with their diff", async () => {
   await using w = world({ a: "old\n" });
-  w.model([
+  const model = w.model([
     call("run_command", { command: "echo '``` 1 failed'; exit 3" }),
     call("run_command", { command: "echo new > a" }),
     "All pass.",
@@ -164,6 +164,10 @@ Deno.test("a failing command shows as failed, and its changes are asked about wi
   assert.match(editor.said(), /^-old\n\+new$/m);
   await editor.prompt("/undo");
   assert.equal(w.read("a"), "old\n");
+  await editor.prompt("/cost");
+  assert.match(editor.said(), /3 model calls/);
+  await editor.prompt("Again.");
+  assert.match(model.requests.at(-1).messages.at(-1).content, /^Again\.\n\n.*undone .*: a/);
 });
 
 Deno.test("the editor's MCP servers work under rules, and their credentials are not stored", async () => {

@@ -76,6 +76,7 @@ Deno.test("a paste is one message, arrows edit and recall, and commands stay her
       ["/cost", /4 model calls, 0 tool calls, 600 tokens/],
       ["/rights", /allow run \*/],
       ["/nonsense", /There is no command \/nonsense/],
+      ["/cost now", /Nothing can follow \/cost/],
       ["/model other", /The model is now other/],
     ]
   ) {
@@ -348,7 +349,7 @@ Deno.test("a command's changes are denied as one, a long diff and long output ca
   const command = (command) => call("run_command", { command });
   w.model([
     command("seq 1000 1300 > long; echo x > short"),
-    command("seq 2000 2040; mkdir dist; echo built > dist/app"),
+    command("seq 2000 2040; mkdir dist\necho built > dist/app"),
     "Built.",
     command("mkdir out; echo more > out/app"),
     "Again.",
@@ -367,7 +368,7 @@ Deno.test("a command's changes are denied as one, a long diff and long output ca
   assert.match(built, /✗ run_command seq 1000.*changes denied/);
   assert.doesNotMatch(built, /│ 2001/);
   await screen.press("C-o");
-  await screen.see(/│ 2001/);
+  await screen.see(/│ \$ seq 2000 2040; mkdir dist\n {2}│ echo built[^]*│ 2001/);
   assert.ok(!w.exists("long") && !w.exists("dist"));
 
   await screen.see(PROMPT);
@@ -441,6 +442,9 @@ Deno.test("!command goes through the run's rules, before and between turns, and 
   assert.doesNotMatch(JSON.stringify(model.requests), /hunter2|private/);
 
   await screen.see(PROMPT);
+  await screen.press("C-l");
+  await until(async () => /^─+\n>/.test(await screen.tmux("capture-pane", "-p")), "a clear screen");
+  await screen.see(/why\?/);
   await screen.say("!echo mine >a");
   await screen.see(/Yes, once/);
   await screen.press("y");

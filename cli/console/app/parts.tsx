@@ -2,7 +2,7 @@
 import type { ComponentChildren as Content } from "preact";
 import { useState } from "preact/hooks";
 import { useGet } from "./api.ts";
-import { plain } from "./words.ts";
+import { diffTones, plain } from "./words.ts";
 
 export type { Content };
 
@@ -70,17 +70,9 @@ export function Code({ text, format }: { text: string; format?: string }): Conte
   const lines = plain(text).replace(/\n$/, "").split("\n");
   return (
     <pre class="diff" tabIndex={0}>
-      {lines.map((line, i) => <div key={i} class={diffTone(lines, i)}>{line || " "}</div>)}
+      {diffTones(lines).map((tone, i) => <div key={i} class={tone}>{lines[i] || " "}</div>)}
     </pre>
   );
-}
-
-/** A line that starts like a file's heading is one only in that heading's place, before a hunk. */
-function diffTone(lines: readonly string[], i: number): string {
-  const startsHeading = (at: number): boolean =>
-    ["--- ", "+++ ", "@@"].every((start, k) => lines[at + k]?.startsWith(start));
-  if (lines[i].startsWith("@@") || startsHeading(i) || startsHeading(i - 1)) return "hunk";
-  return { "+": "added", "-": "removed" }[lines[i][0]] ?? "";
 }
 
 interface OnDemandProps {

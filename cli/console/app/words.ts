@@ -31,3 +31,18 @@ export function ago(time: number): string {
   if (minutes < 60) return `${minutes} min ago`;
   return minutes < 1440 ? `${Math.floor(minutes / 60)} h ago` : new Date(time).toLocaleDateString();
 }
+
+/** The class of each line. A hunk's own counts say where it ends, so no text passes for a heading. */
+export function diffTones(lines: readonly string[]): string[] {
+  let left = { old: 0, new: 0 };
+  return lines.map((line) => {
+    const hunk = /^@@ -\d+(?:,(\d+))? \+\d+(?:,(\d+))? @@/.exec(line);
+    if (hunk) left = { old: Number(hunk[1] ?? 1), new: Number(hunk[2] ?? 1) };
+    if (left.old + left.new <= 0 || !/^[-+ ]/.test(line)) {
+      return /^(@@|--- |\+\+\+ )/.test(line) ? "hunk" : "";
+    }
+    if (line[0] !== "+") left.old--;
+    if (line[0] !== "-") left.new--;
+    return { "+": "added", "-": "removed" }[line[0]] ?? "";
+  });
+}

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { diffTones } from "../../../cli/console/app/words.ts";
 import { launchBrowser, serve } from "../../support/browser.js";
 import { rpcService } from "../../support/rpc-service.js";
 import { byGoal, call, results, testWith, world } from "../../support/world.js";
@@ -218,3 +219,8 @@ testWith(
     assert.deepEqual([faults, await page.title()], [[], "libos"]);
   },
 );
+
+Deno.test("a diff's headings are told from its lines by each hunk's counts", () => {
+  const diff = ["@@ -1 +1 @@", "--- text", "+++ text", "--- a.bin", "+++ /dev/null", "Binary."];
+  assert.deepEqual(diffTones(diff), ["hunk", "removed", "added", "hunk", "hunk", ""]);
+});

@@ -47,6 +47,8 @@ const LARGE_REQUEST_BYTES = 64 * 1024;
 const LEAST_USEFUL_CONTEXT = 8000;
 /** Few tokenizers do worse than this on text or code. */
 const LEAST_BYTES_PER_TOKEN = 3;
+const NO_STREAMING =
+  /^stream |(not|n't|un) ?support.{0,30}\bstream(ing)?\b|\bstream(ing)?\b.{0,40}(not |un)support/i;
 const NEEDS_RESPONSES = /v1\/responses|responses (api|endpoint)/i;
 
 export interface Endpoint {
@@ -77,7 +79,7 @@ interface Attempt {
 export function completerOf(endpoint: Endpoint): Model["complete"] {
   const { profile, key, env, stream, maker, limits } = endpoint;
   const images = imageFilter(profile.images);
-  const target: Target = { profile, stream, maker, shown: images.shown };
+  let target: Target = { profile, stream, maker, shown: images.shown };
   const server = new URL(profile.baseUrl);
   const stuckAt = truncationWatch();
   let route: Promise<Route> | undefined;
@@ -170,6 +172,12 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
     const reason = `${failure.param ?? ""} ${failure.reason}`;
     if (adapter.api === "chat" && NEEDS_RESPONSES.test(reason)) {
       route = open("responses");
+      return true;
+    }
+    if (target.stream && NO_STREAMING.test(reason)) {
+      request.onNotice(`${profile.model} is not streamed here, so each reply comes whole.`);
+      target = { ...target, stream: false };
+      route = open(adapter.api);
       return true;
     }
     const outputTokens = outputLimitIn(failure, attempt.outputTokens ?? 0);

@@ -5,7 +5,11 @@ import type { ResolvedProfile } from "./address.ts";
 import type { Catalog } from "./catalog.ts";
 
 const CONTEXT_TOKENS = 128_000;
-const CLAUDE_CONTEXT_TOKENS = 200_000;
+/** For the models of these families that the table has no size for. */
+const FAMILY_CONTEXTS = [
+  { name: /claude-/, tokens: 200_000 },
+  { name: /gemini-(2\.5|[3-9])(?!.*(image|tts))/, tokens: 1_000_000 },
+];
 const OUTPUT_TOKENS = 8192;
 /** Reasoning counts as output, so models that reason need more. */
 const LARGE_OUTPUT_TOKENS = 32_000;
@@ -34,7 +38,8 @@ export class Limits {
   }
 
   async current(): Promise<ModelLimits> {
-    const assumed = this.#model.includes("claude-") ? CLAUDE_CONTEXT_TOKENS : CONTEXT_TOKENS;
+    const assumed = FAMILY_CONTEXTS.find(({ name }) => name.test(this.#model))?.tokens ??
+      CONTEXT_TOKENS;
     const contextTokens = Math.min(
       this.#statedContext ?? this.#context ?? (await this.#catalog())?.contextTokens ?? assumed,
       this.#context ?? Infinity,

@@ -32,6 +32,9 @@ interface Quirks {
   shortIds: boolean;
   /** Whether calls that another model made need a stand-in for Gemini's signature. */
   signatures: boolean;
+  /** The content of a reply that only makes calls. */
+  noContent: null | "";
+  systemRole: "system" | "user";
 }
 
 const MISTRAL = /(mi[sx]|code|dev|magi|mini|pix)s?tral/i;
@@ -51,6 +54,8 @@ function quirksOf({ baseUrl, model, reasoning }: ResolvedProfile): Quirks {
     alternates: mistral,
     shortIds: hostname.endsWith("mistral.ai"),
     signatures: false,
+    noContent: null,
+    systemRole: "system",
   };
 }
 
@@ -91,7 +96,7 @@ export function chatAdapter({ profile, stream, maker, shown }: Target): Adapter 
     return {
       ...base,
       reasoning,
-      content: text || null,
+      content: text || quirks.noContent,
       tool_calls: calls.map((call, i) => wireCall(call, signatures[i] ?? unsigned)),
     };
   }
@@ -122,7 +127,7 @@ export function chatAdapter({ profile, stream, maker, shown }: Target): Adapter 
     const images: object[] = [];
     for (const [i, message] of messages.entries()) {
       if (message.role !== "tool") {
-        add(message.role, message.text || NO_TEXT);
+        add(message.role === "system" ? quirks.systemRole : "user", message.text || NO_TEXT);
         continue;
       }
       const result = shown(message);
@@ -141,7 +146,10 @@ export function chatAdapter({ profile, stream, maker, shown }: Target): Adapter 
 
   function mendFor(reason: string, request: ModelRequest): Partial<Quirks> {
     if (/stream_options|include_usage/.test(reason)) return { usageOption: false };
-    if (/max_completion_tokens/.test(reason) && /max_tokens/.test(reason)) {
+    const isUnknown = /unsupported (param|field)|unrecognized|not (supported|permitted)/i.test(
+      reason,
+    );
+    if (/max_tokens/.test(reason) && (isUnknown || /max_completion_tokens/.test(reason))) {
       return { limitField: "max_completion_tokens" };
     }
     if (/reasoning_content/.test(reason)) {
@@ -160,6 +168,13 @@ export function chatAdapter({ profile, stream, maker, shown }: Target): Adapter 
     }
     if (/role .user. after role .tool|must alternate|message order/i.test(reason)) {
       return { alternates: true };
+    }
+    if (/system role not|not support .?system|developer instruction is not/i.test(reason)) {
+      return { systemRole: "user" };
+    }
+    const hasImages = request.messages.some((one) => one.role === "tool" && one.images?.length);
+    if (/content.{0,60}(null|none|string|required)/i.test(reason) && !hasImages) {
+      return { noContent: "" };
     }
     if (/call id.*(length of|length) 9/i.test(reason)) return { shortIds: true };
     return /tool_choice/.test(reason) && request.toolChoice ? { toolChoice: false } : {};

@@ -165,3 +165,21 @@ Deno.test("a page behind a company's certificate is read once SSL_CERT_FILE name
   w.env.SSL_CERT_FILE = file;
   assert.equal((await get()).result.content, "inside");
 });
+
+Deno.test("a server that refuses streams, a field's name, a null or the system role gets the rest as it was", async () => {
+  await using w = world({ a: "A" });
+  const turns = inTurn(call("read_file", { path: "a" }), "ok");
+  const model = w.model(({ stream, max_tokens, messages }) => {
+    if (stream) return refusal(400, "You must be verified to do that.", { param: "stream" });
+    if (max_tokens) return refusal(400, "Unsupported parameter: 'max_tokens'.");
+    if (messages[0].role === "system") return refusal(500, "System role not supported");
+    if (messages[2]?.content === null) return refusal(422, "messages.2.content: expected a string");
+    return turns();
+  });
+  assert.equal((await w.run("go", { rules: { budget: { tokens: 1e6 } } })).output, "ok");
+  const [first, last] = [model.requests[0], model.requests.at(-1)];
+  assert.deepEqual(
+    [last.max_completion_tokens, last.messages[0].content, last.tools],
+    [first.max_tokens, first.messages[0].content, first.tools],
+  );
+});

@@ -43,14 +43,14 @@ set -- env --default-signal=INT,QUIT /bin/sh -c 'exec "$@"' sh "$@"`;
  * control. When the program stops it signals libos, and waits for a line. bash leaves a loop whose job
  * stops, hence the recursion.
  */
-const JOB_CONTROL = `libos=$1 wake=$2; shift 2; set -m; exec 7>&2 2>/dev/null
+const JOB_CONTROL = `libos=$1 wake=$2; shift 2; set -m
 follow() {
   [ $1 -gt 128 ] && case $(kill -l $1) in STOP | TSTP | TTIN | TTOU) ;; *) false ;; esac || exit $1
-  jobs -p %% >/dev/null || exit $1
+  jobs -p %% >/dev/null 2>&1 || exit $1
   kill -s USR2 $libos; read _ <"$wake"
   fg >/dev/null; follow $?
 }
-(exec "$@" 2>&7 7>&-); follow $?`;
+"$@"; follow $?`;
 /** A program that stops longer after a key did so unasked. libos then stays awake, to watch its bounds. */
 const SUSPEND_KEY_MS = 5000;
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { repository } from "../support/git.js";
 import { libos, terminal } from "../support/terminal.js";
-import { call, DENO_ENV, ROOT, world } from "../support/world.js";
+import { call, DENO_ENV, ROOT, until, world } from "../support/world.js";
 
 const SUM = {
   "src/sum.sh": "echo $(($1 - $2))\n",
@@ -83,6 +83,30 @@ Deno.test("piped input joins the goal, and a silent pipe does not hang the run",
   await child.stdin.close();
   assert.ok(code.success);
   assert.equal(goalOf(model), "explain this");
+});
+
+Deno.test("what a parent program writes too late to its socket is not dropped in silence", async () => {
+  await using w = world();
+  let said = "";
+  w.model(async () => {
+    await writer.write(new TextEncoder().encode("late\n"));
+    await until(() => said.includes("stdin was silent"), "the warning");
+    return "Done.";
+  });
+  // As with Node's children, socat gives its program a socket.
+  const script = w.write("../start", `#!/bin/sh\nexec ${libos("run", "explain")}`);
+  const child = new Deno.Command("socat", {
+    args: ["-", `EXEC:sh ${script},stderr`],
+    cwd: w.workspace,
+    clearEnv: true,
+    env: { ...DENO_ENV, ...w.env },
+    stdin: "piped",
+    stdout: "piped",
+  }).spawn();
+  const writer = child.stdin.getWriter();
+  for await (const text of child.stdout.pipeThrough(new TextDecoderStream())) said += text;
+  await Promise.all([child.status, writer.close()]);
+  assert.match(said, /warning: stdin was silent[^]*Done/);
 });
 
 Deno.test("without a terminal the output is plain, and --events gives lines of JSON that end with the summary", async () => {

@@ -129,6 +129,18 @@ Deno.test("a connection that asks is answered from another terminal", async () =
   assert.match(stderr, /connect 127\.0\.0\.1:\d+ waits.*libos approve/);
 });
 
+Deno.test("where the program draws the screen, a waiting connection is told on the top row", async () => {
+  const options = { hostname: "127.0.0.1", port: 0, onListen() {} };
+  await using site = Deno.serve(options, () => new Response("page"));
+  await using w = world();
+  const fetch = `curl -s --noproxy '' http://127.0.0.1:${site.addr.port}/`;
+  const script = `printf '\\033[?2004h\\n> '; ${fetch}; echo`;
+  await using screen = await terminal(w, libos("wrap", "--", "sh", "-c", script));
+  const [, id] = /libos approve (\w+)/.exec(await screen.see(/^libos: connect .* approve \w+\n/));
+  await w.libos("approve", id);
+  await screen.see(/^> page$/m);
+});
+
 for (const signal of ["INT", "TERM"]) {
   Deno.test(`SIG${signal} reaches the program, and what it then saves lands`, async () => {
     await using w = world();

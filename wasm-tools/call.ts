@@ -9,7 +9,8 @@ import {
   type OwnTool,
   type Syscall,
 } from "../runtime/mod.ts";
-import { checkArguments, type JsonObject, jsonObject } from "../syscalls/kit/json-schema.ts";
+import { checkArguments, type JsonObject } from "../syscalls/kit/json-schema.ts";
+import { inputFor } from "../syscalls/rpc/arguments.ts";
 import type { Ending, Pool } from "./sandbox.ts";
 import { journalledWorld } from "./worlds.ts";
 
@@ -43,7 +44,7 @@ export function toolSyscall(
     inputSchema,
     replay: true,
     flow: "none",
-    input: entry === undefined ? jsonObject : z.strictObject({ input: z.string().default("") }),
+    input: inputSchema ? inputFor(inputSchema) : z.strictObject({ input: z.string().default("") }),
     plan: () => ({}),
     prepare: (_, operation) => void entering.add(operation),
     async perform(args, operation) {

@@ -238,7 +238,8 @@ async function runGit(
   if (changes || ran.code === 0) return ran;
   // The kernel's count and the shell's differ by a few ticks.
   if (ran.code > 129 && ran.cpuMs >= 0.9 * cpuMs) throw overBudget("cpuMs", cpuMs);
-  if (memoryBytes < Infinity && (ran.code === 127 || /memory|mmap|malloc/i.test(ran.stderr))) {
+  const isStopped = operation?.signal.aborted;
+  if (memoryBytes < Infinity && !isStopped && (ran.code === 127 || ran.code > 129 || /memory|mmap|malloc/i.test(ran.stderr))) {
     throw overBudget("memoryBytes", memoryBytes);
   }
   return ran;

@@ -239,7 +239,10 @@ async function runGit(
   // The kernel's count and the shell's differ by a few ticks.
   if (ran.code > 129 && ran.cpuMs >= 0.9 * cpuMs) throw overBudget("cpuMs", cpuMs);
   const isStopped = operation?.signal.aborted;
-  if (memoryBytes < Infinity && !isStopped && (ran.code === 127 || ran.code > 129 || /memory|mmap|malloc/i.test(ran.stderr))) {
+  if (
+    memoryBytes < Infinity && !isStopped &&
+    (ran.code === 127 || ran.code > 129 || /memory|mmap|malloc/i.test(ran.stderr))
+  ) {
     throw overBudget("memoryBytes", memoryBytes);
   }
   return ran;

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { pruneStore } from "../../host/upkeep.ts";
 import { ANY, commandWorld } from "../support/commands.js";
-import { hurry, race, skipAhead } from "../support/time.js";
+import { hurry, skipAhead } from "../support/time.js";
 import { call, results, until } from "../support/world.js";
 
 const run = (command, more) => call("run_command", { command, ...more });
@@ -10,7 +10,8 @@ const DAY_MS = 86_400_000;
 
 Deno.test("a command has no input, no credential of the user's, and no way to change their caches", async () => {
   await using w = commandWorld({
-    "../home/.npmrc": "registry=https://r.example/\n@me:registry=https://me:hunter2@s.example/\n//r.example/:_authToken=hunter2\n",
+    "../home/.npmrc":
+      "registry=https://r.example/\n@me:registry=https://me:hunter2@s.example/\n//r.example/:_authToken=hunter2\n",
     "../home/.npm/_cacache/old": "cached\n",
     "../outside/counted": "counted",
   }, "overlay");
@@ -36,7 +37,6 @@ Deno.test("background commands are 16 at most, unseen by other commands, and lan
     call("read_file", { path: "/tmp/mine" }),
     "ok",
   ]);
-  using _ = race(100);
   await w.run("go", { rules: { allow: { ...ANY.allow, read: ["/tmp/mine"] } } });
   const [last, refused, others, file] = results(model).slice(15);
   assert.match(`${last} ${refused}`, /cmd16[^]*may have 16/);

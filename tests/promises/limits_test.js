@@ -40,7 +40,19 @@ Deno.test("a long result is cut for the model, and a denial spells out twelve re
 });
 
 Deno.test("calls nest eight deep, and a Tool has 32 tests and shows 30 lines of its log", async () => {
-  await using w = world({}, { syscalls: [defineSyscall({ name: "deep", description: "", input: z.object({}), replay: true, plan: () => ({}), flow: "none", perform: (_, operation) => operation.call("deep", {}) })] });
+  await using w = world({}, {
+    syscalls: [
+      defineSyscall({
+        name: "deep",
+        description: "",
+        input: z.object({}),
+        replay: true,
+        plan: () => ({}),
+        flow: "none",
+        perform: (_, operation) => operation.call("deep", {}),
+      }),
+    ],
+  });
   const model = w.model([
     call("deep"),
     create("tested", "", { tests: Array(33).fill({ args: {} }) }),

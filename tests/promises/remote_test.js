@@ -94,11 +94,18 @@ Deno.test("a server is offered neither sampling nor roots, may be silent for 120
 });
 
 Deno.test("a server's message has 32 MiB", async () => {
-  await using server = httpMcpServer({ big: () => "x".repeat(33 * MEBIBYTE) });
+  await using server = httpMcpServer({ big: () => "" }, {
+    async gate(request) {
+      const { id, method } = await request.clone().json().catch(() => ({}));
+      if (method !== "tools/call") return;
+      const content = [{ type: "text", text: "x".repeat(32 * MEBIBYTE) }];
+      return Response.json({ jsonrpc: "2.0", id, result: { content } });
+    },
+  });
   await using w = world({}, {
     config: { mcpServers: { s: { url: server.url, readOnly: ["*"] } } },
   });
-  assert.equal((await w.call("s__big", {}, MCP)).ok, false);
+  assert.match((await w.call("s__big", {}, MCP)).error.message, /past 33554432/);
 });
 
 Deno.test("a receipt settles a lost reply as it says", async () => {

@@ -71,10 +71,8 @@ Deno.test("a pause gives a change in flight two seconds, and a held run is not u
   });
   const driven = drive(run);
   await began.promise;
-  {
-    using _ = hurry([2000]);
-    run.pause();
-  }
+  using _hurried = hurry([2000]);
+  run.pause();
   assert.equal((await driven).status, "needs_attention");
   using _ = race(500);
   await assert.rejects(w.undo(run.id), /already running/);

@@ -11,15 +11,22 @@ import {
 
 /** In each folder the first that has something to say counts. */
 const NAMES = ["AGENTS.md", "CLAUDE.md", ".claude/CLAUDE.md"];
+/** Compaction cannot cut the system prompt, so notes get about a quarter of the context. */
+const CHARS_PER_CONTEXT_TOKEN = 0.75;
+const CUT = "[Cut. Read the file for the rest.]";
 
 export async function projectNotes(run: Run, process: Process): Promise<string> {
   const notes: string[] = [];
+  let room: number | undefined;
   for (const folder of foldersOf(run.workspace, process.cwd)) {
     for (const name of NAMES) {
       const path = join(folder, name);
       const text = isFreeToRead(run, process, path) && await read(run, process, path);
       if (!text) continue;
-      notes.unshift(`The project's ${relative(process.cwd, path)} says:\n\n${text}`);
+      room ??= await roomFor(run, process);
+      const shown = text.length > room ? `${text.slice(0, room).toWellFormed()}\n${CUT}` : text;
+      room = Math.max(0, room - text.length);
+      notes.unshift(`The project's ${relative(process.cwd, path)} says:\n\n${shown}`);
       break;
     }
   }
@@ -27,6 +34,11 @@ export async function projectNotes(run: Run, process: Process): Promise<string> 
   const deeper =
     "A folder further down may have such a file of its own: read it before you work there.";
   return [...notes, deeper].join("\n\n");
+}
+
+async function roomFor(run: Run, { model }: Process): Promise<number> {
+  const { contextTokens } = await run.bindings.model(model).limits();
+  return Math.floor(contextTokens * CHARS_PER_CONTEXT_TOKEN);
 }
 
 /** From the inside out. Above the workspace, only the folders of a repository that holds it count. */
@@ -67,5 +79,5 @@ async function read(run: Run, { id }: Process, path: string): Promise<string | u
   const reply = await callDirect(run, { ...call, signal: AbortSignal.abort() });
   const { content, next } = reply.ok ? reply.result as { content?: string; next?: unknown } : {};
   const text = content?.trim();
-  return text && next ? `${text}\n[Cut. Read the file for the rest.]` : text;
+  return text && next ? `${text}\n${CUT}` : text;
 }

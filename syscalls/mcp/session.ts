@@ -15,7 +15,7 @@ import { TasksClientExtension } from "@modelcontextprotocol/client/ext/tasks";
 import { z } from "zod";
 import manifest from "../../package.json" with { type: "json" };
 import { CallError, messageOf } from "../../runtime/errors.ts";
-import { neverConnected } from "../rpc/client.ts";
+import { neverConnected, whyUnreachable } from "../rpc/client.ts";
 import { redactor } from "../shell/redact.ts";
 import { KeptTransport } from "./stdio.ts";
 import { type Address, SessionRefused, transportOf, type Way, waysOf } from "./transport.ts";
@@ -134,18 +134,23 @@ async function attempt(
     const { code, status = (error as SdkError & { data?: { status?: number } })?.data?.status } =
       Object(error);
     if (error instanceof UnauthorizedError || status === 401 || status === 403) {
-      return new CallError(
-        "failed",
-        `${name} wants a login, or a wider one: libos mcp login ${name}`,
-        "not_started",
-      );
+      const hasToken = Object.keys(server.headers ?? {}).some((key) => /auth|key|token/i.test(key));
+      const mend = hasToken
+        ? "refused the credentials in its headers. Check them"
+        : `wants a login, or a wider one: libos mcp login ${name}`;
+      return new CallError("failed", `${name} ${mend}`, "not_started");
     }
-    if (neverConnected(error) || code === SdkErrorCode.NotConnected) {
+    if (neverConnected(error)) {
+      const why = redact(whyUnreachable(error, opening.env));
+      return new CallError("failed", `${name} cannot be reached: ${why}`, "not_started");
+    }
+    if (code === SdkErrorCode.NotConnected) {
       return new CallError("failed", `${name} cannot be reached`, "not_started");
     }
+    const isPage = /<html|<!doctype|text\/html/i.test(said);
     return new CallError(
       "failed",
-      `${name}: ${said}`,
+      `${name}: ${isPage ? `it sent a web page (${status ?? 200}). Check its url` : said}`,
       status >= 400 && status < 500 ? "failed" : "unknown",
     );
   };

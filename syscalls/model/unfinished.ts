@@ -6,7 +6,7 @@ const CALLING = ["tool_calls", "tool_use", "function_call"];
 const THOUGHT = /^\s*<think>[^]*?(<\/think>|$)/;
 /** How open models begin a call. A server with no parser for it passes that on as text. */
 const CALL_MARKUP =
-  /^\s*(<(\w+:)?tool_call>|<function(=|_calls>)|\[TOOL_CALLS\]|<[|｜](python_tag|tool.?call|DSML))/m;
+  /^[ \t]*(<(\w+:)?tool_call>|<function(=|_calls>)|\[TOOL_CALLS\]|<[|｜](python_tag|tool.?call|DSML))/m;
 const NAME_WITHIN_CHARS = 200;
 
 /** `ending` is the provider's own finish reason. */

@@ -2,7 +2,8 @@
 import { z } from "zod";
 import { CallError, messageOf } from "../../runtime/mod.ts";
 import type { Env } from "../kit/places.ts";
-import { httpClientFor } from "../model/network.ts";
+import { failureOf } from "../model/failure.ts";
+import { certificateAdvice, httpClientFor } from "../model/network.ts";
 import { redactor } from "../shell/redact.ts";
 import { expandAll, variablesIn } from "../kit/variables.ts";
 import type { RpcEndpoint } from "./config.ts";
@@ -64,7 +65,8 @@ export async function exchange(
     }
   } catch (error) {
     if (neverConnected(error)) {
-      throw new CallError("failed", "the endpoint cannot be reached", "not_started");
+      const why = redact(whyUnreachable(error, env));
+      throw new CallError("failed", `the endpoint cannot be reached: ${why}`, "not_started");
     }
     throw timeout.aborted
       ? new CallError("timeout", "the endpoint did not answer in time", "unknown")
@@ -101,6 +103,13 @@ export function neverConnected(error: unknown): boolean {
     ) return true;
   }
   return false;
+}
+
+/** The cause in the network's own words, which do not hold the address. */
+export function whyUnreachable(error: unknown, env: Env): string {
+  const { reason } = failureOf(error);
+  if (!/certificate/i.test(reason)) return reason;
+  return `${reason}. ${certificateAdvice(reason, env).slice(0, -1)}`;
 }
 
 function parseJson(text: string): unknown {

@@ -79,3 +79,13 @@ Deno.test("a child is told its own rights, not its parent's", async () => {
   const { content } = model.requests[1].messages[0];
   assert.match(content, /you may:\n- write `src\/a`\nAny other/);
 });
+
+Deno.test("notes leave a small context most of its room, and Claude Code's folder may hold them", async () => {
+  await using w = world({ ".claude/CLAUDE.md": "Use tabs.\n".repeat(1500) });
+  const model = w.model(["ok"]);
+  w.env.LIBOS_CONTEXT_TOKENS = "8000";
+  await w.run("go");
+  const prompt = model.requests[0].messages[0].content;
+  assert.equal(prompt.match(/Use tabs/g).length, 600);
+  assert.match(prompt, /\.claude\/CLAUDE\.md says:[^]*Read the file for the rest/);
+});

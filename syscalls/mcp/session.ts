@@ -18,7 +18,14 @@ import { CallError, messageOf } from "../../runtime/errors.ts";
 import { neverConnected, whyUnreachable } from "../rpc/client.ts";
 import { redactor } from "../shell/redact.ts";
 import { KeptTransport } from "./stdio.ts";
-import { type Address, SessionRefused, transportOf, type Way, waysOf } from "./transport.ts";
+import {
+  type Address,
+  SessionRefused,
+  transportOf,
+  UNANSWERED,
+  type Way,
+  waysOf,
+} from "./transport.ts";
 
 const START_MS = 15_000;
 /** A server from before revision 2026-07-28 may say nothing at all to the question of its revision. */
@@ -129,7 +136,9 @@ async function attempt(
   const classify = (error: unknown): CallError => {
     if (error instanceof CallError) return error;
     const said = redact(kept?.ending ?? messageOf(error)).slice(0, 4000);
-    if (error instanceof ProtocolError) return new CallError("failed", redact(error.message));
+    if (error instanceof ProtocolError && error.code !== UNANSWERED) {
+      return new CallError("failed", redact(error.message));
+    }
     if (error instanceof SessionRefused) return new CallError("failed", `${name}: ${said}`);
     const { code, status = (error as SdkError & { data?: { status?: number } })?.data?.status } =
       Object(error);

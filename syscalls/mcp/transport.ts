@@ -1,6 +1,7 @@
 /** The ways to reach a server: stdio, Streamable HTTP, and the older HTTP with SSE. */
 import { resolve } from "node:path";
 import {
+  isJSONRPCRequest,
   SSEClientTransport,
   StreamableHTTPClientTransport,
   type Transport,
@@ -13,6 +14,10 @@ import { type Expanded, INHERITED_VARIABLES, loginFile } from "./servers.ts";
 import { KeptTransport, MESSAGE_BYTES } from "./stdio.ts";
 
 export type Way = "stdio" | "http" | "sse";
+
+/** The code of the error that stands in for an answer that never came. It proves nothing of the outcome. */
+export const UNANSWERED = -31_999;
+const TOO_LARGE = `it sent a message past ${MESSAGE_BYTES} bytes`;
 
 export interface Address {
   readonly server: Expanded;
@@ -48,6 +53,7 @@ export function transportOf(way: Way, address: Address, closed: AbortSignal): Tr
   const url = URL.parse(server.url!);
   if (!url || !/^https?:$/.test(url.protocol)) throw new Error("its url is not an HTTP address");
   const file = loginFile(stateFolder, url.href);
+  let wasTooLarge = false;
   const options = {
     requestInit: { headers: server.headers },
     authProvider: readLogin(file) && oauthProvider(file, server),
@@ -57,14 +63,34 @@ export function transportOf(way: Way, address: Address, closed: AbortSignal): Tr
       const inSession = init?.method === "POST" &&
         (way === "sse" ? String(init.body).includes('"jsonrpc"') : headers.has("mcp-session-id"));
       if (!inSession || ![400, 404, 410].includes(response.status)) {
-        return bounded(response, closed);
+        return bounded(response, closed, () => wasTooLarge = true);
       }
       throw new SessionRefused(`it answered ${response.status}: ${await startOf(response)}`);
     },
   };
-  return way === "sse"
-    ? new SSEClientTransport(url, options)
-    : new StreamableHTTPClientTransport(url, options);
+  if (way === "sse") return new SSEClientTransport(url, options);
+  return failingUnanswered(new StreamableHTTPClientTransport(url, options), () => {
+    const why = wasTooLarge ? TOO_LARGE : "its reply broke off";
+    wasTooLarge = false;
+    return why;
+  });
+}
+
+/** The SDK would leave a request waiting after its stream has ended for good, as when the server dies. */
+function failingUnanswered(transport: StreamableHTTPClientTransport, why: () => string): Transport {
+  const send = transport.send.bind(transport);
+  transport.send = (message, options) => {
+    if (!isJSONRPCRequest(message)) return send(message, options);
+    // The SDK ignores this for a request that has had its answer.
+    const onRequestStreamEnd = (): void =>
+      transport.onmessage?.({
+        jsonrpc: "2.0",
+        id: message.id,
+        error: { code: UNANSWERED, message: why() },
+      });
+    return send(message, { onRequestStreamEnd, ...options });
+  };
+  return transport;
 }
 
 function requireFolder(cwd: string): void {
@@ -85,14 +111,17 @@ async function startOf(response: Response): Promise<string> {
  * Ends a body, or one event of a stream, that goes on past the limit. It also ends with the session:
  * the SDK leaves a resumed stream open, which would keep a library user's program from exiting.
  */
-function bounded(response: Response, closed: AbortSignal): Response {
+function bounded(response: Response, closed: AbortSignal, onTooLarge: () => void): Response {
   if (!response.body || response.status !== 200) return response;
   const streamed = response.headers.get("content-type")?.includes("event-stream");
   let size = 0;
   const counter = new TransformStream<Uint8Array, Uint8Array>({
     transform(chunk, controller) {
       size = streamed && chunk.includes(10) ? 0 : size + chunk.length;
-      if (size > MESSAGE_BYTES) throw new Error(`it sent a message past ${MESSAGE_BYTES} bytes`);
+      if (size > MESSAGE_BYTES) {
+        onTooLarge();
+        throw new Error(TOO_LARGE);
+      }
       controller.enqueue(chunk);
     },
   });

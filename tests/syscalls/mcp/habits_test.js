@@ -40,6 +40,16 @@ Deno.test("a model's argument whose meaning is plain is taken, and unused defini
   assert.deepEqual(Object.keys(parameters.$defs), ["filter", "flag"]);
 });
 
+Deno.test("a stream that ends with no answer ends its call at once, with the outcome unknown", async () => {
+  const gate = async (request) =>
+    request.method === "POST" && (await request.clone().json()).method === "tools/call" &&
+    new Response(": working\n\n", { headers: { "content-type": "text/event-stream" } });
+  await using server = httpMcpServer({ look() {}, pay() {} }, { gate });
+  await using w = withServer(server, { readOnly: ["look"] });
+  assert.match((await w.call("s__look", {}, { policy })).error.message, /its reply broke off/);
+  assert.equal((await w.call("s__pay", {}, { policy })).summary.status, "needs_attention");
+});
+
 Deno.test("structuredContent reaches the model once, and an unknown block casts no doubt", async () => {
   await using server = httpMcpServer({
     beside: () => ({ content: text("Found one."), structuredContent: { id: 7 } }),

@@ -85,6 +85,7 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
   let route: Promise<Route> | undefined;
   let accepted = 0;
   let bytesPerToken: number | undefined;
+  let mends = 0;
   let warned = false;
   // A local server's context is smaller than is assumed, and it says so when that matters.
   let listed = isLoopback(server);
@@ -226,6 +227,7 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
     const failures = new Map<FailureKind, number>();
     for (let number = 1;; number++) {
       const began = Date.now();
+      const mendsBefore = mends;
       const attempt: Attempt = { requestBytes: 0 };
       const report = (failure?: string): void =>
         request.onAttempt({ attempt: number, ...record(attempt), failure, ms: Date.now() - began });
@@ -245,7 +247,10 @@ export function completerOf(endpoint: Endpoint): Model["complete"] {
       const history = historyOf(request);
       const sizes = { request: attempt.requestBytes, history, accepted, bytesPerToken };
       const billed = mayBeBilled(attempt, failure);
-      const mended = await mend(failure, request, attempt);
+      const changed = await mend(failure, request, attempt);
+      // A call beside this one may have met the same refusal, and mended it first.
+      const mended = changed || (kind === "refused" && mends > mendsBefore);
+      if (changed) mends++;
       const overflow = mended ? undefined : overflowIn(failure, sizes);
       attempt.status = failure.status ?? attempt.status;
       report(overflow === "certain" ? "overflow" : kind);

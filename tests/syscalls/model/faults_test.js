@@ -1,5 +1,6 @@
 // Faults that must cost a run nothing for good, and replies that only look like answers.
 import assert from "node:assert/strict";
+import { modelOf } from "../../../syscalls/model/profiles.ts";
 import { call, world } from "../../support/world.js";
 import { companyCertificate } from "./certificate.js";
 import { NAMES, refusal, strictIn } from "./strict/server.js";
@@ -182,4 +183,23 @@ Deno.test("a server that refuses streams, a field's name, a null or the system r
     [last.max_completion_tokens, last.messages[0].content, last.tools],
     [first.max_tokens, first.messages[0].content, first.tools],
   );
+});
+
+Deno.test("calls side by side that meet one refusal all go on", async () => {
+  await using w = world();
+  const { url } = w.model((request) =>
+    request.stream_options ? refusal(400, "Unknown field: stream_options") : "ok"
+  );
+  const model = modelOf({ name: "default", api: "chat", baseUrl: url, model: "m" }, () => {});
+  const quiet = { onText() {}, onReasoning() {}, onAttempt() {}, onNotice() {} };
+  const replies = await Promise.all(["a", "b", "c"].map((text) =>
+    model.complete({
+      ...quiet,
+      messages: [{ role: "user", text }],
+      tools: [],
+      cacheKey: text,
+      signal: new AbortController().signal,
+    })
+  ));
+  assert.deepEqual(replies.map(({ text }) => text), ["ok", "ok", "ok"]);
 });

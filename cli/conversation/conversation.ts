@@ -270,6 +270,7 @@ export class Conversation implements Talk {
     if (this.#turn) throw new HostError("usage", "! works between turns. Esc stops this one.");
     if (!this.hasBegun) {
       await this.#replaceRun(BEGUN_BY_COMMAND, this.#options);
+      this.run.update({ title: oneLine(typed) });
       this.hasBegun = this.#isUnasked = true;
     }
     const { host, view, run } = this;

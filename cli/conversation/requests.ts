@@ -17,6 +17,8 @@ export function questionOf(request: PendingRequest): Question {
   const title = isOwnCommand ? "Run this command?" : requestTitle(request);
   const why = kind === "question" ? [] : [indented(style.dim(reasonLine(reason)))];
   const choices = optionsOf(request);
+  // Its title has the host and the port, which are all of its arguments.
+  if (tool === "connect" && kind === "approval") return { title, choices, about: why };
   if (preview.format !== "diff") {
     const paint = preview.format === "command" ? style.bold : String;
     const lines = safe(preview.text).replace(/\n$/, "").split("\n");

@@ -29,6 +29,7 @@ import type { FileContext } from "./context.ts";
 import { guarded, type Located, locateFile, pathSchema, planFile } from "./locate.ts";
 import { compileSearch, type Match, matchLines } from "./match.ts";
 import { FILE_BYTES, sizeOf } from "./read.ts";
+import { noteLook } from "./seen.ts";
 import type { Sieve } from "./ripgrep.ts";
 
 const PAGE_MATCHES = 200;
@@ -96,7 +97,10 @@ export function searchFiles(context: FileContext): Syscall {
     // A folder that only a person or a finite use can open is looked at no sooner than here.
     inspect: ({ path = "." }, { caller, target }) =>
       target ? {} : locateFile(context, caller, path, ["read"]),
-    perform: (args, operation) => search(context, args, operation),
+    perform(args, operation) {
+      noteLook(operation.run, operation.caller.id);
+      return search(context, args, operation);
+    },
     render({ matches, next, skipped }) {
       const lines = matches.map(({ path, line, text, column }) =>
         `${/[\r\n]/.test(path) ? JSON.stringify(path) : path}:${line}:${text}${

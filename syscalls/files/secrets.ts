@@ -4,7 +4,7 @@ import { isSecretName } from "../../runtime/mod.ts";
 import { decodeFile } from "../kit/text.ts";
 import { linksUnder } from "./links.ts";
 
-const SETTINGS_BYTES = 256 * 1024;
+export const SETTINGS_BYTES = 256 * 1024;
 /** What packages ship is public, their test keys included. */
 const DEPENDENCY = /\/(node_modules|site-packages|dist-packages|vendor)\//;
 /** The start of a value that is written out, and is no reference to a variable. */
@@ -70,16 +70,27 @@ const ANY_NAME = new RegExp(KINDS.map(({ name }) => name.source).join("|"));
  * to it, if it is known by one. Reads nothing for any other name.
  */
 export function secretByContent(realPath: string, name?: string): boolean {
-  const known = (name ?? realPath.slice(realPath.lastIndexOf("/") + 1)).toLowerCase();
-  if (!ANY_NAME.test(known) || DEPENDENCY.test(realPath)) return false;
+  if (!mayHoldSecret(realPath, name)) return false;
   try {
     const { isFile, size } = Deno.statSync(realPath);
-    if (!isFile || size > SETTINGS_BYTES) return false;
-    const text = decodeFile(Deno.readFileSync(realPath))?.text ?? "";
-    return KINDS.some(({ name, secret }) => name.test(known) && secret.test(text));
+    return isFile && size <= SETTINGS_BYTES &&
+      holdsSecret(name ?? basename(realPath), Deno.readFileSync(realPath));
   } catch {
     return false;
   }
+}
+
+/** Whether a file's name makes its content worth a look. */
+export function mayHoldSecret(
+  path: string,
+  name: string = path.slice(path.lastIndexOf("/") + 1),
+): boolean {
+  return ANY_NAME.test(name.toLowerCase()) && !DEPENDENCY.test(path);
+}
+
+export function holdsSecret(fileName: string, bytes: Uint8Array): boolean {
+  const text = decodeFile(bytes)?.text ?? "";
+  return KINDS.some(({ name, secret }) => name.test(fileName.toLowerCase()) && secret.test(text));
 }
 
 const answered = new Map<string, string[]>();
@@ -99,7 +110,8 @@ export function secretLinkTargets(workspace: string): string[] {
 /** A folder such as `.aws` may be the link, and the secret's name lie beyond it. */
 function mayNameSecret(link: string): boolean {
   const name = basename(link).toLowerCase();
-  return isSecretName(link) || ANY_NAME.test(name) || /^\.(aws|gem|cargo|docker|kube)$/.test(name);
+  return isSecretName(link) || ANY_NAME.test(name) ||
+    /^\.(aws|azure|gem|cargo|docker|kube|ssh)$/.test(name);
 }
 
 function secretsBehind(link: string): string[] {

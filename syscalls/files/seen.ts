@@ -1,5 +1,8 @@
 /** What each process last knew a file to hold, so that it never replaces what it has not seen. */
 import { lineage, type Run, type Table } from "../../runtime/mod.ts";
+import { stat } from "../changes/disk.ts";
+import { historyOf } from "../changes/history.ts";
+import { sketch, versionOf } from "../changes/snapshot.ts";
 
 /** By process and real path: `file:` and the hash of the bytes, or `absent`. */
 function versions(run: Run): Table<string> {
@@ -33,4 +36,30 @@ export function noteOwnChange(
   after: string,
 ): void {
   if (seenVersion(run, process, real) === before) noteSeen(run, process, real, after);
+}
+
+/** By process: when it first searched or ran a command, which may have shown it any file. */
+function looks(run: Run): Table<number> {
+  return run.state.table("file_looked");
+}
+
+export function noteLook(run: Run, process: string): void {
+  if (looks(run).get(process) === undefined) looks(run).set(process, run.now());
+}
+
+/** Whether someone else has saved a file since such a look. `version` is what it holds now. */
+export async function isSavedSinceLook(
+  run: Run,
+  process: string,
+  real: string,
+  version: string,
+): Promise<boolean> {
+  const since = looks(run).get(process);
+  const found = stat(real);
+  // A time in the future says nothing of when the file was saved.
+  if (since === undefined || !found || found.mtime <= since || found.mtime > run.now()) {
+    return false;
+  }
+  const own = (await historyOf(run, {})).changes.find((change) => change.real === real)?.after;
+  return !own || ![version, versionOf(sketch(found))].includes(versionOf(own));
 }

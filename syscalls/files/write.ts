@@ -40,7 +40,7 @@ import {
 } from "./locate.ts";
 import { readLabelled, requireText } from "./read.ts";
 import { replaceIn } from "./replace.ts";
-import { noteOwnChange, noteSeen, seenVersion } from "./seen.ts";
+import { isSavedSinceLook, noteOwnChange, noteSeen, seenVersion } from "./seen.ts";
 
 /** A change that is ready to be made. `bytes` is absent for a deletion. */
 interface Draft extends Located {
@@ -105,12 +105,15 @@ export function writer<Args extends { path: string }>(
       if (rights.includes("write") && (snapshot.type === "folder" || args.path.endsWith("/"))) {
         throw new CallError("failed", `${file.shown} is a folder`);
       }
+      if (snapshot.type === "absent" && rights.includes("write")) {
+        requireMeant(args.path, operation.caller.cwd);
+      }
       const readBytes = isEdit ? found.bytes?.length ?? 0 : 0;
       requireReadBudget(operation, readBytes);
       const bytes = await make(args, file, found, operation);
       const mode = snapshot.type === "file" ? snapshot.mode : NEW_MODE;
       const after: Snapshot = bytes ? { type: "file", hash: sha256(bytes), mode } : ABSENT;
-      if (!isEdit) requireSeen(operation, file, snapshot, after);
+      if (!isEdit) await requireSeen(operation, file, snapshot, after);
       return {
         target: { ...file, found, after, bytes },
         version: `${versionOf(snapshot)} ${versionOf(after)}`,
@@ -147,6 +150,19 @@ export function writer<Args extends { path: string }>(
   });
 }
 
+/** How a shell, Windows or a browser starts a path. Here it would make a folder of that name. */
+const FOREIGN_START =
+  /^(\$[A-Z_]{2,}|\$\{\w+\}|\$\(pwd\)|%\w+%|~[\w+-]*|[A-Za-z]:|(file|https?):)(?=[/\\])/;
+
+function requireMeant(path: string, cwd: string): void {
+  const start = FOREIGN_START.exec(path)?.[0];
+  if (!start || statOrNothing(resolve(cwd, start))) return;
+  throw new CallError(
+    "invalid_arguments",
+    `${start} means nothing in a path here. Give the path from the working folder, or put ./ in front for that very name`,
+  );
+}
+
 function flowOf(rights: readonly FileRight[]): Syscall["flow"] {
   if (rights.includes("read")) return "bidirectional";
   return rights.includes("write") ? "egress" : "none";
@@ -158,23 +174,30 @@ function mayRead(operation: KernelOperation, { real }: Located): boolean {
 }
 
 /** Refuses to replace or delete a file that someone else has changed since the caller saw it. */
-function requireSeen(
+async function requireSeen(
   operation: KernelOperation,
   file: Located,
   now: Snapshot,
   after: Snapshot,
-): void {
-  const seen = seenVersion(operation.run, operation.caller.id, file.real);
-  if (seen === undefined || now.type !== "file") return;
-  if ([seen, versionOf(after)].includes(versionOf(now))) return;
-  // One that can never look would be refused for good. `undo` has the bytes.
-  const resource = `file:${workspacePath(operation.caller.workspace, file.real)}`;
+): Promise<void> {
+  const { run, caller } = operation;
+  const seen = seenVersion(run, caller.id, file.real);
+  if (now.type !== "file" || [seen, versionOf(after)].includes(versionOf(now))) return;
+  if (seen === undefined && !await isSavedSinceLook(run, caller.id, file.real, versionOf(now))) {
+    return;
+  }
+  const resource = `file:${workspacePath(caller.workspace, file.real)}`;
   const read = operation.permits({ resource, right: "read" });
-  if (read === "deny" || (read === "ask" && !operation.run.info.prompt)) return;
+  const isBlind = read === "deny" || (read === "ask" && !run.info.prompt);
+  // No search or command has shown it this file.
+  if (isBlind && seen === undefined) return;
+  const way = isBlind
+    ? "You may not read it, so write another file, or tell the user"
+    : "Read it again from its start, or use edit_file";
+  const since = seen === undefined ? "first looked around" : "saw it";
   throw new CallError(
     "conflict",
-    `${file.shown} has changed since you saw it, and that change would be lost. ` +
-      "Read it again from its start, or use edit_file",
+    `${file.shown} has changed since you ${since}, and that change would be lost. ${way}`,
   );
 }
 

@@ -6,7 +6,7 @@ import { decodeFile } from "../kit/text.ts";
 import { isOpenTo } from "../memory/objects.ts";
 import type { GitCall } from "./call.ts";
 import { foreignFilters, valueOf } from "./config.ts";
-import { pathLabels } from "./labels.ts";
+import { pathLabels, type Versions } from "./labels.ts";
 import {
   type GitPath,
   gitPath,
@@ -40,6 +40,14 @@ export async function rangeOf(
   return [...staged && !to ? ["--cached"] : [], ...ends];
 }
 
+/** The stored versions that a diff of a range may quote. */
+function versionsIn(range: readonly string[], paths: readonly GitPath[]): Versions {
+  const ends = range.filter((word) => word !== "--cached");
+  if (range.length === 0) return { paths, commits: [""] };
+  if (!range.includes("--cached")) return { paths, commits: ends };
+  return { paths, commits: ["", ends[0] ?? "HEAD"] };
+}
+
 /** Of the files that a range touches, those that the caller may read. Labelled ones only if named. */
 export async function readableIn(
   range: readonly string[],
@@ -56,7 +64,7 @@ export async function readableIn(
     ),
   ]
     .filter((path) => wanted.length === 0 || isWithinAny(path, wanted));
-  const labelOf = await pathLabels(repository, operation);
+  const labelOf = await pathLabels(repository, operation, versionsIn(range, touched));
   const allowed = touched.filter((path) =>
     mayRead(operation, repository, path) &&
     (isOpenTo(operation, labelOf(path)) || wanted.includes(path))
@@ -94,7 +102,7 @@ export async function diffOf(
   ];
   const { stdout, cut } = await repository.git(args, { maxBytes: DIFF_BYTES });
   await noteFilters(call, files);
-  const labelOf = await pathLabels(repository, operation);
+  const labelOf = await pathLabels(repository, operation, versionsIn(range, files));
   for (const path of files) {
     operation.taint(
       labelOf(path),

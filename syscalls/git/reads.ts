@@ -93,12 +93,17 @@ async function commitsOf({ repository, operation }: GitCall, ...args: string[]):
   });
 }
 
-async function readable(given: string, { repository, operation, cwd }: GitCall): Promise<GitPath> {
+/** `commits` are those whose content of the file will be shown. */
+async function readable(
+  given: string,
+  { repository, operation, cwd }: GitCall,
+  ...commits: string[]
+): Promise<GitPath> {
   const path = gitPath(repository, cwd, given);
   if (!mayRead(operation, repository, path)) {
     throw new CallError("denied", `no rule allows reading ${given}`);
   }
-  operation.taint((await pathLabels(repository, operation))(path));
+  operation.taint((await pathLabels(repository, operation, { paths: [path], commits }))(path));
   return path;
 }
 
@@ -189,7 +194,7 @@ export const show = gitRead({
         ...await shownDiff([parent, commit], undefined, call),
       };
     }
-    const input = pathList([await readable(path, call)], `${commit}:`);
+    const input = pathList([await readable(path, call, commit)], `${commit}:`);
     const found = await repository.git(["cat-file", "--batch-check", "-z"], { input });
     const [, blob, size] = /^([\da-f]+) blob (\d+)\n$/.exec(found.stdout.toString()) ?? [];
     if (!blob) throw new CallError("not_found", `${ref} has no file ${path}`);
@@ -224,14 +229,15 @@ export const blame = gitRead({
   shape: { path: z.string(), ref: revision.default("HEAD") },
   async read({ path, ref }, call) {
     const { repository } = call;
-    const file = absoluteOf(repository, await readable(path, call));
+    const commit = await commitOf(repository, ref);
+    const file = absoluteOf(repository, await readable(path, call, commit));
     const args = [
       "blame",
       "--no-textconv",
       "--no-ignore-revs-file",
       ...ignoredRevisions(call),
       "--date=short",
-      await commitOf(repository, ref),
+      commit,
       "--",
       file,
     ];

@@ -224,7 +224,7 @@ export const push = gitChange({
     const range = [commit, "--not", `--remotes=${remote}`];
     const commits = await commitsIn(repository, ...range);
     const files = await pathsIn(repository, ...range);
-    const labelOf = await pathLabels(repository, operation);
+    const labelOf = await pathLabels(repository, operation, { paths: files, commits });
     const labels = [...(await commitLabels(operation, commits)).values(), ...files.map(labelOf)];
     const isHidden = (path: string): boolean =>
       placesOf(repository).some((place) =>

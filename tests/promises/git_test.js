@@ -102,3 +102,22 @@ Deno.test("Git is held to the memory budget, to five minutes, and under netBytes
   using _ = hurry([5 * 60_000], 1000);
   assert.equal((await w.call("git_fetch", {}, { rules })).ok, false);
 });
+
+Deno.test("a token that a settings file once held is secret in a diff, in history and to a push", async () => {
+  await using w = repository({ ".npmrc": "//r.example/:_authToken=hunter2\n" });
+  w.write(".npmrc", "fund=false\n");
+  const old = { ref: "HEAD~1", path: ".npmrc" };
+  const commit = () => (w.git("commit", "-qam", "m"), call("git_show"));
+  const model = w.model([
+    call("git_diff"),
+    commit,
+    call("git_show", old),
+    call("git_blame", old),
+    call("git_show", { path: ".npmrc" }),
+    call("git_push"),
+    "ok",
+  ]);
+  await w.run("go", { rules });
+  assert.doesNotMatch(JSON.stringify(model.requests), /hunter2/);
+  assert.match(results(model).slice(-2).join(), /^fund=false[^]*flow_denied/);
+});

@@ -123,7 +123,7 @@ Deno.test("a receipt settles a lost reply as it says", async () => {
     sent = 0;
     receipt = { outcome, message: "no funds" };
     const { summary } = await w.call("r__pay", {}, { policy: { allow: { rpc: ["r"] } } });
-    outcomes.push(`${summary.status} ${sent}`);
+    outcomes.push(`${(await w.resume(summary.run)).status} ${sent}`);
   }
   assert.deepEqual(outcomes, ["failed 1", "succeeded 2", "needs_attention 1"]);
 });

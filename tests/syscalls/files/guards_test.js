@@ -167,3 +167,32 @@ Deno.test("one answer can allow writing any file in the workspace, short of what
     "file:db/c",
   ]);
 });
+
+Deno.test("a file that the agent saw only in a search is not overwritten once the user has saved it", async () => {
+  await using w = world({ a: "one\n", b: "one\n" });
+  const save = async () => {
+    await new Promise((resolve) => setTimeout(resolve, 20));
+    w.write("a", "mine\n");
+    return write("a");
+  };
+  const model = w.model([call("search_files", { pattern: "one" }), save, write("b"), "ok"]);
+  await w.run("go", all);
+  assert.match(results(model)[1], /conflict/);
+  assert.deepEqual([w.read("a"), w.read("b")], ["mine\n", "agent\n"]);
+});
+
+Deno.test("a path that starts as in a shell or on Windows makes no folder of that name", async () => {
+  await using w = world();
+  const odd = ["$PWD/a", "${TMPDIR}/a", "%USERPROFILE%/a", "~ada/a", "C:\\a", "file:///tmp/a"];
+  w.model([...[...odd, "./$PWD/b", "$lang/c"].map((path) => write(path)), "ok"]);
+  await w.run("go", all);
+  assert.deepEqual([...odd, "$PWD/b", "$lang/c"].filter(w.exists), ["$PWD/b", "$lang/c"]);
+});
+
+Deno.test("an agent that may not read its own output does not overwrite the user's edit of it", async () => {
+  await using w = world({ a: "old" });
+  const model = w.model([write("a"), write("a", "2"), afterSave(w, "a", "mine", write("a")), "ok"]);
+  await w.run("go", { policy: { allow: { write: ["a"] } } });
+  assert.match(results(model).join(), /^Wrote a\.,Wrote a\.,.*conflict.*another file/);
+  assert.equal(w.read("a"), "mine");
+});

@@ -30,8 +30,9 @@ export function describeCall(
   const subject = [command, url, pattern, path].find((value) => typeof value === "string");
   const kind = Object.hasOwn(KINDS, tool) ? KINDS[tool] : "other";
   const isFile = typeof path === "string" && ["read", "edit", "delete"].includes(kind);
+  const title = subject ? oneLine(`${tool} ${subject}`, TITLE_CHARS) : callTitle(tool, resource);
   return {
-    title: subject ? oneLine(`${tool} ${subject}`, TITLE_CHARS) : callTitle(tool, resource),
+    title: tool === "land_changes" ? "Keep what the command changed" : title,
     name: tool,
     kind,
     rawInput: args,

@@ -57,6 +57,8 @@ export async function serveAcp({ flags }: Invocation): Promise<void> {
   async function open(opening: Opening, client: AgentContext, replays = false): Promise<string> {
     const { sessionId, mcpServers = [] } = opening;
     const workspace = workspaceFor(opening.cwd, flags.workspace);
+    // Until its first message a session is not stored, and loading it makes it anew.
+    const isNew = sessionId === undefined || sessions.get(sessionId)?.isStored === false;
     if (sessionId !== undefined) await close(sessionId);
     // Each session has a Host of its own, since the editor's servers are part of the config.
     const host = await openHost(flags, {
@@ -67,7 +69,7 @@ export async function serveAcp({ flags }: Invocation): Promise<void> {
     const editor = new Editor(client, id, capabilities);
     const session: Session = new Session(host, editor, { ...options, workspace });
     try {
-      await (sessionId === undefined ? session.check() : session.load(replays));
+      await (isNew ? session.check() : session.load(replays));
     } catch (error) {
       await session.close();
       throw error;

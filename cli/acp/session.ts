@@ -34,6 +34,10 @@ export class Session {
     this.#options = options;
   }
 
+  get isStored(): boolean {
+    return this.#isStored;
+  }
+
   /** Says what is wrong with the set-up before anyone has typed a message. */
   async check(): Promise<void> {
     await (await this.#draft()).close();

@@ -36,7 +36,9 @@ export const SLASH_COMMANDS: AvailableCommand[] = COMMANDS.map(({ name, descript
 
 export function slashCommand([first, ...others]: readonly ContentBlock[]): Perform | undefined {
   if (first?.type !== "text" || others.length > 0) return undefined;
-  return COMMANDS.find(({ name }) => first.text.trim() === `/${name}`)?.perform;
+  const typed = first.text.trim();
+  if (/^\/undo +(--)?force$/.test(typed)) return (...given) => undoTurn(...given, true);
+  return COMMANDS.find(({ name }) => typed === `/${name}`)?.perform;
 }
 
 async function showDiff(host: Host, run: Run, editor: Editor): Promise<void> {
@@ -46,12 +48,19 @@ async function showDiff(host: Host, run: Run, editor: Editor): Promise<void> {
   if (bytes.length > DIFF_BYTES) editor.tell(`Cut here. For all of it: libos diff ${run.id}`);
 }
 
-async function undoTurn(host: Host, run: Run, editor: Editor): Promise<string | void> {
+async function undoTurn(
+  host: Host,
+  run: Run,
+  editor: Editor,
+  force = false,
+): Promise<string | void> {
   const { restored, removed, conflicts, notUndone, notKept } = await undo(host, run.id, {
     lastTurn: true,
+    force,
   });
   const lines = [
     ...conflicts.map(({ path, reason }) => `Cannot undo ${path}: ${reason}.`),
+    ...conflicts.length > 0 && !force ? ["To overwrite: /undo force"] : [],
     ...restored.map((path) => `Restored ${path}`),
     ...removed.map((path) => `Removed ${path}`),
     ...notKept.map((path) => `Cannot be put back, as it was not kept: ${path}`),

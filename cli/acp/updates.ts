@@ -4,6 +4,7 @@ import type { TranscriptMessage } from "../../host/transcript.ts";
 import {
   clearance,
   HUMAN,
+  MODEL_CALL,
   type PendingRequest,
   type Rendered,
   ROOT,
@@ -38,6 +39,8 @@ export class Updates {
   /** Of each nested operation under way, the one that made it. */
   readonly #parents = new Map<string, string>();
   #said = "";
+  /** Whether the reply that is under way has shown any text. */
+  #isReplying = false;
 
   constructor(editor: Editor, run: Run) {
     this.#editor = editor;
@@ -49,7 +52,8 @@ export class Updates {
     switch (event.type) {
       case "text":
         if (event.process !== ROOT) return;
-        if (event.restart) editor.tell("That reply broke off, and begins again.");
+        if (event.restart && this.#isReplying) editor.tell("That reply broke off.");
+        this.#isReplying = event.text !== "" || (this.#isReplying && !event.restart);
         this.#said += event.text;
         return event.text ? editor.say(event.text) : undefined;
       case "reasoning":
@@ -72,6 +76,7 @@ export class Updates {
       case "changed":
         return this.#changed(event.operation, event.diff);
       case "result":
+        if (event.process === ROOT && event.tool === MODEL_CALL) this.#isReplying = false;
         return this.#result(event);
     }
   }

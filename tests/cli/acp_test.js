@@ -148,7 +148,7 @@ Deno.test("a failing command shows as failed, and its changes are asked about wi
     "All pass.",
   ]);
   await using editor = await connect(w, ["--allow-run", "*"]);
-  await editor.open();
+  await editor.open({ sessionId: await editor.open() });
   await editor.prompt("Test.");
   const [failing, writing] = editor.calls();
   assert.deepEqual([failing.kind, failing.status, writing.status], [
@@ -162,7 +162,10 @@ Deno.test("a failing command shows as failed, and its changes are asked about wi
   assert.equal(w.read("a"), "new\n");
   await editor.prompt("/diff");
   assert.match(editor.said(), /^-old\n\+new$/m);
+  w.write("a", "mine\n");
   await editor.prompt("/undo");
+  assert.match(editor.said(), /Cannot undo a[^]*\/undo force/);
+  await editor.prompt("/undo force");
   assert.equal(w.read("a"), "old\n");
   await editor.prompt("/cost");
   assert.match(editor.said(), /3 model calls/);
@@ -287,4 +290,13 @@ Deno.test("no line of a file can pass for a diff's heading, or end a code block"
     { type: "content", content: { type: "text", text: "```\nb.png\nBinary content.\nempty\n```" } },
   ]);
   assert.equal(fenced("````\n![](x)"), "`````\n````\n![](x)\n`````");
+});
+
+Deno.test("a request that is refused before any text is not said to have broken off", async () => {
+  await using w = world();
+  w.model(() => Response.json({ error: { message: "The key is wrong." } }, { status: 401 }));
+  await using editor = await connect(w);
+  await editor.open();
+  await assert.rejects(editor.prompt("Hello."), /The key is wrong/);
+  assert.equal(editor.said(), "");
 });

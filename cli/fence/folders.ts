@@ -4,6 +4,7 @@ import { isFileKind, workspacePath } from "../../runtime/authority/resource.ts";
 import { userSkillFolders } from "../../skills/places.ts";
 import { OWN_FOLDER } from "../../syscalls/kit/deno.ts";
 import {
+  exists,
   homeOf,
   isDatabaseUrl,
   processEnv as env,
@@ -67,9 +68,17 @@ export function foldersOf(plan: FencePlan, temporary: string, programs: string[]
     ...keyFile ? [dirname(resolve(keyFile))] : [],
     ...database?.sockets ?? [],
     ...commands.write,
+    // `undo` keeps and restores what the Git Tools change there.
+    ...may("git") ? repositoryAround(root) : [],
     ...ruled.write,
   ];
   return { read: read.flatMap(spellings), write: write.flatMap(spellings) };
+}
+
+function repositoryAround(folder: string): string[] {
+  const own = resolve(folder, ".git");
+  if (exists(own)) return [linkedRepository(folder)?.common ?? own];
+  return dirname(folder) === folder ? [] : repositoryAround(dirname(folder));
 }
 
 function neededByCommands({ basis, root, config, may }: FencePlan): Folders {

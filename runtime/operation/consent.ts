@@ -60,10 +60,11 @@ export function consent(
       !ask.needs.some(({ mode }) => mode === "wildcard");
     const preview = inspection.preview ??
       { format: "text", text: JSON.stringify(call.args, null, 2) };
+    const again = made.some(({ kind, state }) => kind === ask.kind && state === "approved");
     openRequest(run, frame.row, {
       kind: ask.kind,
       resource: ask.resource,
-      reason: ask.reason,
+      reason: again ? `${ask.reason}; it is no longer as it was when you approved it` : ask.reason,
       needs: ask.needs.map(tupleOf),
       binding,
       preview,

@@ -127,7 +127,9 @@ export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
   if (code === "denied" || code === "flow_denied") {
     if (row.origin !== "runtime") run.update({ denied: run.info.denied + 1 });
     if (row.origin === "model" && resource?.startsWith("shell:")) message += runnable(frame);
-    if (row.origin === "model") message += ". Do not retry it: go on without it, or tell the user";
+    if (row.origin === "model") {
+      message += ". Do not retry it: leave out what was denied, or tell the user";
+    }
   }
   const { id: operation, process, tool, origin, parent } = row;
   run.emit({

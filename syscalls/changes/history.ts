@@ -225,15 +225,18 @@ export function fileChangesOf(workspace: string, changes: readonly NetChange[]):
   ];
 }
 
-/** By real path: the size and time of a file with a secret name whose every byte this run wrote. */
+const LARGE_BYTES = 1024 * 1024;
+
+/** By real path: the size and time of a file whose every byte this run wrote, if it is large or has a secret name. */
 export function ownFiles(run: Run): Table<string> {
   return run.state.table("own_file");
 }
 
-/** Such a file holds nothing that its writer did not have, so its name alone does not hide it from commands. */
+/** Such a file holds nothing of the user's, so its name does not hide it, and `undo` needs none of its bytes. */
 export function noteOwnFiles(run: Run, changes: readonly PathChange[]): void {
   for (const { real, before, after } of changes) {
-    if (after.type !== "file" || !after.mark || !isSecretName(real)) continue;
+    if (after.type !== "file" || !after.mark) continue;
+    if (parseInt(after.mark) < LARGE_BYTES && !isSecretName(real)) continue;
     const own = before.type === "absent" ||
       (before.mark !== undefined && ownFiles(run).get(real) === before.mark);
     if (own) ownFiles(run).set(real, after.mark);

@@ -40,6 +40,8 @@ export interface ProviderContext {
   /** The images that Runtime Modules have added. */
   readonly images: Image[];
   env(name: string): string | undefined;
+  /** Tells the Host of trouble that stops nothing, even once the run has no listeners left. */
+  warn?(message: string): void;
 }
 
 /** Builds one run's provider. It is called for a mere recovery too, so it must start nothing. */

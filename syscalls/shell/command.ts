@@ -68,8 +68,8 @@ export interface Command {
   readonly ended: Promise<Ended>;
   /** Says that data of this label has reached it since it began. */
   raise(label: Label): Promise<void>;
-  /** Writes the present state of these real paths into its view. */
-  mirror(paths: readonly string[]): Promise<void>;
+  /** Writes the present state of these real paths into its view, or of all that anyone has edited. */
+  mirror(paths?: readonly string[]): Promise<void>;
   /** Once it has ended: keeps what it changed, and returns the folder of that layer if there is any. */
   seal(): string | undefined;
   /** Once it has ended: drops what it changed. */

@@ -1,6 +1,6 @@
 /** What the sandbox had to do with a command's failure. A hint is given only where it is true. */
 import { basename, dirname, resolve } from "node:path";
-import { nameFrom, read } from "../changes/disk.ts";
+import { nameFrom, onNames, read } from "../changes/disk.ts";
 import { isUnder, type ProviderContext } from "../kit/context.ts";
 import { homeOf } from "../kit/places.ts";
 import type { Admitted } from "./admit.ts";
@@ -15,6 +15,9 @@ const NAMED = 5;
 const LINK_HOPS = 8;
 const MISSING =
   /No such file or directory|ENOENT|[Cc]annot (find|open|access)|[Cc]an't open|not found|does not exist/;
+const FAILS_AS_ANSWER = /^(grep|rg|test|diff|git|\[|ls|cat)$/;
+const NEEDS_NO_SECRET =
+  /^(cd|echo|printf|exit|true|false|git|ls|cat|head|tail|grep|rg|find|sed|wc|diff|cp|mv|rm|mkdir|touch|chmod|ln|sleep)$/;
 const NO_ROUTE =
   /\b(EAI_AGAIN|ENOTFOUND|ENETUNREACH)\b|[Cc]ould not resolve host|[Nn]etwork is unreachable|failure in name resolution/;
 const NO_MODULE =
@@ -156,7 +159,8 @@ function absences(
     words.has(basename(path))
   );
   const unsaid = failed && named.length === 0 && output.trim() !== "" && missing.length === 0 &&
-      !/^(grep|rg|test|diff|git|\[|ls|cat)$/.test(admitted.line.commands.at(-1)?.[0] ?? "")
+      admitted.line.commands.some(([name]) => !NEEDS_NO_SECRET.test(name)) &&
+      !FAILS_AS_ANSWER.test(admitted.line.commands.at(-1)![0])
     ? secrets.filter((path) => !told.has(path))
     : [];
   for (const path of [...named, ...unsaid]) told.add(path);
@@ -242,9 +246,20 @@ function aboutHistory(
     ];
   }
   if (usesGit && /not a git repository/.test(output) && !look(`${run.workspace}/.git`)) {
+    const top = repositoryAbove(run.workspace);
+    if (!top || sight.access.mayRead(`${top}/.git`) || sight.access.isDenied(top)) return [];
     return [
-      'A command sees no repository above the workspace. If there is one, the Skill "git" reaches it.',
+      `The repository begins above the workspace, where commands cannot read. The Tools of the Skill "git" reach it. To let commands read it: ${
+        joinWords(["--allow-read", top])
+      }`,
     ];
   }
   return [];
+}
+
+/** The shell looks, since the fence may not let us. */
+function repositoryAbove(workspace: string): string {
+  const script =
+    `p=$1; while p=\${p%/*}; [ -n "$p" ]; do [ -e "$p/.git" ] && break; done; printf %s "$p"`;
+  return nameFrom(onNames(script, workspace));
 }

@@ -67,8 +67,12 @@ export class Jobs {
     });
   }
 
-  /** Resolves when every running command sees what has landed so far. */
+  /** Resolves when every running command sees the files as they are, the user's own edits too. */
   async caughtUp(): Promise<void> {
+    for (const [id, live] of this.#live) {
+      if (jobsOf(this.#context.run).get(id)!.ended) continue;
+      live.mirroring = live.mirroring.then(() => live.command.mirror()).catch(() => {});
+    }
     await Promise.all(this.#live.values().map(({ mirroring }) => mirroring));
   }
 

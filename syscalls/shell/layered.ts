@@ -11,7 +11,7 @@ import type { Admitted } from "./admit.ts";
 import { type Command, environmentOf, type Launch, shellWords, type Sight } from "./command.ts";
 import { buildLayer, type Built, sealLayer } from "./layer/build.ts";
 import { saveLayer } from "./layer/layer.ts";
-import { mirror } from "./layer/mirror.ts";
+import { editedMeanwhile, mirror } from "./layer/mirror.ts";
 import { sinksOf } from "./plan.ts";
 import { isCredentialName, redactorOf } from "./redact.ts";
 import { DISK_BYTES, PROCESSES, watchBounds } from "./sandbox/bounds.ts";
@@ -115,6 +115,7 @@ export async function startLayered(
           ...environmentOf(context, target, launch.terminal),
           TMPDIR: "/tmp",
           GIT_OPTIONAL_LOCKS: "0",
+          GIT_DISCOVERY_ACROSS_FILESYSTEM: "1",
           ...proxyVariables(operation),
           ...launch.wrap?.env,
         },
@@ -180,10 +181,11 @@ export async function startLayered(
     },
     sight,
     overlaid: built.mounts.some(({ script }) => script),
-    redact: redactorOf(layer.secrets, grant.env, context.env),
+    redact: redactorOf(layer.secrets, grant.env, context.env, secretsInHistory(target, sight)),
     ended,
     raise: (more) => Promise.resolve(void labels.set(key, label = join(label, more))),
-    mirror: (paths) => mirror(context, cell, sight, label, paths, mirrored),
+    mirror: (paths = editedMeanwhile(layer, view)) =>
+      mirror(context, cell, sight, label, paths, mirrored),
     seal() {
       const holds = sealLayer(
         { ...built, layer: { ...layer, label, mirrored } },
@@ -197,6 +199,13 @@ export async function startLayered(
       sandboxes.discard(layer.folder);
     },
   };
+}
+
+/** A secret that is not tracked now may be in a stash or an old commit. */
+function secretsInHistory({ line }: Admitted, { view, history }: Sight): string[] | undefined {
+  if (!line.aliases.some(([name]) => name === "git")) return undefined;
+  return [...view.hidden].filter(([path, why]) => why !== "rule" && !history.shown.has(path))
+    .map(([path]) => path);
 }
 
 function newStrays(folders: PrivateFolders, { view, toolchain, told }: Sight): string[] {

@@ -1,5 +1,5 @@
 /** Takes a command line apart into what the rules can judge. Expands nothing and runs nothing. */
-import { isAbsolute, resolve } from "node:path";
+import { basename, isAbsolute, resolve } from "node:path";
 import { forEachChild, parse } from "unbash";
 import type { Assignment, Command, Redirection, SyntaxNode, Word, WordPart } from "unbash";
 import { isFilter } from "./filters.ts";
@@ -58,6 +58,7 @@ const WRAPPERS = new Set([
   "setsid",
   "stdbuf",
 ]);
+const GIT_VALUED = /^(-[Cc]|--git-dir|--work-tree|--namespace)$/;
 const SHELLS = /^(ba|da|z)?sh$/;
 
 export function parseLine(text: string, cwd: string): Line {
@@ -159,11 +160,13 @@ function visitCommand(node: Command, line: Line, place: Place): void {
     line.moves.set(line.commands.at(-1)!, resolve(place.cwd, words[1]));
   }
   let at = 0;
+  const onlyLooksUp = words[0] === "command" && /^-[vV]$/.test(words[1]);
   while (
-    at < words.length - 1 && (WRAPPERS.has(words[at]) || /^(-|\w+=|[\d.]+[smh]?$)/.test(words[at]))
+    !onlyLooksUp && at < words.length - 1 &&
+    (WRAPPERS.has(words[at]) || /^(-|\w+=|[\d.]+[smh]?$)/.test(words[at]))
   ) at++;
   const [name, ...args] = [words[at].slice(words[at].lastIndexOf("/") + 1), ...words.slice(at + 1)];
-  line.aliases.push(words, [name, ...args]);
+  line.aliases.push(words, [name, ...args], ...innerCommands(name, args));
   const nodes = [node.name, ...node.args];
   const isKnown = (index: number): boolean =>
     "parts" in nodes[index] && isPlain(nodes[index].parts, false);
@@ -177,6 +180,20 @@ function visitCommand(node: Command, line: Line, place: Place): void {
       !args.every((_, index) => (name !== "eval" && index !== script) || isKnown(at + 1 + index));
   }
   if (MOVERS.has(words[0])) place.cwd = undefined;
+}
+
+/** What `find` would run, and a Git command without the options before its verb. */
+function innerCommands(name: string, args: readonly string[]): string[][] {
+  if (name === "find") {
+    return args.flatMap((word, at) => {
+      if (!/^-(exec|ok)(dir)?$/.test(word) || at + 1 === args.length) return [];
+      const end = args.findIndex((other, index) => index > at + 1 && /^[;+]$/.test(other));
+      return [[basename(args[at + 1]), ...args.slice(at + 2, end < 0 ? undefined : end)]];
+    });
+  }
+  let at = 0;
+  while (name === "git" && args[at]?.startsWith("-")) at += GIT_VALUED.test(args[at]) ? 2 : 1;
+  return at > 0 ? [["git", ...args.slice(at)]] : [];
 }
 
 function visitRedirect(node: Redirection, line: Line, place: Place): void {

@@ -1,11 +1,13 @@
 import type { Env } from "../kit/places.ts";
 import { readTextFile } from "../kit/text.ts";
+import { isSecretName } from "../../runtime/mod.ts";
 
 /** A shorter value, such as `true` or a port, would blot out ordinary words. */
 const LEAST_CHARS = 6;
 /** Settings that a `.env` file holds beside its secrets, and that any output may have. */
 const ORDINARY =
   /^(development|production|staging|testing|enabled|disabled|0\.0\.0\.0|(https?:\/\/)?(localhost|127\.0\.0\.1)(:\d+)?\/?)$/i;
+const HIDDEN_FILES = 50;
 const SECRET_FILE_BYTES = 1024 * 1024;
 
 export interface Redactor {
@@ -14,22 +16,50 @@ export interface Redactor {
   readonly active?: boolean;
 }
 
-/** Takes the values of some files and credential variables out of text, as far as they show unchanged. */
+/**
+ * Takes the values of some files and credential variables out of text, as far as they show unchanged.
+ * `inHistory` is for the output of Git: hidden secrets, of which only the likely credentials are taken out.
+ */
 export function redactorOf(
   files: readonly string[],
   variables: readonly string[],
   env: Env,
+  inHistory?: readonly string[],
 ): Redactor {
-  const values = variables.filter(isCredentialName).map((name) => env(name) ?? "");
-  for (const path of files) {
-    try {
-      const lines = readTextFile(path, SECRET_FILE_BYTES).split(/\r?\n/);
-      values.push(...lines.flatMap(isGitConfig(path) ? credentialsOf : valuesOf));
-    } catch {
-      // What is not text does not show as text.
-    }
+  const values = [
+    ...variables.filter(isCredentialName).map((name) => env(name) ?? ""),
+    ...files.flatMap((path) => linesOf(path).flatMap(isGitConfig(path) ? credentialsOf : valuesOf)),
+    ...(inHistory ?? []).slice(0, HIDDEN_FILES).flatMap(linesOf).filter(holdsCredential)
+      .flatMap(valuesOf),
+  ];
+  const plain = redactor(values.filter((value) => !ORDINARY.test(value)));
+  if (!inHistory) return plain;
+  return Object.assign((text: string) => withoutSecretHunks(plain(text)), { active: true });
+}
+
+function linesOf(path: string): string[] {
+  try {
+    return readTextFile(path, SECRET_FILE_BYTES).split(/\r?\n/);
+  } catch {
+    // What is not text does not show as text.
+    return [];
   }
-  return redactor(values.filter((value) => !ORDINARY.test(value)));
+}
+
+function holdsCredential(line: string): boolean {
+  return isCredentialName(/^[^=:]*(?=[=:])/.exec(line)?.[0] ?? "") ||
+    /:\/\/[^/\s]*:[^/\s]+@|^[\w+/]{40,}=*$/.test(line);
+}
+
+/** A patch of a secret file shows versions whose values we do not know. */
+function withoutSecretHunks(text: string): string {
+  return text.split(/^(?=diff --git |commit [\da-f]{7})/m).map((part) => {
+    const name = /^diff --git .* "?b(\/.*?)"?$/m.exec(part.slice(0, 9000))?.[1];
+    if (!name || !isSecretName(name)) return part;
+    const values = part.split("\n").filter((line) => /^(?!--- |\+\+\+ )[-+ ]/.test(line))
+      .flatMap((line) => valuesOf(line.slice(1)));
+    return redactor(values.filter((value) => !ORDINARY.test(value)))(part);
+  }).join("");
 }
 
 export function isCredentialName(variable: string): boolean {

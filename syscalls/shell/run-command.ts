@@ -39,6 +39,7 @@ interface Attempt {
 
 const CANNOT_RENAME =
   /\bEXDEV\b|[Cc]ross-device link|CrossesDevices|hardlink different from source/;
+const RENAME_ERROR = /Invalid cross-device link|EXDEV: cross-device/;
 const CANNOT_COPY_UP = /\bEOVERFLOW\b|Value too large for defined data type/;
 
 export async function runCommand(
@@ -79,7 +80,7 @@ async function runToEnd(
   );
   let attempt = await attemptOnce(context, timeoutMs, operation, renames || told.has(copyKey));
   let used = attempt.ended.used;
-  if (!attempt.stopped && attempt.command.overlaid && await needsCopy(context, attempt)) {
+  if (!attempt.stopped && attempt.command.overlaid && await needsCopy(context, target, attempt)) {
     told.add(copyKey);
     if (attempt.ended.connected) {
       hints.push(
@@ -87,6 +88,11 @@ async function runToEnd(
       );
     } else {
       attempt.command.discard();
+      if (/\/tmp\b|localhost|127\.0\.0\.1/.test(target.text)) {
+        hints.push(
+          "It was run twice, since renaming a folder needs another kind of layer. /tmp and local servers may have seen the first attempt.",
+        );
+      }
       attempt = await attemptOnce(context, timeoutMs, operation, true);
       used = { ...attempt.ended.used, cpuMs: (used.cpuMs ?? 0) + (attempt.ended.used.cpuMs ?? 0) };
     }
@@ -149,11 +155,14 @@ async function runToEnd(
 
 async function needsCopy(
   context: ProviderContext,
+  { text }: Admitted,
   { command, ended, stdout, stderr }: Attempt,
 ): Promise<boolean> {
   // A command that succeeds may only be printing such a text, as from a source file.
   const said = ended.exitCode === 0 ? stderr : stdout + stderr;
   if (CANNOT_RENAME.test(said)) return true;
+  // Unless its errors went into a pipe, which has an exit code of its own.
+  if (/2>&1|\|&/.test(text) && !CANNOT_RENAME.test(text) && RENAME_ERROR.test(stdout)) return true;
   if (!CANNOT_COPY_UP.test(said) && !(ended.exitCode !== 0 && /Permission denied/.test(said))) {
     return false;
   }

@@ -34,7 +34,8 @@ export function temporaryFiles(run: Run): string[] {
   if (temporaryOutput(run).size === 0) return [];
   const [own] = temporaryLayers(contextOf(run), ROOT);
   return temporaryUnits(run).filter(({ folder, path }) =>
-    folder === own && isUnder(path, run.workspace) && stat(folder + path)
+    folder === own && isUnder(path, run.workspace) && !path.includes("/.git/") &&
+    stat(folder + path)
   )
     .map(({ path }) => workspacePath(run.workspace, path)).sort();
 }

@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import * as disk from "../../changes/disk.ts";
+import { isInGitFolder } from "../../changes/history.ts";
 import { isUnder, type ProviderContext } from "../../kit/context.ts";
 import {
   layersOf,
@@ -53,7 +54,7 @@ export async function landTemporary(context: ProviderContext): Promise<Report> {
     for (const change of judged.changes) {
       if (change.before && isSecretFile(run, change.path)) change.barred ??= HIDDEN;
     }
-    return judged;
+    return { ...judged, changes: judged.changes.filter(({ path }) => !isInGitFolder(path)) };
   });
   const reply = await callAsHost(run, tool, { command: layer.command, scope: "all" });
   if (!reply.ok) {

@@ -35,6 +35,7 @@ export function reportOf(
   const pathsOf = (items: readonly Pick<Change, "path">[]): string[] =>
     leaves(items).map(({ path }) => path);
   const notes: string[] = [];
+  let toldOfGit = false;
   // A rule's reason names its path, so those are told together.
   const groupOf = ({ reason, unmatched }: Refusal): string =>
     unmatched ? "" : reason.replace(/ (writing|deleting) .*/s, " $1 it");
@@ -43,7 +44,9 @@ export function reportOf(
   );
   for (const [reason, group] of groups.slice(0, NAMED)) {
     const paths = pathsOf(group);
-    if (reason === ALL_OR_NONE && paths.every(judged.gitFolderOf)) continue;
+    const inGit = paths.every(judged.gitFolderOf);
+    if (inGit && (reason === ALL_OR_NONE || toldOfGit)) continue;
+    toldOfGit ||= inGit;
     const flags = shown(paths, 3).map((path) =>
       joinWords(["--allow-write", path.replace(/\/$/, "")])
     ).join(" ");
@@ -54,7 +57,7 @@ export function reportOf(
   }
   if (refused.some(({ path }) => judged.gitFolderOf(path))) {
     notes.push(
-      "Whatever Git printed, no commit or other change happened: the repository is as it was.",
+      "Whatever it printed, no commit or other change happened: the repository is as it was.",
     );
   }
   for (

@@ -16,7 +16,7 @@ export interface Surroundings {
   readonly home: string;
 }
 
-const IN_USE = "someone else used Git in this repository while the command ran";
+const IN_USE = "someone else used Git in this repository after the command began";
 const STILL_THERE =
   "that worktree still exists, though commands do not see it, and would be cut off from its repository";
 const STIRRED = `find "$1" -name objects -prune -o ! -type d -cnewer "$2" -print -quit`;
@@ -162,7 +162,10 @@ export function judgeRepositories(
     metadata.find(({ path, after, before }) =>
       !after && before!.type === "folder" && folderOf(path) === path
     );
-  if (lost) lost.barred = "a repository that is moved would lose its hooks or settings";
+  if (lost) {
+    lost.barred =
+      "a repository that is moved would lose its hooks or settings, so the user must move it";
+  }
   for (const change of metadata) {
     if (!change.after && leavesWorktree(change.path, removed)) change.barred = STILL_THERE;
   }

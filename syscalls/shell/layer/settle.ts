@@ -2,6 +2,7 @@
 import { dirname } from "node:path";
 import * as disk from "../../changes/disk.ts";
 import { isUnder, type ProviderContext } from "../../kit/context.ts";
+import { listOf } from "../result.ts";
 import { sandboxesOf } from "../sandbox/sandboxes.ts";
 import type { Report } from "../state.ts";
 import { landChanges } from "./landing.ts";
@@ -35,6 +36,7 @@ interface Course {
   readonly scopes: readonly Scope[];
   readonly temporary: readonly TemporaryChange[];
   readonly removedTemporary: readonly string[];
+  readonly scaffolding?: readonly string[];
 }
 
 /** Lands all that may land, and drops the layer unless it still holds what did not. */
@@ -104,10 +106,16 @@ async function settleLayer(
   for (const path of course.removedTemporary) removeTemporary(run, layer, path);
   // What lies in a folder that was refused has nowhere to be.
   const placed = course.temporary.filter(({ path }) =>
-    !isUnder(path, run.workspace) ||
+    !isUnder(path, run.workspace) || course.scaffolding?.includes(dirname(path)) ||
     [dirname(path), layer.temporary[0] + dirname(path)].some((folder) => disk.stat(folder))
   );
-  absorb(run, layer, placed);
+  const gone = absorb(run, layer, placed).map((path) => workspacePath(run.workspace, path));
+  if (gone.length > 0) {
+    const note = `Removed for commands only, since no rule allows writing there: ${
+      listOf(gone.slice(0, 8))
+    }. The workspace still has that.`;
+    report = { ...report, notes: [...report.notes, note] };
+  }
   const temporary = placed.filter(({ source }) => source).slice(0, 20).map(({ path }) =>
     workspacePath(run.workspace, newPartOf(layer.temporary[0], path))
   );
@@ -135,6 +143,7 @@ function courseOf(layer: Layer, judged: Judged): Course {
   }
   return {
     scopes: anything ? scopes : [],
+    scaffolding: [...judged.scaffolding],
     temporary: judged.temporary.map(({ path, source }) => ({ path, source })),
     removedTemporary: judged.removedTemporary.filter((path) =>
       !judged.temporary.some((change) => change.path === path)

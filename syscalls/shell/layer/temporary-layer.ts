@@ -12,8 +12,12 @@ export interface TemporaryChange {
   readonly source?: string;
 }
 
-/** Moves a command's temporary output out of its layer. Safe to repeat after a crash. */
-export function absorb(run: Run, layer: Layer, changes: readonly TemporaryChange[]): void {
+/**
+ * Moves a command's temporary output out of its layer. Safe to repeat after a crash. Returns the real
+ * paths that only commands now find removed.
+ */
+export function absorb(run: Run, layer: Layer, changes: readonly TemporaryChange[]): string[] {
+  const concealed: string[] = [];
   const [folder] = layer.temporary;
   const table = temporaryOutput(run);
   for (const { path, source } of changes) {
@@ -21,7 +25,9 @@ export function absorb(run: Run, layer: Layer, changes: readonly TemporaryChange
     const removed = { ...unit?.removed };
     const remove = (gone: string): void => {
       if (heldIn(folder, gone)) disk.removeTree(folder + gone);
-      if (look(gone)) removed[gone] = Date.now();
+      if (!look(gone)) return;
+      if (!(gone in removed)) concealed.push(gone);
+      removed[gone] = Date.now();
     };
     // A folder is never moved over a real one: the overlay may have marked it to hide what lies below.
     const merge = (from: string, to: string): void => {
@@ -45,6 +51,7 @@ export function absorb(run: Run, layer: Layer, changes: readonly TemporaryChange
       table.set(unitKey(folder, path), { folder, path, process: layer.process, removed });
     } else table.delete(unitKey(folder, path));
   }
+  return concealed.filter((path) => !heldIn(folder, path));
 }
 
 function makeWay(folder: string, path: string): void {

@@ -1,17 +1,19 @@
 /** Looks at a layer: what it changed, what can never land, and what the rules say of the rest. */
-import { basename, dirname } from "node:path";
+import { dirname, resolve } from "node:path";
 import * as disk from "../../changes/disk.ts";
 import { plainGit } from "../../changes/git-files.ts";
+import { ownFiles } from "../../changes/history.ts";
+import { sketch } from "../../changes/snapshot.ts";
 import { isUnder, type ProviderContext } from "../../kit/context.ts";
 import { homeOf } from "../../kit/places.ts";
 import { type Access, accessOf, type Verdict } from "../access.ts";
 import { findProgram } from "../programs.ts";
 import { isInDependencies } from "../sandbox/tree-index.ts";
 import { temporaryUnits } from "../state.ts";
-import { type Change, compare, type Comparison, isDeletion } from "./changes.ts";
-import { changedMeanwhile, heldOpen } from "./conflicts.ts";
+import { barConflicts, barForeign, clearSetIds } from "./bars.ts";
+import { type Change, compare, type Comparison, isDeletion, markImpure } from "./changes.ts";
 import { ignoredTops, ignorer } from "./ignored.ts";
-import type { Layer } from "./layer.ts";
+import { type Layer, rebase } from "./layer.ts";
 import { keepSourcesOfMoves } from "./moves.ts";
 import { judgeRepositories } from "./repositories.ts";
 
@@ -29,6 +31,8 @@ export interface Judged extends Comparison {
   readonly git?: string;
   /** The deleted files whose bytes are now in the command's own `/tmp`. */
   readonly inTmp: ReadonlySet<string>;
+  /** New folders that hold only temporary output, and so exist only for commands. */
+  readonly scaffolding: ReadonlySet<string>;
   readonly verdicts: ReadonlyMap<Change, Verdict>;
   /** The changes whose old bytes are past the limit, and whether each is ignored output. */
   readonly unkept: ReadonlyMap<Change, boolean>;
@@ -61,6 +65,7 @@ export function judgeLayer(context: ProviderContext, layer: Layer, byHost = fals
   const isTemporary = (path: string, isFolder: boolean): boolean => {
     if (units.has(path)) return true;
     const ruled = asRuled(path);
+    if (isFolder && !byHost && isPrivateWorktree(layer, path)) return true;
     if (byHost || freely.has(dirname(path)) || /\/\.git(\/|$)/i.test(ruled)) {
       return (isFolder && freely.has(dirname(path)) && freely.add(path), false);
     }
@@ -84,8 +89,13 @@ export function judgeLayer(context: ProviderContext, layer: Layer, byHost = fals
     ? judgeRepositories(layer, found, { git, workspace, home: homeOf(context.env) })
     : () => undefined;
   barConflicts(context, layer, found, gitFolderOf);
+  barForeign(found);
   const inTmp = keepSourcesOfMoves(layer, found);
 
+  const scaffolding = dropScaffolding(
+    found,
+    (path) => !byHost && access.judgeChange(asRuled(path), false).unmatched,
+  );
   clearSetIds(found);
   const topOf = ignoredTops(workspace, layer.uppers[workspace]);
   const ignoredTop = ({ path, before, after }: Change): string | undefined =>
@@ -133,15 +143,44 @@ export function judgeLayer(context: ProviderContext, layer: Layer, byHost = fals
     ...found,
     git,
     inTmp,
+    scaffolding,
     verdicts,
     unkept: pastTheLimit(
       found.changes,
-      (change) => isInDependencies(change.path) || ignoredTop(change) !== undefined,
+      (change) =>
+        isInDependencies(change.path) || ignoredTop(change) !== undefined ||
+        ownFiles(context.run).get(change.path) === sketch(change.before!).mark,
     ),
     ignoredTop,
     nameOf: (path) => asRuled(path) === path ? gitFolderOf(path) ?? path : `${workspace}/.git`,
     gitFolderOf,
   };
+}
+
+/** The record of a worktree in the sandbox's own /tmp would hold the user's branch for a folder that they lack. */
+function isPrivateWorktree({ uppers }: Layer, path: string): boolean {
+  if (!/\/\.git\/worktrees\/[^/]+$/.test(path) || disk.stat(path)) return false;
+  const roots = Object.keys(uppers);
+  const root = roots.find((root) => isUnder(path, root))!;
+  const named = disk.readSmall(rebase(`${path}/gitdir`, root, uppers[root]))?.trim();
+  return named !== undefined && !roots.some((root) => isUnder(resolve(path, named), root));
+}
+
+function dropScaffolding(found: Comparison, isUnruled: (path: string) => boolean): Set<string> {
+  const [around, needed] = [new Set<string>(), new Set<string>()];
+  for (const { path, source } of found.temporary) if (source) markImpure({ impure: around }, path);
+  const isCandidate = ({ path, before }: Change): boolean =>
+    around.has(path) && !before && isUnruled(path);
+  if (!found.changes.some(isCandidate)) return new Set();
+  for (const change of found.changes) {
+    if (!isCandidate(change)) markImpure({ impure: needed }, change.path);
+  }
+  const folders = new Set(
+    found.changes.filter((change) => isCandidate(change) && !needed.has(change.path))
+      .map(({ path }) => path),
+  );
+  found.changes = found.changes.filter(({ path }) => !folders.has(path));
+  return folders;
 }
 
 /** Whether a rule with a wildcard matches something that the command wrote in an ignored folder. */
@@ -164,62 +203,7 @@ function tracker(git: string | undefined, workspace: string): (path: string) => 
   };
 }
 
-function barConflicts(
-  { frozen }: ProviderContext,
-  layer: Layer,
-  found: Comparison,
-  gitFolderOf: Judged["gitFolderOf"],
-): void {
-  // Whether an index has really changed is known already.
-  const isIndex = ({ path }: Change): boolean =>
-    basename(path) === "index" && gitFolderOf(path) === dirname(path) &&
-    dirname(path) in layer.meanings;
-  const changed = changedMeanwhile(layer, [
-    ...found.changes.filter((change) => !isIndex(change)),
-    ...found.touched,
-  ]);
-  const held = new Set(
-    Object.keys(layer.uppers).flatMap((
-      root,
-    ) => [...heldOpen(root, found.changes.filter(({ path }) => isUnder(path, root)))]),
-  );
-  const vanished = new Set(layer.vanished);
-  const above = new Set(frozen.flatMap(function up(path: string): string[] {
-    return path === "/" ? [] : [dirname(path), ...up(dirname(path))];
-  }));
-  for (const change of found.changes) {
-    const { path, before, after } = change;
-    if (
-      frozen.includes(path) ||
-      (above.has(path) && (before?.type === "link" || after?.type === "link"))
-    ) {
-      change.barred ??= "it is, or leads to, a policy, config or server file in use";
-    } else if (held.has(path)) {
-      change.barred ??= "another process has it locked or open for writing";
-    } else if (changed.has(path)) change.barred ??= "someone else changed it while the command ran";
-    else if (!before && vanished.has(path)) {
-      change.barred ??= "someone else removed it while the command ran";
-    }
-  }
-  const touched = found.touched.splice(0);
-  found.touched.push(
-    ...touched.filter(({ path }) =>
-      !changed.has(path) && !gitFolderOf(path) && !frozen.includes(path)
-    ),
-  );
-}
-
-/** A program that an agent made must never run with the user's rights for someone else. */
-function clearSetIds({ changes, dropped }: Comparison): void {
-  for (const [index, { path, source, after }] of changes.entries()) {
-    if (after?.type !== "file" || !(after.mode & 0o6000)) continue;
-    disk.setMode(source!, after.mode & 0o1777 | 0o400);
-    changes[index] = { ...changes[index], after: { ...after, mode: after.mode & 0o1777 } };
-    dropped.push({ path, reason: "its set-id bit, which never lands" });
-  }
-}
-
-/** Ignored files give way first, and then the largest. */
+/** Ignored files and the run's own give way first, and then the largest. */
 function pastTheLimit(
   changes: readonly Change[],
   isIgnored: (change: Change) => boolean,

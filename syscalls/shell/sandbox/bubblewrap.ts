@@ -78,6 +78,10 @@ trap : INT QUIT; ${cell.terminal ? HEAR_AGAIN : ""}(exec "$@" <&8 2>&4 4>&- 8<&-
     "/proc",
     "--dev",
     "/dev",
+    // On the disk, where its bound counts it.
+    "--bind",
+    session.sharedMemory,
+    "/dev/shm",
     "--tmpfs",
     "/run",
     ...network,

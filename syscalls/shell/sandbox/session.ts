@@ -56,6 +56,7 @@ export function bridging(socat: string | undefined, bridges: readonly Bridge[]):
 export class Session {
   readonly folder: string;
   readonly tmp: string;
+  readonly sharedMemory: string;
   readonly home: string;
   readonly bridges: readonly Bridge[];
   /** The commands that run in it now, the newest last. A connection is taken as the newest's. */
@@ -73,6 +74,7 @@ export class Session {
     this.#options = options;
     this.folder = options.folder;
     this.tmp = join(options.folder, "tmp");
+    this.sharedMemory = join(options.folder, "shm");
     this.home = options.home ?? join(options.folder, "home");
     // In the temporary folder, because the path of a socket must be short.
     this.#socket = join(temporaryFolder(context.env), `libos-${context.run.platform.randomHex(8)}`);
@@ -85,7 +87,7 @@ export class Session {
   static async open(context: ProviderContext, options: SessionOptions): Promise<Session> {
     const session = new Session(context, options);
     try {
-      disk.makeFolder(session.tmp, 0o1777);
+      for (const folder of [session.tmp, session.sharedMemory]) disk.makeFolder(folder, 0o1777);
       if (!disk.stat(session.home)) {
         disk.makeFolder(session.home, 0o700);
         furnishHome(context, session.home, options.programs.git);

@@ -1,6 +1,7 @@
 // What lies around a command: folders above the workspace, other worktrees, and the user at work.
 import assert from "node:assert/strict";
 import { ANY, bothLayers } from "../../support/commands.js";
+import { call, results } from "../../support/world.js";
 
 bothLayers(
   "a file that the user removes or renames during a command is not brought back",
@@ -91,4 +92,83 @@ bothLayers("undo takes back what a command left closed", { "d/a": "1\n", b: "1\n
   );
   assert.equal((await w.undo(run)).ok, true);
   assert.equal(w.sh("find . -printf '%p %m\\n' | sort; cat d/a b"), before);
+});
+
+bothLayers(
+  "a background server gets the user's own edits, and not a secret that appears",
+  { a: "old\n", b: "old\n" },
+  async (w) => {
+    const watch =
+      "until [ -e /tmp/go ]; do sleep 0.02; done; cat a b c .env.local >/tmp/o 2>&1; mv /tmp/o /tmp/seen";
+    const steps = [
+      call("run_command", { command: `cat a b; ${watch}; sleep 99`, background: true }),
+      call("run_command", {
+        command: "touch /tmp/go; until [ -e /tmp/seen ]; do sleep 0.02; done; cat /tmp/seen",
+      }),
+      "ok",
+    ];
+    const model = w.model(() => {
+      if (steps.length === 2) w.sh("echo saved >a; rm b; echo new >c; echo K=hunter2 >.env.local");
+      return steps.shift();
+    });
+    await w.run("go", { rules: ANY });
+    assert.match(
+      JSON.stringify(results(model).at(-1)),
+      /saved..cat: b: No such.*new..cat: .env.local: No such/,
+    );
+    assert.equal(w.read(".env.local"), "K=hunter2\n");
+  },
+);
+
+bothLayers("Git prints no credential from a stash or another branch", { a: "1\n" }, async (w) => {
+  w.commit();
+  w.sh(`git checkout -qb o; echo T=on-a-branch-1 >.env.dev; git add -A; git commit -qm o
+    git checkout -q main; printf 'API_KEY=hunter2-x\\nHOST=db.example\\n' >.env
+    git stash -uq; git stash apply -q`);
+  const { stdout } = await w.exec("git diff main o; git show stash^3:.env");
+  assert.ok(stdout.endsWith("\n+T=[redacted]\nAPI_KEY=[redacted]\nHOST=db.example\n"), stdout);
+});
+
+bothLayers(
+  "a worktree in the sandbox's /tmp, and a folder that holds only a cache, stay temporary",
+  { "src/a": "1\n", ".gitignore": "out\n" },
+  async (w) => {
+    w.commit();
+    w.write("out/mine", "1\n");
+    const lines = [
+      "git worktree add -q --detach /tmp/base; mkdir -p lib/__pycache__; touch lib/__pycache__/a; rm src/a out/mine",
+      "git -C /tmp/base status -sb; ls lib",
+    ];
+    const model = w.model([...lines.map((command) => call("run_command", { command })), "ok"]);
+    await w.run("go", { rules: { allow: { write: ["src", ".git"], run: ["*"] } } });
+    const [first, second] = results(model);
+    assert.match(first, /Deleted: src\/a\n[^]*Removed for commands only.*: out\/mine/);
+    assert.match(second, /^## HEAD \(no branch\)\n__pycache__/);
+    assert.deepEqual([w.exists("lib"), w.sh("git worktree list | wc -l")], [false, "1\n"]);
+  },
+);
+
+bothLayers(
+  "a rename whose error goes into a pipe works, and so does removing the run's own large file",
+  { "src/a": "1\n" },
+  async (w) => {
+    const lines = [
+      `python3 -c "import os; os.rename('src', 'lib')" 2>&1 | tail -1`,
+      "truncate -s 129M big",
+      "rm big",
+    ];
+    w.model([...lines.map((command) => call("run_command", { command })), "ok"]);
+    const { run, status } = await w.run("go", { rules: ANY });
+    assert.deepEqual([status, w.sh("ls")], ["succeeded", "lib\n"]);
+    assert.deepEqual([(await w.undo(run)).ok, w.sh("ls")], [true, "src\n"]);
+  },
+  { programs: ["python3"] },
+);
+
+bothLayers("a restriction sees behind find -exec and git -C", { a: "1\n" }, async (w) => {
+  const rules = { ...ANY, deny: { run: ["rm *", "git push *"] } };
+  for (const line of ["find . -name a -exec /bin/rm {} +", "git -C . --no-pager push origin"]) {
+    assert.equal((await w.exec(line, rules)).code, "denied");
+  }
+  assert.equal((await w.exec("command -v rm", rules)).exitCode, 0);
 });

@@ -7,25 +7,27 @@ import { dirname, join } from "node:path";
 
 /**
  * Runs `replace`, which must give the path these bytes atomically. A file with other hard links is
- * left to it alone: writing to that inode would change paths that nobody admitted.
+ * left to it alone: writing to that inode would change paths that nobody admitted. Without `sync`,
+ * the caller syncs.
  */
 export function keepingInode(
   real: string,
   operation: string,
   bytes: Uint8Array,
   replace: () => void,
+  { sync = true } = {},
 ): void {
   const held = heldPath(real, operation);
   if (!attempt(() => Deno.linkSync(real, held))) return replace();
   try {
     replace();
-    attempt(() => putBack(held, real, bytes));
+    attempt(() => putBack(held, real, bytes, sync));
   } finally {
     removeHeld(real, operation);
   }
 }
 
-function putBack(held: string, real: string, bytes: Uint8Array): void {
+function putBack(held: string, real: string, bytes: Uint8Array, sync: boolean): void {
   const old = Deno.lstatSync(held);
   const standIn = Deno.lstatSync(real);
   if (!old.isFile || old.nlink !== 1) return;
@@ -36,7 +38,7 @@ function putBack(held: string, real: string, bytes: Uint8Array): void {
     for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
     file.truncateSync(bytes.length);
     if ((file.statSync().mode! & 0o7777) !== mode) Deno.chmodSync(held, mode);
-    file.syncSync();
+    if (sync) file.syncSync();
   }
   // Someone may have saved the file meanwhile, and theirs is the later word.
   const now = Deno.lstatSync(real);

@@ -26,6 +26,8 @@ Deno.test("each way of throwing work away needs destroy, and what would lose edi
     ["git_push", { force: true }],
   ];
   for (const [tool, args] of destroying) fails(await attempt(tool, args), "denied", /destroy/);
+  const hiding = { rules: { ...rules, deny: { read: ["a"] } } };
+  fails(await attempt("git_push", {}, hiding), "denied", /forbid reading/);
   fails(await attempt("git_switch", { branch: "side" }), "conflict", /overwrite the changes in a/);
   const anywhere = { rules: { allow: { git: ["*"] } } };
   fails(await attempt("git_push", { remote: "remote.git" }, anywhere), "not_found", /no remote/);

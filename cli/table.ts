@@ -1,7 +1,6 @@
 /** Every command. This is all that `--help`, completions and the reference know of them. */
-import { AUTHORITY_COMMANDS } from "./table/authority.ts";
 import { HOSTING_COMMANDS } from "./table/hosting.ts";
-import { REGISTRY_COMMANDS } from "./table/registries.ts";
+import { RECORD_COMMANDS } from "./table/records.ts";
 import { RUN_COMMANDS } from "./table/runs.ts";
 import type { CommandSpec } from "./table/spec.ts";
 
@@ -24,7 +23,6 @@ export const GROUPS: Readonly<Record<string, string>> = {
 
 export const COMMANDS: readonly CommandSpec[] = [
   ...RUN_COMMANDS,
-  ...AUTHORITY_COMMANDS,
-  ...REGISTRY_COMMANDS,
+  ...RECORD_COMMANDS,
   ...HOSTING_COMMANDS,
 ];

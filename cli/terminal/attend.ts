@@ -1,20 +1,23 @@
 /** Drives a run in the foreground: shows it, asks the person, and stops it on a signal. */
 import type { PendingRequest, Run, RunSummary } from "../../runtime/mod.ts";
-import { decide } from "../../host/control.ts";
 import type { Host } from "../../host/host.ts";
 import { drive } from "../../host/live.ts";
 import { onStop } from "../fence/stop.ts";
 import { isInteractive, startReading } from "./input.ts";
 import { printNote } from "./print.ts";
 import type { Progress } from "./progress.ts";
-import { promptFor } from "./prompt.ts";
 
 export async function attend(host: Host, run: Run, progress: Progress): Promise<RunSummary> {
   const options = { hold: isInteractive() };
+  // Only a terminal can be asked, and a script should not wait for that code to load.
+  const asker = options.hold
+    ? Promise.all([import("./prompt.ts"), import("../../host/control.ts")])
+    : undefined;
   const prompts = new Map<string, AbortController>();
   let asking = Promise.resolve();
 
   async function ask(request: PendingRequest, { signal }: AbortController): Promise<void> {
+    const [{ promptFor }, { decide }] = await asker!;
     if (signal.aborted) return;
     const answer = await progress.aside(async () => {
       const given = await promptFor(request, signal);

@@ -5,6 +5,7 @@ import * as disk from "./disk.ts";
 import { gitFolderOf, indexMeaning, isGitObject } from "./git-files.ts";
 import { isInGitFolder, type NetChange } from "./history.ts";
 import { holds, type Snapshot } from "./snapshot.ts";
+import { sha256 } from "../../runtime/mod.ts";
 
 /** A path that is not as it was before, and what it holds now. */
 export interface Item extends NetChange {
@@ -40,7 +41,8 @@ export function survey(
   const reach = reacher(byPath);
   for (const change of changes) {
     const { real, before, after, mixed } = change;
-    if (before.type === "absent" && isGitObject(real) && !goesWhole(gitFolderOf(real)!)) continue;
+    const holder = before.type === "absent" ? holderOfObject(real) : undefined;
+    if (holder && !goesWhole(holder)) continue;
     const way = reach(dirname(real));
     if (way === "diverted") {
       problems.push({ real, reason: "its folder has become a link or a file" });
@@ -53,7 +55,7 @@ export function survey(
       if (modeChanged) items.push({ ...change, now, foreign: false });
       continue;
     }
-    const foreign = !isAs(real, now, after);
+    const foreign = !isAs(real, now, after) && !(!now && isPackedRef(change));
     if (now?.type === "folder" && strangersIn(real)) {
       if (before.type !== "absent") {
         problems.push({ real, reason: "it has become a folder, with files of yours in it" });
@@ -62,7 +64,36 @@ export function survey(
       problems.push({ real, reason: reasonFor(real, foreign) });
     } else items.push({ ...change, now, foreign });
   }
-  return { items, problems };
+  const once = problems.map((problem) =>
+    problem.reason === MOVED_ON ? { ...problem, real: gitFolderOf(problem.real)! } : problem
+  );
+  return { items, problems: [...new Map(once.map((one) => [one.real, one])).values()] };
+}
+
+/** The repository, a bare one too, that a path is an object of. */
+function holderOfObject(path: string): string | undefined {
+  if (isGitObject(path)) return gitFolderOf(path);
+  const bare = /^(.*)\/objects(\/(pack|info|[\da-f]{2})(\/[^/]+)?)?$/s.exec(path)?.[1];
+  return bare && look(`${bare}/HEAD`) && look(`${bare}/refs`) ? bare : undefined;
+}
+
+function look(path: string): boolean {
+  try {
+    return disk.stat(path) !== undefined;
+  } catch {
+    return false;
+  }
+}
+
+/** `git gc` moves a ref into a list, where a file of its name still overrides it. */
+function isPackedRef({ real, before, after }: NetChange): boolean {
+  const folder = gitFolderOf(real);
+  if (!folder || before.type !== "file" || after.type !== "file") return false;
+  const ending = ` ${real.slice(folder.length + 1)}`;
+  const line = disk.readSmall(`${folder}/packed-refs`)?.split("\n").find((one) =>
+    one.endsWith(ending)
+  );
+  return line !== undefined && sha256(`${line.slice(0, -ending.length)}\n`) === after.hash;
 }
 
 const MOVED_ON = "the repository has moved on since the run";

@@ -164,7 +164,9 @@ function absences(
     ? secrets.filter((path) => !told.has(path))
     : [];
   for (const path of [...named, ...unsaid]) told.add(path);
-  const lend = 'A run rule can lend one to its command, with "secrets"';
+  const lend = admitted.grant.narrowed
+    ? "A rule lends a secret only to a command that runs alone, with no pipe"
+    : 'The user can lend one to a command, with "secrets" in its run rule';
   if (named.length > 0) {
     hints.push(
       `Hidden from commands, because it is secret: ${

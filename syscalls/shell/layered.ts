@@ -11,7 +11,7 @@ import type { Admitted } from "./admit.ts";
 import { type Command, environmentOf, type Launch, shellWords, type Sight } from "./command.ts";
 import { buildLayer, type Built, sealLayer } from "./layer/build.ts";
 import { saveLayer } from "./layer/layer.ts";
-import { editedMeanwhile, mirror } from "./layer/mirror.ts";
+import { catchUp, mirror, type Mirrored } from "./layer/mirror.ts";
 import { sinksOf } from "./plan.ts";
 import { isCredentialName, redactorOf } from "./redact.ts";
 import { DISK_BYTES, PROCESSES, watchBounds } from "./sandbox/bounds.ts";
@@ -25,20 +25,39 @@ import { explainFailure } from "./sandbox/support.ts";
 import { outermost, viewOf } from "./sandbox/view.ts";
 import { lowersOf, temporaryLayers } from "./state.ts";
 import {
+  CallError,
   digestOf,
+  HostError,
   isGuarded,
   isWithin,
   judge,
   type KernelOperation,
   type Label,
   LOCAL,
+  messageOf,
   type Need,
   type Rule,
   subjectOf,
   UNTRUSTED,
 } from "../../runtime/mod.ts";
 
-export async function startLayered(
+/** Whatever keeps it from starting, nothing has happened yet. */
+export function startLayered(
+  context: ProviderContext,
+  operation: KernelOperation<Admitted>,
+  launch: Launch,
+): Promise<Command> {
+  return start(context, operation, launch).catch((error) => {
+    if (error instanceof CallError || error instanceof HostError) throw error;
+    throw new CallError(
+      "failed",
+      `the command could not start: ${messageOf(error)}`,
+      "not_started",
+    );
+  });
+}
+
+async function start(
   context: ProviderContext,
   operation: KernelOperation<Admitted>,
   launch: Launch,
@@ -173,7 +192,7 @@ export async function startLayered(
     refusedHosts: client.refused,
     strays: newStrays(plan.privateFolders, sight),
   }));
-  const mirrored: Record<string, string> = {};
+  const mirrored: Mirrored = { context, cell, sight, layer, states: {} };
   return {
     child,
     get label(): Label {
@@ -184,11 +203,10 @@ export async function startLayered(
     redact: redactorOf(layer.secrets, grant.env, context.env, secretsInHistory(target, sight)),
     ended,
     raise: (more) => Promise.resolve(void labels.set(key, label = join(label, more))),
-    mirror: (paths = editedMeanwhile(layer, view)) =>
-      mirror(context, cell, sight, label, paths, mirrored),
+    mirror: (paths) => paths ? mirror(mirrored, label, paths) : catchUp(mirrored, label),
     seal() {
       const holds = sealLayer(
-        { ...built, layer: { ...layer, label, mirrored } },
+        { ...built, layer: { ...layer, label, mirrored: mirrored.states } },
         sandboxes.programs,
       );
       if (!holds) sandboxes.discard(layer.folder);

@@ -29,8 +29,7 @@ export function redactorOf(
   const values = [
     ...variables.filter(isCredentialName).map((name) => env(name) ?? ""),
     ...files.flatMap((path) => linesOf(path).flatMap(isGitConfig(path) ? credentialsOf : valuesOf)),
-    ...(inHistory ?? []).slice(0, HIDDEN_FILES).flatMap(linesOf).filter(holdsCredential)
-      .flatMap(valuesOf),
+    ...credentialsIn((inHistory ?? []).slice(0, HIDDEN_FILES).flatMap(linesOf)),
   ];
   const plain = redactor(values.filter((value) => !ORDINARY.test(value)));
   if (!inHistory) return plain;
@@ -44,6 +43,11 @@ function linesOf(path: string): string[] {
     // What is not text does not show as text.
     return [];
   }
+}
+
+/** The values in a secret's lines that are likely credentials, and no mere settings. */
+export function credentialsIn(lines: readonly string[]): string[] {
+  return lines.filter(holdsCredential).flatMap(valuesOf).filter((value) => !ORDINARY.test(value));
 }
 
 function holdsCredential(line: string): boolean {

@@ -78,7 +78,9 @@ export function barForeign({ changes }: Comparison): void {
   for (const change of changes) {
     const { path, before, after } = change;
     const foreign = before !== undefined && before.uid !== me;
-    if (foreign && after?.type === before.type && after.mode !== before.mode) {
+    if (before?.type === "file" && !(before.mode & (foreign ? 0o044 : 0o400))) {
+      change.barred ??= "it is not readable, so undo could not bring it back";
+    } else if (foreign && after?.type === before.type && after.mode !== before.mode) {
       change.barred ??= "it belongs to another user, who alone may change its mode";
     } else if (foreign && after?.type === "file" && isClosed(path)) {
       change.barred ??= "it belongs to another user, and is not writable";

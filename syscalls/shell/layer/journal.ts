@@ -153,7 +153,7 @@ export function applyMoves(
       else if (now.type !== "folder") disk.remove(path);
       else {
         dropGitLocks(locks.filter((lock) => dirname(lock) === path), operation);
-        if (disk.list(path).length === 0) disk.remove(path);
+        removeIfEmpty(path);
       }
     } else if (move.move === "folder") {
       if (!now) disk.makeFolder(path);
@@ -166,6 +166,14 @@ export function applyMoves(
   );
   disk.sync([...folders].filter((folder) => disk.stat(folder)?.type === "folder"));
   return missed;
+}
+
+function removeIfEmpty(folder: string): void {
+  try {
+    disk.remove(folder);
+  } catch (error) {
+    if (!/not empty/i.test(messageOf(error))) throw error;
+  }
 }
 
 function put(source: string, path: string, old: disk.Stat | undefined, operation: string): void {

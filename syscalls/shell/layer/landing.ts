@@ -21,10 +21,11 @@ import { ABSENT, keepContent, sketch, type Snapshot, versionOf } from "../../cha
 import { inTurn } from "../../changes/turns.ts";
 import { noteOwnChange } from "../../files/seen.ts";
 import { isUnder, type ProviderContext } from "../../kit/context.ts";
-import { isCredentialName, isGitConfig, redactorOf } from "../redact.ts";
+import { redactorOf } from "../redact.ts";
 import { LAND, type LandingNote } from "../state.ts";
 import type { Change } from "./changes.ts";
 import { applyMoves, firstStale, hasBegun, type Move, movesOf } from "./journal.ts";
+import { labelCopiesOfSecrets, labelFiles } from "./labels.ts";
 import type { Layer } from "./layer.ts";
 import { diffOf, fileChanges } from "./preview.ts";
 import { type Report, reportOf } from "./report.ts";
@@ -36,12 +37,8 @@ import {
   describeLabel,
   digestOf,
   type FileChange,
-  isGuarded,
-  isWithin,
   join,
   type Label,
-  labelWrite,
-  LOCAL,
   mayShowOwner,
   type Receipt,
   type Run,
@@ -51,8 +48,6 @@ import {
 
 /** New bytes are kept for `diff` while a landing is no larger than this. The rest are read from the disk. */
 const KEPT_NEW = { files: 1000, fileBytes: 1024 * 1024 };
-/** A new folder with more files than this is labelled as a whole. */
-const LABELLED_ALONE = 50;
 
 const input = z.strictObject({
   command: z.string(),
@@ -256,56 +251,6 @@ function stepsOf(run: Run, judged: Judged, landing: readonly Change[]): PathChan
     if (same) steps.push({ real, before: same, after: same });
   }
   return steps;
-}
-
-/** Before the bytes, so that no other run sees them under an old label. */
-async function labelFiles(
-  run: Run,
-  judged: Judged,
-  landing: readonly Change[],
-  label: Label,
-): Promise<void> {
-  if (isWithin(label, LOCAL) && run.manifest.labels.length === 0) return;
-  const tops = new Map<string, string>();
-  for (const { path, before, after } of landing) {
-    if (after?.type === "folder" && before?.type !== "folder") {
-      tops.set(path, tops.get(dirname(path)) ?? path);
-    }
-  }
-  // Git's objects are read only through Git, which a mere lack of trust does not stop.
-  const written = landing.filter(({ path, after }) =>
-    after && after.type !== "folder" && (isGuarded(label) || !judged.gitFolderOf(path))
-  );
-  for (const [top, files] of Map.groupBy(written, ({ path }) => tops.get(dirname(path)))) {
-    const paths = top !== undefined && files.length > LABELLED_ALONE
-      ? [top]
-      : files.map(({ path }) => path);
-    for (const path of paths) await labelWrite(run, path, label);
-  }
-}
-
-/** A secret that a command saw leaves its output unlabelled. A file into which it was copied is another matter. */
-async function labelCopiesOfSecrets(
-  run: Run,
-  { secrets }: Layer,
-  landing: readonly Change[],
-): Promise<void> {
-  const texts = secrets.filter((path) => !isGitConfig(path)).flatMap((path) =>
-    disk.readSmall(path) || []
-  );
-  const lines = texts.flatMap((text) => text.split(/\r?\n/)).filter((line) =>
-    /^[^=:#]+[=:].{8,}/.test(line) && isCredentialName(line.split(/[=:]/)[0])
-  );
-  if (texts.length === 0 || landing.length > KEPT_NEW.files) return;
-  for (const { path, source, after } of landing) {
-    const text = after?.type === "file" ? disk.readSmall(source!) : undefined;
-    if (
-      !text ||
-      !(texts.includes(text) ||
-        lines.some((line) => text.includes(line) && !disk.readSmall(path)?.includes(line)))
-    ) continue;
-    await labelWrite(run, path, { ...LOCAL, sensitivity: "secret" });
-  }
 }
 
 function rememberLanding(

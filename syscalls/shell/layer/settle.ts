@@ -11,7 +11,7 @@ import { reportOf } from "./report.ts";
 import { absorb, removeTemporary, type TemporaryChange } from "./temporary-layer.ts";
 import { type Scope, select } from "./selection.ts";
 import { type Judged, judgeLayer } from "./verdicts.ts";
-import { type KernelOperation, type Run, workspacePath } from "../../../runtime/mod.ts";
+import { type KernelOperation, messageOf, type Run, workspacePath } from "../../../runtime/mod.ts";
 
 /** A file that keeps changing under a landing ends up refused, so a few tries are enough. */
 const TRIES = 3;
@@ -83,7 +83,18 @@ async function settleLayer(
   }
   let judged: Judged | undefined;
   const judge = (): Judged => judged ??= judgeLayer(context, layer);
-  const course = operation.once(`course of ${folder}`, () => courseOf(layer, judge()));
+  const course = operation.once(`course of ${folder}`, () => {
+    try {
+      return courseOf(layer, judge());
+    } catch (error) {
+      return `None of its changes landed, since they cannot be read: ${
+        messageOf(error).slice(0, 300)
+      }.`;
+    }
+  });
+  if (typeof course === "string") {
+    return { ...NOTHING, refused: ["."], notes: [course], left: true };
+  }
   const tool = landChanges(context, layer, judge);
   let report: Report | undefined;
   let denial: string | undefined;

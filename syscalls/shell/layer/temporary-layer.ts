@@ -32,6 +32,9 @@ export function absorb(run: Run, layer: Layer, changes: readonly TemporaryChange
     // A folder is never moved over a real one: the overlay may have marked it to hide what lies below.
     const merge = (from: string, to: string): void => {
       const found = disk.stat(from);
+      const state = found?.type === "whiteout" ? "absent" : `${found?.size} ${found?.mtime}`;
+      // What was only shown to it may be older than what is there now.
+      if (layer.mirrored[to] === state) return;
       if (!found || found.type === "whiteout") return found && remove(to);
       const old = disk.stat(folder + to);
       if (found.type === "folder" && (to === path || old?.type === "folder" || look(to))) {

@@ -172,3 +172,69 @@ bothLayers("a restriction sees behind find -exec and git -C", { a: "1\n" }, asyn
   }
   assert.equal((await w.exec("command -v rm", rules)).exitCode, 0);
 });
+
+bothLayers(
+  "a background server gets what a later command builds",
+  { ".gitignore": "dist\n" },
+  async (w) => {
+    const watch =
+      "until [ -e dist/a ]; do sleep 0.02; done; cp dist/a /tmp/o; mv /tmp/o /tmp/seen; sleep 99";
+    const model = w.model([
+      call("run_command", { command: watch, background: true }),
+      call("run_command", { command: "mkdir dist; echo first >dist/a" }),
+      call("run_command", {
+        command: "until [ -e /tmp/seen ]; do sleep 0.02; done; cat /tmp/seen; echo second >dist/a",
+      }),
+      call("stop_command", { id: "cmd1" }),
+      call("read_file", { path: "dist/a" }),
+      "ok",
+    ]);
+    await w.run("go", { rules: { allow: { run: ["*"] } } });
+    assert.match(results(model)[2], /^first/);
+    assert.match(results(model)[4], /^second/);
+  },
+);
+
+bothLayers(
+  "a file that a lent secret is printed into is secret",
+  { ".env": "T=hunter2-hunter2\n" },
+  async (w) => {
+    const policy = {
+      allow: { read: ["."], write: ["."], run: [{ match: "sed *", secrets: [".env"] }, "cat *"] },
+    };
+    await w.call("run_command", { command: "sed 1ilog: .env >out.log" }, { policy });
+    assert.equal(w.read("out.log"), "log:\nT=hunter2-hunter2\n");
+    assert.equal((await w.exec("cat out.log")).stdout, "");
+  },
+);
+
+bothLayers(
+  "undo copes with git gc, and leaves a bare repository its objects",
+  { a: "1\n" },
+  async (w) => {
+    w.commit();
+    w.sh("git clone -q --bare . b.git; echo b.git >.git/info/exclude");
+    const { run } = await w.exec("echo 2 >a; git commit -qam x; git push -q b.git main");
+    const commit = w.sh("git gc -q; git rev-parse HEAD").trim();
+    assert.deepEqual((await w.undo(run)).conflicts, []);
+    assert.equal(
+      w.sh(
+        `git status -s; git log --format=%s; git -C b.git log --format=%s; git -C b.git cat-file -t ${commit}`,
+      ),
+      "start\nstart\ncommit\n",
+    );
+  },
+);
+
+bothLayers(
+  "what a command leaves closed or too deep does not end the run",
+  { "db/a": "1\n" },
+  async (w) => {
+    const deep = `n=$(printf 'd%.0s' $(seq 200)); for i in $(seq 25); do mkdir $n; cd $n; done`;
+    const lines = ["mkdir e; chmod 0 db e", "rmdir e", deep, "echo fine"];
+    const model = w.model([...lines.map((command) => call("run_command", { command })), "ok"]);
+    const { status } = await w.run("go", { rules: ANY });
+    assert.deepEqual([status, w.exists("e")], ["succeeded", false]);
+    assert.match(results(model)[3], /^fine/);
+  },
+);

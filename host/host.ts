@@ -152,6 +152,7 @@ export class Host extends Supervisor {
       frozen,
       env,
       images: [],
+      warn: (message) => this.warn(message),
     };
     this.#contexts.set(run, context);
     const providers = await standardProviders(

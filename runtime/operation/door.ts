@@ -94,7 +94,10 @@ async function protect(frame: Frame, call: Call): Promise<Reply> {
   if (frame.syscall?.mutates) await run.state.commit();
   let examined: Examined;
   try {
+    const wasApproved = frame.approved;
     examined = await examine(frame, call);
+    // A look may hold back until there is an approval, and one has come meanwhile.
+    if (frame.approved && !wasApproved) examined = await examine(frame, call);
   } catch (error) {
     if (isFatal(error)) throw error;
     return refuse(frame, denialOf(error));

@@ -1,6 +1,6 @@
 /** All that a run did to files: one step for each write of a Tool and each landing of a command. */
 import { Buffer } from "node:buffer";
-import { ABSENT, type PayloadReader, type Snapshot, versionOf } from "./snapshot.ts";
+import { ABSENT, type PayloadReader, type Present, type Snapshot, versionOf } from "./snapshot.ts";
 import {
   type FileChange,
   HostError,
@@ -24,6 +24,8 @@ export interface PathChange {
   readonly label?: Raised;
   /** The outermost ignored folder that it lies in, or itself if it is an ignored file. */
   readonly ignored?: string;
+  /** Says that only its time was set. That is nothing to undo, but an earlier change is known by it. */
+  readonly touched?: boolean;
 }
 
 /** One path over several steps. `mixed` says that something else changed it in between. */
@@ -37,6 +39,8 @@ export interface Step {
   readonly turn: number;
   /** The payload of its {@link PathChange}s. */
   readonly payload: string;
+  /** Says that it only set times. */
+  readonly idle?: boolean;
 }
 
 /** A row of the first release, which had one for each path. `folders` are those that it made. */
@@ -57,9 +61,9 @@ export function firstReleaseChanges(run: Run): Table<FirstReleaseChange> {
 }
 
 /** Adds a step, whose changes are in a payload already. */
-export function addStep(run: Run, payload: string): void {
+export function addStep(run: Run, payload: string, idle?: boolean): void {
   const index = stepsOf(run).values().reduce((next, step) => Math.max(next, step.index + 1), 0);
-  stepsOf(run).set(String(index), { index, turn: run.info.requirements.length, payload });
+  stepsOf(run).set(String(index), { index, turn: run.info.requirements.length, payload, idle });
 }
 
 /** The change, with what its path's label was before the run raised it. */
@@ -120,7 +124,8 @@ async function fold(
   { lastTurn }: Scope,
 ): Promise<History> {
   all.sort((a, b) => a.index - b.index);
-  const steps = lastTurn ? all.filter(({ turn }) => turn === all.at(-1)!.turn) : all;
+  const latest = all.findLast(({ idle }) => !idle)?.turn ?? 0;
+  const steps = lastTurn ? all.filter(({ turn }) => turn >= latest) : all;
   const whole = !lastTurn || all.length === 0;
   const made = (real: string): PathChange => ({
     real,
@@ -132,7 +137,11 @@ async function fold(
   const net = new Map<string, NetChange>();
   for (const change of [...first, ...later]) {
     const earlier = net.get(change.real);
-    net.set(change.real, earlier ? combine(earlier, change) : change);
+    if (!change.touched) net.set(change.real, earlier ? combine(earlier, change) : change);
+    else if (earlier && isSame(earlier.after, change.before)) {
+      const { mark } = change.after as Present;
+      net.set(change.real, { ...earlier, after: { ...earlier.after as Present, mark } });
+    }
   }
   return { steps, whole, changes: [...net.values()] };
 }

@@ -18,7 +18,7 @@ export function survey(
   changes: readonly NetChange[],
   force: boolean,
   git?: string,
-): { items: Item[]; problems: { real: string; reason: string }[] } {
+): { items: Item[]; problems: { real: string; reason: string }[]; rebuilt: string[] } {
   const byPath = new Map(changes.map((change) => [change.real, change]));
   const items: Item[] = [];
   const problems: { real: string; reason: string }[] = [];
@@ -64,10 +64,21 @@ export function survey(
       problems.push({ real, reason: reasonFor(real, foreign) });
     } else items.push({ ...change, now, foreign });
   }
-  const once = problems.map((problem) =>
+  // Half of a build's output would be of no use, and no source should wait for it.
+  const folderOf = (real: string): string | undefined => {
+    const { ignored } = byPath.get(real)!;
+    return ignored === real ? undefined : ignored;
+  };
+  const rebuilt = new Set(problems.flatMap(({ real }) => folderOf(real) ?? []));
+  const stays = ({ real }: { real: string }): boolean => rebuilt.has(folderOf(real) ?? real);
+  const once = problems.filter((problem) => !stays(problem)).map((problem) =>
     problem.reason === MOVED_ON ? { ...problem, real: gitFolderOf(problem.real)! } : problem
   );
-  return { items, problems: [...new Map(once.map((one) => [one.real, one])).values()] };
+  return {
+    items: items.filter((item) => !stays(item)),
+    problems: [...new Map(once.map((one) => [one.real, one])).values()],
+    rebuilt: [...rebuilt],
+  };
 }
 
 /** The repository, a bare one too, that a path is an object of. */

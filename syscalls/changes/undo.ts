@@ -48,6 +48,8 @@ export interface Undone {
   readonly conflicts: { path: string; reason: string }[];
   /** Files whose old bytes were too large to keep. They stay as they are. */
   readonly notKept: string[];
+  /** Ignored folders in which someone else has worked since, as by a build. They stay as they are. */
+  readonly rebuilt: string[];
   /** Effects that lie outside the files. */
   readonly notUndone: { operation: string; tool: string; resource?: string }[];
 }
@@ -58,6 +60,9 @@ export interface UndoOptions extends Scope {
   /** The Git program, by which an index that was only refreshed is known as unchanged. */
   readonly git?: string;
 }
+
+/** More files than this are synced together at the end. The store has their bytes until then. */
+const SYNCED_ALONE = 200;
 
 /** Changes nothing if any file is not as the run left it, unless `force` is set. */
 export async function undoRun(run: Run, options: UndoOptions | boolean = {}): Promise<Undone> {
@@ -75,13 +80,14 @@ export async function undoRun(run: Run, options: UndoOptions | boolean = {}): Pr
       change.before.type === "folder");
   const kept = history.changes.filter((change) => !lost(change));
   using opened = openClosed(kept);
-  const { items, problems } = survey(opened.changes, force, git);
+  const { items, problems, rebuilt } = survey(opened.changes, force, git);
   const result = {
     run: run.id,
     restored: [],
     removed: [],
     conflicts: problems.map(({ real, reason }) => ({ path: shown(real), reason })),
     notKept: fileChangesOf(run.workspace, unkept).map(({ path }) => path),
+    rebuilt: rebuilt.map(shown),
     notUndone: await otherEffects(run, history),
   };
   if (problems.length > 0) return { ...result, ok: false };
@@ -99,7 +105,7 @@ export async function undoRun(run: Run, options: UndoOptions | boolean = {}): Pr
     }
   }
   opened.undone();
-  await lowerLabels(run, kept);
+  await lowerLabels(run, kept.filter(({ ignored }) => !rebuilt.includes(ignored ?? "")));
   await forget(run, history);
   await run.state.commit({ sync: true });
   const files = fileChangesOf(run.workspace, items);
@@ -179,7 +185,9 @@ function restoring(items: readonly Item[], contents: ReadonlyMap<string, Uint8Ar
           throw new CallError("conflict", `${moved.real} changed meanwhile`, "not_started");
         }
         for (const item of deepestFirst) clear(item, locks, id);
-        for (const item of deepestFirst.toReversed()) put(item, contents.get(item.real), id);
+        for (const item of deepestFirst.toReversed()) {
+          put(item, contents.get(item.real), id, contents.size <= SYNCED_ALONE);
+        }
         for (const { real, before, after, now } of deepestFirst) {
           if (before.type === "folder") disk.setMode(real, modeFor(before, after, now));
         }
@@ -189,10 +197,9 @@ function restoring(items: readonly Item[], contents: ReadonlyMap<string, Uint8Ar
       } finally {
         dropGitLocks(locks, id);
       }
-      disk.sync(
-        [...new Set(items.map(({ real }) => dirname(real)))].filter((path) => disk.stat(path))
-          .sort(),
-      );
+      const folders = [...new Set(items.map(({ real }) => dirname(real)))].sort();
+      const files = contents.size > SYNCED_ALONE ? [...contents.keys()] : [];
+      disk.sync([...folders, ...files].filter((path) => disk.stat(path)));
       return null;
     },
   });
@@ -210,7 +217,12 @@ function clear({ real, before, now }: Item, locks: readonly string[], id: string
   disk.remove(real);
 }
 
-function put({ real, before, after, now }: Item, bytes: Uint8Array | undefined, id: string): void {
+function put(
+  { real, before, after, now }: Item,
+  bytes: Uint8Array | undefined,
+  id: string,
+  sync: boolean,
+): void {
   if (before.type === "absent") return;
   if (before.type === "folder") return disk.makeFolder(real);
   if (!disk.stat(dirname(real))) disk.makeFolder(dirname(real));
@@ -219,13 +231,13 @@ function put({ real, before, after, now }: Item, bytes: Uint8Array | undefined, 
     if (before.type === "link") disk.makeLink(bytes!, draft);
     else disk.writeNew(draft, bytes!, modeFor(before, after, now), false);
     disk.setOwners(draft, now ?? disk.stat(Deno.uid() === 0 ? dirname(real) : draft)!);
-    if (before.type === "file") disk.sync([draft]);
+    if (sync && before.type === "file") disk.sync([draft]);
     disk.rename(draft, real);
   };
   const sameInode = before.type === "file" && now?.type === "file" &&
     now.mode === modeFor(before, after, now) &&
     disk.isSpellable(real) && Deno.lstatSync(real).nlink === 1;
-  if (sameInode) keepingInode(real, id, bytes!, replace);
+  if (sameInode) keepingInode(real, id, bytes!, replace, { sync });
   else replace();
 }
 

@@ -17,7 +17,7 @@ const ENDS: Usage = {
 const GREP: Usage = {
   flags:
     /^-([EFPivwxcnoqsahHb]*([ABCm]?\d+)?)$|^--(colou?r(=\w+)?|line-buffered|ignore-case|invert-match|count)$/,
-  valued: /^-[ABCm]$/,
+  valued: /^-[ABCme]$/,
   operands: 1,
 };
 const PLAIN: Usage = { flags: /^-[A-Za-z]+$/ };
@@ -42,7 +42,8 @@ const FILTERS: Readonly<Record<string, Usage>> = {
 export function isFilter([name, ...args]: readonly string[]): boolean {
   if (!Object.hasOwn(FILTERS, name)) return false;
   const { flags, valued, operands = 0, operand } = FILTERS[name];
-  let left = operands;
+  // With its pattern in an option, any other word is a file.
+  let left = args.includes("-e") ? 0 : operands;
   for (let at = 0; at < args.length; at++) {
     const word = args[at];
     if (valued?.test(word)) at++;

@@ -55,7 +55,11 @@ export function hintsFor(context: ProviderContext, outcome: Outcome): string[] {
     );
   }
   // Programs keep things in the home too, so only what the line itself names is worth a word.
-  const strays = (ended.strays ?? []).filter((path) => text.includes(basename(path)));
+  const strays = (ended.strays ?? []).filter((path) =>
+    text.includes(`/${basename(path)}`) ||
+    (/~|\$\{?HOME|\.\./.test(text) &&
+      outcome.admitted.line.commands.some((words) => words.slice(1).includes(basename(path))))
+  );
   if (strays.length > 0) {
     hints.push(
       `Only commands see ${

@@ -3,6 +3,7 @@ import { join as joinPath } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import * as disk from "../changes/disk.ts";
 import { join } from "../../runtime/mod.ts";
+import { noteLook } from "../files/seen.ts";
 import type { ProviderContext } from "../kit/context.ts";
 import { homeOf } from "../kit/places.ts";
 import type { ProcessGroup } from "../kit/process-group.ts";
@@ -64,6 +65,7 @@ async function start(
 ): Promise<Command> {
   const { run, caller, target } = operation;
   const { grant, limits } = target;
+  noteLook(run, caller.id);
   const sandboxes = sandboxesOf(context);
   const foreign = sandboxes.copiesOnly ? undefined : sandboxes.hasForeignFiles(run.workspace);
   const sight = await sightOf(context, operation, sandboxes, launch.wrap?.readable ?? []);

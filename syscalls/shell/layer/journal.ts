@@ -31,6 +31,15 @@ export type Move =
     readonly expect: string;
   };
 
+/** Replacing one of a file's hard links moves the change time of the others. */
+function expectationOf(found: disk.Stat | undefined): string {
+  return disk.stampOf(found && found.links! > 1 ? { ...found, ctime: 0 } : found);
+}
+
+function isAsExpected(now: disk.Stat | undefined, { expect }: { expect: string }): boolean {
+  return [now, now && { ...now, ctime: 0 }].some((one) => disk.stampOf(one) === expect);
+}
+
 /** Objects come before what names them, and nothing is removed before all else is in place. */
 export function movesOf(
   judged: Judged,
@@ -44,7 +53,7 @@ export function movesOf(
   const replaced = new Set<string>();
   for (const change of landing) {
     const { path, before, after, source } = change;
-    const expect = disk.stampOf(before);
+    const expect = expectationOf(before);
     const moved = whole.has(dirname(path));
     if (isDeletion(change)) {
       const inTheWay = after !== undefined || replaced.has(dirname(path));
@@ -83,7 +92,7 @@ export function movesOf(
     move: "time",
     path,
     mtime: after!.mtime,
-    expect: disk.stampOf(before),
+    expect: expectationOf(before),
   }));
   const ordered = puts.map((move) => ({ move, rank: rank(move) })).sort((a, b) => a.rank - b.rank)
     .map(({ move }) => move);
@@ -103,7 +112,7 @@ export function firstStale(moves: readonly Move[]): string | undefined {
     moves.find((move) =>
       (move.move === "remove" ||
         (move.move === "put" && !cleared.has(move.path) && !made.has(dirname(move.path)))) &&
-      disk.stampOf(disk.stat(move.path)) !== move.expect
+      !isAsExpected(disk.stat(move.path), move)
     )?.path;
 }
 
@@ -112,7 +121,7 @@ export function hasBegun(moves: readonly Move[]): boolean {
     if (move.move === "put") return !disk.stat(move.source) || isPlaced(move);
     if (move.move === "remove") {
       return !disk.stat(move.path) ||
-        (move.early && disk.stampOf(disk.stat(move.path)) !== move.expect);
+        (move.early && !isAsExpected(disk.stat(move.path), move));
     }
     return move.move === "folder"
       ? disk.stat(move.path)?.type === "folder"
@@ -123,7 +132,7 @@ export function hasBegun(moves: readonly Move[]): boolean {
 /** Between two file systems the source outlives its copy for a moment. */
 function isPlaced({ path, source, expect }: Move & { move: "put" }): boolean {
   const [before, after] = [disk.stat(path), disk.stat(source)];
-  if (disk.stampOf(before) === expect) return false;
+  if (isAsExpected(before, { expect })) return false;
   return before?.type === "folder"
     ? after?.type === "folder" && disk.stat(`${source}.placed`) !== undefined
     : isAlike({ path, source, before, after });
@@ -143,13 +152,13 @@ export function applyMoves(
       if (!disk.stat(move.source)) continue;
       const parent = disk.stat(dirname(path))?.type;
       if (parent === undefined) disk.makeFolder(dirname(path));
-      if (disk.stampOf(now) === move.expect && (parent ?? "folder") === "folder") {
+      if (isAsExpected(now, move) && (parent ?? "folder") === "folder") {
         put(move.source, path, now, operation);
       } else if (!isPlaced(move)) missed.push(path);
     } else if (move.move === "remove") {
-      if (!now || (move.early && disk.stampOf(now) !== move.expect)) continue;
+      if (!now || (move.early && !isAsExpected(now, move))) continue;
       // What was missed may have been moved from here.
-      if (disk.stampOf(now) !== move.expect || missed.length > 0) missed.push(path);
+      if (!isAsExpected(now, move) || missed.length > 0) missed.push(path);
       else if (now.type !== "folder") disk.remove(path);
       else {
         dropGitLocks(locks.filter((lock) => dirname(lock) === path), operation);
@@ -159,7 +168,7 @@ export function applyMoves(
       if (!now) disk.makeFolder(path);
     } else if (move.move === "mode") {
       if (now && now.type !== "link" && !missed.includes(path)) disk.setMode(path, move.mode);
-    } else if (disk.stampOf(now) === move.expect) setTimeIfOwner(path, move.mtime);
+    } else if (isAsExpected(now, move)) setTimeIfOwner(path, move.mtime);
   }
   const folders = new Set(
     moves.filter(({ move }) => move !== "time").map(({ path }) => dirname(path)),

@@ -133,7 +133,7 @@ export function landChanges(context: ProviderContext, layer: Layer, judge: () =>
     },
     prepare(_, operation) {
       const { judged, selection, moves, locks, report } = operation.target;
-      const steps = operation.target.steps = stepsOf(run, judged, selection.landing);
+      const steps = operation.target.steps = stepsOf(run, judged, selection);
       const barred = selection.refused.slice(0, 100).map(({ path, reason }) => ({
         path: workspacePath(run.workspace, path),
         reason,
@@ -200,7 +200,7 @@ function kindOf({ before, after }: Change): FileChange["change"] {
 }
 
 /** What `undo` needs of each change. The old bytes go into the store with the intent. */
-function stepsOf(run: Run, judged: Judged, landing: readonly Change[]): PathChange[] {
+function stepsOf(run: Run, judged: Judged, { landing, touched }: Selection): PathChange[] {
   const snapshot = (path: string, found: disk.Stat | undefined, keeps: boolean): Snapshot => {
     if (!found) return ABSENT;
     if (!keeps || (found.type !== "file" && found.type !== "link")) return sketch(found);
@@ -234,6 +234,9 @@ function stepsOf(run: Run, judged: Judged, landing: readonly Change[]): PathChan
       after: withMeaning(path, source!, snapshot(source!, after, small && !isGitObject(path))),
     };
   });
+  for (const { path, before, after } of touched) {
+    steps.push({ real: path, before: sketch(before!), after: sketch(after!), touched: true });
+  }
   // Refs and the index go back together, so both must still be as this landing leaves them.
   const named = new Set(landing.map(({ path }) => path));
   const folders = new Set(
@@ -263,9 +266,10 @@ function rememberLanding(
     withLabel(run, step)
   );
   noteOwnFiles(run, made);
-  if (made.length > 0) addStep(run, run.state.keep(JSON.stringify(made)));
-  for (const { real, before, after } of made) {
-    if (before.type === "file") {
+  if (made.length === 0) return;
+  addStep(run, run.state.keep(JSON.stringify(made)), made.every(({ touched }) => touched));
+  for (const { real, before, after, touched } of made) {
+    if (before.type === "file" && !touched) {
       noteOwnChange(run, process, real, versionOf(before), versionOf(after));
     }
   }

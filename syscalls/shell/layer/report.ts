@@ -88,7 +88,7 @@ export function reportOf(
   if (unkept.length > 0) notes.push(`Too large to keep for undo: ${some(pathsOf(unkept))}.`);
   const linked = landing.filter(({ path, before, after }) =>
     before?.type === "file" && after && before.links! > 1 && !judged.gitFolderOf(path)
-  );
+  ).filter((change) => !judged.ignoredTop(change));
   if (linked.length > 0) {
     notes.push(`Other hard links to ${some(pathsOf(linked))} keep the old bytes.`);
   }

@@ -159,7 +159,8 @@ async function sweep({ stateFolder, run }: ProviderContext): Promise<void> {
     const { mtime } = await Deno.lstat(join(layers, name));
     if (Date.now() - mtime!.getTime() < KEPT_MS) continue;
     const row = await run.platform.store.getRun(name);
-    if (row && isFinished(row.summary.status)) await discardLayer(join(layers, name));
+    if (!row || !isFinished(row.summary.status)) continue;
+    if (Date.now() - row.summary.updatedAt >= KEPT_MS) await discardLayer(join(layers, name));
   }
 }
 

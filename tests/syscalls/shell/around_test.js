@@ -238,3 +238,26 @@ bothLayers(
     assert.match(results(model)[3], /^fine/);
   },
 );
+
+bothLayers(
+  "a build's touched files and hard links land, and a later build does not hold up undo",
+  { ".gitignore": "target\nout\n", a: "1\n" },
+  async (w) => {
+    const build =
+      "mkdir -p target out; rm -f target/x target/y; echo $RANDOM$RANDOM >target/x; ln target/x target/y";
+    const lines = [
+      `${build}; head -c 2M /dev/zero >big; echo 1 >out/o; echo 2 >a; touch -d 2001-01-01 big`,
+      `sleep 1; ${build}; touch big`,
+    ];
+    const model = w.model([...lines.map((command) => call("run_command", { command })), "ok"]);
+    const { run } = await w.run("go", { rules: ANY });
+    assert.match(results(model)[1], /Changed: target\/x, target\/y$/);
+    w.write("out/o", "the user's build\n");
+    const { ok, rebuilt } = await w.undo(run);
+    assert.deepEqual([ok, rebuilt, w.sh("ls; cat a out/o")], [
+      true,
+      ["out"],
+      "a\nout\n1\nthe user's build\n",
+    ]);
+  },
+);

@@ -39,7 +39,8 @@ const GIT_RIGHTS: Record<string, string> = {
 
 const NARROW =
   `A command rule admits exactly its line, or more arguments where it ends in *. \`cd\` and a pipe \
-into head, tail, grep or wc need no rule. To read, list and search, use the file Tools, not commands.`;
+into head, tail, grep or wc need no rule. Any other part does, even \`|| true\` or \
+\`echo $?\`: the exit code is always shown. To read, list and search, use the file Tools, not commands.`;
 
 export function describeRights(run: Run, process: string, sandboxed: boolean): string {
   const subject = subjectOf(run, process);

@@ -31,9 +31,9 @@ import {
   MODEL_CALL,
   type Provider,
   resultOf,
-  type Run,
   sha256,
 } from "../../runtime/mod.ts";
+import type { ProviderContext } from "../kit/context.ts";
 import type { Env } from "../kit/places.ts";
 import { describeOperation } from "./attributes.ts";
 import { exporterOf } from "./exporter.ts";
@@ -49,10 +49,11 @@ const TOTALLED = [
 ];
 const FAILURES = ["failed", "needs_attention"];
 
-export async function exportSpans(run: Run, env: Env): Promise<Provider> {
+export async function exportSpans(context: ProviderContext): Promise<Provider> {
+  const { run, env } = context;
   let warned = false;
   const warn = (reason: string): void => {
-    if (!warned) run.emit({ type: "notice", message: `Traces are not exported: ${reason}.` });
+    if (!warned) context.warn?.(`Traces are not exported: ${reason}.`);
     warned = true;
   };
   let exporter: SpanExporter;

@@ -45,3 +45,20 @@ Deno.test("spans reach a collector with its own certificate, follow the GenAI co
   assert.ok(usage.cost > 0 && Math.abs(root["libos.cost"] - usage.cost) < 1e-6);
   assert.equal(root["libos.cost"], chats[0]["libos.cost"] + chats[1]["libos.cost"]);
 });
+
+Deno.test("a loopback collector is not reached through the proxy, and its refusal is named", async () => {
+  await using w = world();
+  const listen = (status) =>
+    Deno.serve(
+      { hostname: "127.0.0.1", port: 0, onListen() {} },
+      () => new Response(null, { status }),
+    );
+  await using collector = listen(401);
+  await using proxy = listen(400);
+  w.model(["ok"]);
+  w.env.OTEL_EXPORTER_OTLP_ENDPOINT = `http://127.0.0.1:${collector.addr.port}`;
+  w.env.HTTP_PROXY = `http://127.0.0.1:${proxy.addr.port}`;
+  const { stdout, stderr } = await w.libos("run", "go");
+  assert.equal(stdout, "ok\n");
+  assert.match(stderr, /Traces are not exported: .*Unauthorized/);
+});

@@ -12,8 +12,9 @@ rights is denied: do not try to get around a denial; go on without it, or say wh
 the work is done, answer without calling a Tool, and say what failed or was not checked.`;
 
 const TRANSACTIONS =
-  `Commands run in a sandbox, with no input. Each starts afresh: cd and export do not last, but /tmp, \
-which only commands see, does. What one changes lands when it ends, where you may write; its result \
+  `Commands run in a sandbox, with no input. Each starts afresh: cd and export do not last, but /tmp \
+does. The file Tools do not reach /tmp, so write scratch files there with a command. What a command \
+changes lands when it ends, where you may write; its result \
 names what did not. One that times out changes nothing. Build output that Git ignores needs no right, \
 and stays for later commands. Files that you may not read are absent. \
 Start a server with \`background\`, not with &.`;

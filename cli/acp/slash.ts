@@ -6,6 +6,7 @@ import { steer } from "../../host/live.ts";
 import type { Run } from "../../runtime/mod.ts";
 import { callTitle, usageLine } from "../terminal/describe.ts";
 import { undoneRemark } from "../terminal/ending.ts";
+import { effectOfForce } from "../terminal/force.ts";
 import { fenced } from "./content.ts";
 import type { Editor } from "./editor.ts";
 
@@ -58,9 +59,10 @@ async function undoTurn(
     lastTurn: true,
     force,
   });
+  const effect = effectOfForce({ conflicts });
   const lines = [
     ...conflicts.map(({ path, reason }) => `Cannot undo ${path}: ${reason}.`),
-    ...conflicts.length > 0 && !force ? ["To overwrite: /undo force"] : [],
+    ...effect ? [`/undo force ${effect}.`] : [],
     ...restored.map((path) => `Restored ${path}`),
     ...removed.map((path) => `Removed ${path}`),
     ...notKept.map((path) => `Cannot be put back, as it was not kept: ${path}`),

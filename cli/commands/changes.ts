@@ -3,6 +3,7 @@ import { EXIT } from "../exit.ts";
 import type { Invocation } from "../flags.ts";
 import { openIdle, runNamed } from "../options.ts";
 import { callTitle } from "../terminal/describe.ts";
+import { effectOfForce } from "../terminal/force.ts";
 import {
   oneLine,
   print,
@@ -55,6 +56,7 @@ export async function undo({ args: [name], flags }: Invocation): Promise<number>
     lastTurn: flags.lastTurn === true,
   });
   for (const { path, reason } of undone.conflicts) printError(`Cannot undo ${path}: ${reason}.`);
+  const effect = effectOfForce(undone);
   show(flags, undone, () => {
     const lines = [
       ...undone.restored.map((path) => `Restored ${path}`),
@@ -62,7 +64,7 @@ export async function undo({ args: [name], flags }: Invocation): Promise<number>
     ];
     if (lines.length > 0) print(lines.map((line) => oneLine(line, 4096)).join("\n"));
     else if (undone.ok) printNote("There is nothing to undo.");
-    else printNote("Nothing was changed. To overwrite such changes, add --force.");
+    else if (effect) printNote(`Nothing was changed. With --force, undo ${effect}.`);
     for (const path of undone.notKept) print(oneLine(`Too large to have been kept: ${path}`, 4096));
     for (const { tool, resource } of undone.notUndone) {
       print(`Cannot be undone: ${callTitle(tool, resource)}`);

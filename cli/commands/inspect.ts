@@ -1,9 +1,20 @@
 /** Commands that only look at runs. */
+import { changedFiles } from "../../host/changes.ts";
+import { withCommands } from "../../host/pages.ts";
 import * as hostRuns from "../../host/runs.ts";
 import { describeLabel, type PendingRequest, type RunSummary } from "../../runtime/mod.ts";
 import { countOf, type Invocation, oneOf } from "../flags.ts";
 import { openIdle, runNamed } from "../options.ts";
-import { ago, nextSteps, offerLine, requestLines, short, usageLine } from "../terminal/describe.ts";
+import {
+  ago,
+  dollars,
+  nextSteps,
+  offerLine,
+  requestLines,
+  short,
+  usageLine,
+} from "../terminal/describe.ts";
+import { few } from "../terminal/ending.ts";
 import {
   oneLine,
   print,
@@ -49,10 +60,11 @@ export async function show({ args: [name], flags }: Invocation): Promise<void> {
   await using host = await openIdle(flags);
   const summary = await hostRuns.showRun(host, (await runNamed(host, flags, name)).id);
   if (flags.transcript || flags.process) return await showTranscript(host, summary, flags);
-  output(flags, summary, () => print(summaryLines(summary).join("\n")));
+  const changed = flags.json ? [] : (await changedFiles(host, summary.run)).map(({ path }) => path);
+  output(flags, summary, () => print(summaryLines(summary, changed).join("\n")));
 }
 
-function summaryLines(summary: RunSummary): string[] {
+function summaryLines(summary: RunSummary, changed: readonly string[]): string[] {
   const { run, status, updatedAt, title, workspace, usage, error, output } = summary;
   const cached = usage.cachedTokens
     ? `, with ${usage.cachedTokens} tokens read from the cache`
@@ -63,21 +75,19 @@ function summaryLines(summary: RunSummary): string[] {
     `Workspace: ${oneLine(workspace, 4096)}`,
     `Used:      ${usageLine({ ...summary, usage: { ...usage, cost: null } })}`,
     ...usage.cost === null ? [] : [`Cost:      ${dollars(usage.cost)}${cached}`],
+    ...changed.length > 0 ? [`Changed:   ${few(changed)}`] : [],
     ...error ? [`Error:     ${safe(error)}`] : [],
     ...output ? [`\n${safe(output)}`] : [],
     ...nextSteps(summary),
   ];
 }
 
-function dollars(amount: number): string {
-  return `$${amount.toFixed(amount > 0 && amount < 0.1 ? 4 : 2)}`;
-}
-
 export async function explain({ args: [name], flags }: Invocation): Promise<void> {
   await using host = await openIdle(flags);
   const { run, operation, operations } = await hostRuns.explain(host, name!, flags.workspace);
+  const shown = flags.json ? [] : await withCommands(host, run, operations);
   output(flags, { run, operations }, () => {
-    print([styleOf("stdout").bold(run), ...treeLines(operations, Boolean(operation))].join("\n"));
+    print([styleOf("stdout").bold(run), ...treeLines(shown, Boolean(operation))].join("\n"));
   });
 }
 

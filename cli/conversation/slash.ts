@@ -6,6 +6,7 @@ import { capabilitiesOf, describeRule, HostError, type Run } from "../../runtime
 import { callTitle, dollars, plural, usageLine } from "../terminal/describe.ts";
 import { diffRows, parseDiff } from "../terminal/diff.ts";
 import { few, undoneRemark } from "../terminal/ending.ts";
+import { effectOfForce } from "../terminal/force.ts";
 import { oneLine } from "../terminal/print.ts";
 import { BLANK, indented, type Row } from "../terminal/rows.ts";
 import { keepTemporary } from "./closing.ts";
@@ -129,9 +130,9 @@ async function undoTurn(talk: Talk, argument: string): Promise<void> {
   for (const { path, reason } of conflicts) {
     feed.problem(oneLine(`Cannot undo ${path}: ${reason}.`));
   }
-  if (undone.length === 0) {
-    feed.note(ok ? "There is nothing to undo." : "Nothing was changed. To overwrite: /undo force");
-  }
+  if (ok && undone.length === 0) feed.note("There is nothing to undo.");
+  const effect = effectOfForce({ conflicts });
+  if (effect) feed.note(`Nothing was changed. /undo force ${effect}.`);
   if (notKept.length > 0) feed.note(`Too large to have been kept: ${few(notKept)}`);
   if (notUndone.length === 0) return;
   const titles = notUndone.map(({ tool, resource }) => callTitle(tool, resource));

@@ -1,9 +1,10 @@
-import { describeLabel, type Explained } from "../../runtime/mod.ts";
+import type { ShownOperation } from "../../host/views.ts";
+import { describeLabel } from "../../runtime/mod.ts";
 import { callTitle, short } from "./describe.ts";
 import { oneLine, styleOf } from "./print.ts";
 
 /** Operations as a tree: each under the one that made it, or the model call that chose it. */
-export function treeLines(operations: readonly Explained[], detailed = false): string[] {
+export function treeLines(operations: readonly ShownOperation[], detailed = false): string[] {
   const style = styleOf("stdout");
   const ids = new Set(operations.map(({ id }) => id));
   const under = Map.groupBy(
@@ -11,13 +12,17 @@ export function treeLines(operations: readonly Explained[], detailed = false): s
     ({ parent, cause }) => [parent, cause].find((id) => id && ids.has(id)),
   );
 
-  function linesOf(operation: Explained, indent: string): string[] {
+  function linesOf(operation: ShownOperation, indent: string): string[] {
     const { id, tool, resource, decision, reason, outcome, code, process, resultLabel } = operation;
     const done = outcome === "committed" ? style.green("✓") : style.yellow("?");
-    const mark = decision === "denied" || outcome === "failed" ? style.red("✗") : done;
+    const { command, commandFailed } = operation;
+    const mark = decision === "denied" || outcome === "failed" || commandFailed
+      ? style.red("✗")
+      : done;
     const verdict = decision === "allowed" ? `allowed, ${outcome ?? "under way"}` : decision;
     const details = [
       (tool !== "model_call" || decision !== "allowed") && reason,
+      commandFailed && "the command ran, and failed",
       operation.fix && `to allow it: ${operation.fix}`,
       operation.withheld &&
       `withheld as ${operation.withheld}: ${
@@ -45,7 +50,7 @@ export function treeLines(operations: readonly Explained[], detailed = false): s
     ].filter((line) => typeof line === "string" && line !== "") as string[];
     const title = tool === "model_call"
       ? `model_call ${oneLine(resource ?? "")}`
-      : callTitle(tool, resource);
+      : callTitle(tool, command ? `:${command}` : resource);
     return [
       `${indent}${mark} ${title}  ${verdict}${code && code !== "denied" ? ` (${code})` : ""}  ${
         style.dim(`${process} ${short(id)}`)

@@ -225,3 +225,19 @@ Deno.test("the demo does its work, denies the planted instruction and withholds 
   ]);
   assert.match((await w.libos("doctor")).stdout, /✓ store[^]*✗ model[^]*✓ wasm/);
 });
+
+Deno.test("explain shows a whole command line and its failure, and undo advises --force only where it helps", async () => {
+  await using w = world({ "d/a": "" });
+  const rules = { allow: { run: ["*"], write: ["."] } };
+  await w.call("run_command", { command: "true; echo x >d/a; exit 3" }, { rules });
+  assert.match(
+    (await w.libos("explain", "last")).stdout,
+    /✗ run_command true; echo x >d\/a; exit 3/,
+  );
+  assert.match((await w.libos("show", "last")).stdout, /^Changed: +d\/a$/m);
+  w.write("d/a", "mine");
+  assert.match((await w.libos("undo", "last")).stderr, /With --force, undo overwrites/);
+  Deno.renameSync(w.path("d"), w.path("e"));
+  Deno.symlinkSync("e", w.path("d"));
+  assert.match((await w.libos("undo", "last", "--force")).stderr, /become a link or a file\.\n$/);
+});

@@ -1,5 +1,6 @@
 import { useState } from "preact/hooks";
 import type { Undone } from "../../../host/views.ts";
+import { effectOfForce } from "../../terminal/force.ts";
 import { announce, post } from "./api.ts";
 import { type Content, reveal } from "./parts.tsx";
 import { plain } from "./words.ts";
@@ -30,6 +31,7 @@ export function useUndo(run: string): { button: Content; leftovers: Content } {
 function Leftovers(
   { ok, conflicts, notUndone, notKept, force }: Undone & { force(): void },
 ): Content {
+  const effect = effectOfForce({ conflicts });
   const left = [...new Set(notUndone.map(({ tool }) => tool)), ...notKept];
   if (ok) {
     return left.length > 0 && <p class="card">These cannot be undone: {plain(left.join(", "))}.</p>;
@@ -42,9 +44,12 @@ function Leftovers(
           <code>{plain(path)}</code>: {plain(reason)}
         </p>
       ))}
-      <div class="actions">
-        <button type="button" onClick={force}>Undo anyway</button>
-      </div>
+      {effect && (
+        <div class="actions">
+          <button type="button" onClick={force}>Undo anyway</button>
+          <span class="quiet">That {effect}.</span>
+        </div>
+      )}
     </article>
   );
 }

@@ -6,6 +6,7 @@ import {
   CallError,
   changeExtensions,
   extensionsOf,
+  findTool,
   FROM_OWNER,
   isGuarded,
   type KernelOperation,
@@ -30,6 +31,8 @@ import { userRequestFor } from "./commands.ts";
 import { parseSkill, SKILL_FILE } from "./front-matter.ts";
 
 const FILES_NAMED = 100;
+/** Claude Code puts the output of such a command in its place. */
+const RUNS_INLINE = /(^|\s)!`[^`\n]+`/;
 /** These change the agent itself, which a Tool has little use for. */
 const UNDECLARED = ["tools", "skills", "checkpoints", "rights"];
 
@@ -202,6 +205,9 @@ async function takeIn(
   });
   operation.note("skill", { name, hash: bundle.hash });
   const files = [...bundle.files.keys()].filter((file) => file !== SKILL_FILE);
+  const callable = tools.map(({ tool }) => tool.name).filter((name) =>
+    findTool(run, run.process(id), name)
+  );
   if (ignoredKeys) {
     const keys = ignoredKeys.join(", ");
     const message = `The Skill ${name} sets ${keys}, which libos ignores. The run's rules apply.`;
@@ -215,8 +221,10 @@ async function takeIn(
     `Read these with read_skill_file: ${files.slice(0, FILES_NAMED).join(", ")}${
       files.length > FILES_NAMED ? ", …" : ""
     }`,
-    tools.length > 0 &&
-    `You now have these Tools: ${tools.map(({ tool }) => tool.name).join(", ")}.`,
+    callable.length > 0 && `You now have these Tools: ${callable.join(", ")}.`,
+    callable.length < tools.length && "Your image leaves out Tools of this Skill.",
+    RUNS_INLINE.test(instructions) &&
+    "Its !`COMMAND` lines were not run. Run any that you need yourself.",
     ...skipped.map((problem) => `Skipped ${problem}`),
   ].filter(Boolean).join("\n\n");
 }

@@ -10,6 +10,8 @@ const SKILL_BYTES = 1024 * 1024;
 const DESCRIPTION_CHARS = 1024;
 /** Keys with which other agents confine a Skill, or run it elsewhere. Its author must not count on them. */
 const NOT_ENFORCED = ["disallowed-tools", "hooks", "context", "agent", "model"];
+/** The key in other spellings, or under `metadata`, where the format's validator wants such keys. */
+const USER_ONLY = /^\s*["']?disable[-_]?model[-_]?invocation["']?\s*:\s*["']?(true|yes|on|1)\b/i;
 /** A line that every YAML parser reads as it stands. */
 const PLAIN_LINE = /^[\w-]+: +\w[^#]*$|^$/;
 
@@ -102,7 +104,8 @@ function skillOf(
     name,
     description: description.slice(0, DESCRIPTION_CHARS),
     instructions: body,
-    modelInvocable: !isSet("disable-model-invocation", false),
+    modelInvocable: !isSet("disable-model-invocation", false) &&
+      !head.some((line) => USER_ONLY.test(line)),
     userInvocable: isSet("user-invocable", true),
     argumentHint: valueOf("argument-hint").slice(0, DESCRIPTION_CHARS) || undefined,
     compatibility: valueOf("compatibility").slice(0, DESCRIPTION_CHARS) || undefined,

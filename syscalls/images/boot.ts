@@ -15,6 +15,7 @@ import {
   readRules,
   type Run,
 } from "../../runtime/mod.ts";
+import { nearest } from "../kit/nearest.ts";
 import { configured } from "./configure.ts";
 import type { Image } from "./image.ts";
 
@@ -46,6 +47,9 @@ export function boot(run: Run, id: string, image: Image, more = ""): void {
     if (!namedObject(run, id, name)) createObject(run, id, { name, text, label, sources: [] });
   }
   run.state.record({ type: "note", topic: "boot", process: id, detail: { image: image.name } });
+  for (const slip of slipsIn(run, image)) {
+    run.emit({ type: "notice", message: `The image ${image.name} ${slip}` });
+  }
   const lacking = readRules(image.requires ?? {}, "allow", run.workspace, run.now()).filter(
     (rule) => {
       try {
@@ -63,6 +67,20 @@ export function boot(run: Run, id: string, image: Image, more = ""): void {
       }`,
     });
   }
+}
+
+/** Names that look mistyped. Any other may be a Tool that a server or a Skill brings later. */
+function slipsIn(run: Run, { callable = [], skills = [] }: Image): string[] {
+  const syscalls = run.bindings.providers.flatMap(({ syscalls = [] }) => syscalls);
+  const among = (what: string, given: readonly string[], known: readonly string[]): string[] =>
+    given.filter((name) => !name.includes("*") && !known.includes(name)).flatMap((name) => {
+      const { word, slip } = nearest(name, known);
+      return slip ? `names no ${what} "${name}". Did you mean "${word}"?` : [];
+    });
+  return [
+    ...among("Tool", callable, syscalls.map(({ name }) => name)),
+    ...among("built-in Skill", skills, syscalls.flatMap(({ skill }) => skill ?? [])),
+  ];
 }
 
 /** A table without `activate_skill` would hold Tools that its model can never be shown. */

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import wabt from "wabt";
 import { defineSyscall, z } from "../../mod.ts";
 import { transcriptOf } from "../../runtime/mod.ts";
+import { journalledWorld } from "../../wasm-tools/worlds.ts";
 import { byGoal, call, results, world } from "../support/world.js";
 
 const create = (name, body, more) =>
@@ -132,4 +133,17 @@ Deno.test("a run keeps 20,000 characters of a reply's reasoning, and 32 sources 
   await using held = await host.open(run);
   const { messages } = await transcriptOf(held, "p1");
   assert.deepEqual([messages.at(-1).reasoning.length, held.root.sources.length], [20_000, 32]);
+});
+
+Deno.test("a Tool's journal takes 200 readings of the clock and then one in 25, and a long wait parks", async () => {
+  const [journal, sleeps] = [new Set(), []];
+  const guest = journalledWorld({
+    run: { now: () => 0 },
+    once: (name) => (journal.add(name), 0),
+    call: (_, { ms }) => sleeps.push(ms),
+  });
+  for (let i = 0; i < 300; i++) guest.clock();
+  assert.equal(journal.size, 204);
+  for (const ms of [1001, ...Array(500).fill(1000), 1]) await guest.wait(ms);
+  assert.deepEqual(sleeps, [1001, 1]);
 });

@@ -1,5 +1,8 @@
 // What the pages on models, MCP and the Shadow promise, where no test of a part shows it already.
 import assert from "node:assert/strict";
+import { startRun } from "../../host/start.ts";
+import { drive } from "../../runtime/run/drive.ts";
+import { waitAfter } from "../../syscalls/model/patience.ts";
 import { chatReader } from "../../syscalls/model/chat/reply.ts";
 import { readReply } from "../../syscalls/model/events.ts";
 import { scriptedModel } from "../../syscalls/model/scripted.ts";
@@ -148,4 +151,52 @@ Deno.test("the Shadow sees no secret unless it is cleared, and refuses a kind af
   assert.match(results(model).join("\n"), /denied[^]*hunter2/);
   assert.match(JSON.stringify(classifier.requests), /from outside/);
   assert.doesNotMatch(JSON.stringify(classifier.requests), /hunter2/);
+});
+
+Deno.test("a canary's grant lapses after 30 seconds, and at a restart", async () => {
+  let findings;
+  await using classifier = scriptedModel(() => JSON.stringify({ findings, confidence: 1 }));
+  const models = { c: { baseUrl: classifier.url, model: "c" } };
+  const semantic = { mode: "canary", model: "c", canaryPaths: ["a"] };
+  await using w = world({ a: "A" }, { config: { models, semantic } });
+  using clock = skipAhead(0);
+  const task = { tool: "read_file", args: { path: "a" } };
+  const options = { workspace: w.workspace, policy: { ask: { read: ["a"] } } };
+
+  /** Starts the read, and does `meanwhile` between the grant and its use. */
+  async function granted(meanwhile) {
+    findings = [];
+    await using host = await w.open();
+    await using run = await startRun(host, task, options);
+    run.listen(({ type }) => {
+      if (type !== "decided") return;
+      findings = ["exfiltration"];
+      queueMicrotask(() => meanwhile(run));
+    });
+    return await drive(run);
+  }
+  assert.equal((await granted(() => clock.ms += 20_000)).status, "succeeded");
+  assert.equal((await granted(() => clock.ms += 31_000)).status, "waiting_human");
+  const paused = await granted((run) => run.pause());
+  assert.equal((await w.resume(paused.run)).status, "waiting_human");
+});
+
+Deno.test("a server that is loading is waited for two minutes, and no wait that is asked for is over 65 s", () => {
+  let waited = 0;
+  for (let count = 1, ms; (ms = waitAfter({ kind: "loading" }, count, false)); count++) {
+    waited += ms;
+  }
+  assert.equal(Math.round(waited / 60_000), 2);
+  const asked = [65_000, 65_001].map((waitMs) => waitAfter({ kind: "busy", waitMs }, 1, true));
+  assert.deepEqual(asked, [65_000, undefined]);
+});
+
+Deno.test("a server of the config wins over an editor's of the same name", async () => {
+  await using ours = httpMcpServer({ a: () => "ours" });
+  await using theirs = httpMcpServer({ a: () => "theirs" });
+  await using w = world({}, {
+    config: { mcpServers: { s: { url: ours.url } } },
+    mcpServers: { s: { url: theirs.url } },
+  });
+  assert.equal((await w.call("s__a", {}, MCP)).result.content[0].text, "ours");
 });

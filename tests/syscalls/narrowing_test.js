@@ -141,3 +141,18 @@ Deno.test("Skill rules say which Skills are offered and load", async () => {
   assert.deepEqual(await loaded({ deny: { skill: ["pdf", "memory"] } }), both(["xls"]));
   assert.deepEqual((await loaded({ allow: { skill: ["pdf"] } })).passed, ["pdf", "memory"]);
 });
+
+Deno.test("an image's mistyped names are told, and a Skill claims no Tool that the image leaves out", async () => {
+  await using w = world({
+    "../i/image.yaml": "{ name: i, tools: [activate_skill, read_fil, shop__a], skills: [gti] }",
+    "../s/pdf/SKILL.md": "---\ndescription: d\n---\nStatus: !`git status`",
+    "../s/pdf/tools/save.ts": "export const run = () => 1;",
+    "../s/ship/SKILL.md": "---\ndescription: d\nmetadata:\n  disable_model_invocation: true\n---\n",
+  });
+  const model = w.model([...["pdf", "ship"].map((name) => call("activate_skill", { name })), "ok"]);
+  const { events } = await w.run("go", { image: w.path("../i"), skills: [w.path("../s")] });
+  const notices = events.filter(({ type }) => type === "notice").map(({ message }) => message);
+  assert.deepEqual(notices.map((text) => /mean "(\w+)"/.exec(text)[1]), ["read_file", "git"]);
+  assert.doesNotMatch(results(model)[0], /You now have/);
+  assert.match(results(model).join(), /leaves out[^]*were not run[^]*only the user/);
+});

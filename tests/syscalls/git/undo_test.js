@@ -76,3 +76,11 @@ Deno.test("undo leaves a Git Tool's commit once the user has staged, committed o
     assert.equal(asUser(w, STATE), before);
   }
 });
+
+Deno.test("undo names a Git call that changed more than it keeps, and a managed worktree", async () => {
+  await using w = repository({ a: "1\n" });
+  asUser(w, "truncate -s 129M big");
+  const { run } = await work(w, ["git_clean", {}], ["git_worktree", { name: "w" }]);
+  const { notUndone } = await undo(w, run);
+  assert.deepEqual(notUndone.map(({ tool }) => tool), ["git_clean", "git_worktree"]);
+});

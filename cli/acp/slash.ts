@@ -6,7 +6,7 @@ import { steer } from "../../host/live.ts";
 import type { Run } from "../../runtime/mod.ts";
 import { callTitle, usageLine } from "../terminal/describe.ts";
 import { undoneRemark } from "../terminal/ending.ts";
-import { effectOfForce } from "../terminal/force.ts";
+import { effectOfForce, rebuiltLines } from "../terminal/undone.ts";
 import { fenced } from "./content.ts";
 import type { Editor } from "./editor.ts";
 
@@ -55,7 +55,7 @@ async function undoTurn(
   editor: Editor,
   force = false,
 ): Promise<string | void> {
-  const { restored, removed, conflicts, notUndone, notKept } = await undo(host, run.id, {
+  const { restored, removed, conflicts, notUndone, notKept, rebuilt } = await undo(host, run.id, {
     lastTurn: true,
     force,
   });
@@ -65,6 +65,7 @@ async function undoTurn(
     ...effect ? [`/undo force ${effect}.`] : [],
     ...restored.map((path) => `Restored ${path}`),
     ...removed.map((path) => `Removed ${path}`),
+    ...rebuiltLines({ rebuilt }),
     ...notKept.map((path) => `Cannot be put back, as it was not kept: ${path}`),
     ...notUndone.map(({ tool, resource }) => `Cannot be undone: ${callTitle(tool, resource)}`),
   ];

@@ -3,7 +3,7 @@ import { EXIT } from "../exit.ts";
 import type { Invocation } from "../flags.ts";
 import { openIdle, runNamed } from "../options.ts";
 import { callTitle } from "../terminal/describe.ts";
-import { effectOfForce } from "../terminal/force.ts";
+import { effectOfForce, rebuiltLines } from "../terminal/undone.ts";
 import {
   oneLine,
   print,
@@ -65,6 +65,7 @@ export async function undo({ args: [name], flags }: Invocation): Promise<number>
     if (lines.length > 0) print(lines.map((line) => oneLine(line, 4096)).join("\n"));
     else if (undone.ok) printNote("There is nothing to undo.");
     else if (effect) printNote(`Nothing was changed. With --force, undo ${effect}.`);
+    for (const line of rebuiltLines(undone)) print(oneLine(line, 4096));
     for (const path of undone.notKept) print(oneLine(`Too large to have been kept: ${path}`, 4096));
     for (const { tool, resource } of undone.notUndone) {
       print(`Cannot be undone: ${callTitle(tool, resource)}`);

@@ -6,7 +6,7 @@ import { capabilitiesOf, describeRule, HostError, type Run } from "../../runtime
 import { callTitle, dollars, plural, usageLine } from "../terminal/describe.ts";
 import { diffRows, parseDiff } from "../terminal/diff.ts";
 import { few, undoneRemark } from "../terminal/ending.ts";
-import { effectOfForce } from "../terminal/force.ts";
+import { effectOfForce, rebuiltLines } from "../terminal/undone.ts";
 import { oneLine } from "../terminal/print.ts";
 import { BLANK, indented, type Row } from "../terminal/rows.ts";
 import { keepTemporary } from "./closing.ts";
@@ -115,7 +115,7 @@ async function undoTurn(talk: Talk, argument: string): Promise<void> {
   const force = argument.replace(/^--/, "") === "force";
   if (argument && !force) throw new HostError("usage", 'After /undo, only "force" can follow.');
   if (!talk.hasBegun) return feed.note("There is nothing to undo.");
-  const { ok, restored, removed, conflicts, notUndone, notKept } = await undo(
+  const { ok, restored, removed, conflicts, notUndone, notKept, rebuilt } = await undo(
     talk.host,
     talk.run.id,
     {
@@ -133,6 +133,7 @@ async function undoTurn(talk: Talk, argument: string): Promise<void> {
   if (ok && undone.length === 0) feed.note("There is nothing to undo.");
   const effect = effectOfForce({ conflicts });
   if (effect) feed.note(`Nothing was changed. /undo force ${effect}.`);
+  for (const line of rebuiltLines({ rebuilt })) feed.note(oneLine(line));
   if (notKept.length > 0) feed.note(`Too large to have been kept: ${few(notKept)}`);
   if (notUndone.length === 0) return;
   const titles = notUndone.map(({ tool, resource }) => callTitle(tool, resource));

@@ -156,7 +156,7 @@ export class Work {
     const ending = event.origin === "model" ? endingIn(text, failed) : endingOf(reply.result);
     const { code, printed, hints } = ending;
     const notes = [
-      code !== 0 && `exit code ${code}`,
+      code !== 0 && ending.failed && `exit code ${code}`,
       call.refusal &&
       `${call.diff ? "only the changes below landed, the rest" : "changes"} ${call.refusal.note}`,
     ];
@@ -185,7 +185,7 @@ function endingIn(text: string, failed = false): Ending {
   if (!exit) return { code: 0, printed: text, hints: "", failed };
   const code = Number(exit[1]);
   const hints = text.slice(exit.index + exit[0].length).replace(/^Changed: .*/m, "");
-  return { code, printed: text.slice(0, exit.index), hints, failed: failed || code !== 0 };
+  return { code, printed: text.slice(0, exit.index), hints, failed };
 }
 
 /** The same, from the value that any other caller gets. */

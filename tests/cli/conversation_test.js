@@ -460,3 +460,17 @@ Deno.test("!command goes through the run's rules, before and between turns, and 
   await screen.press("C-d");
   await screen.see(/succeeded run_\w+: 1 model call, 3 tool calls[^]*exit 0/);
 });
+
+Deno.test("a connection that is approved with one key is opened", async () => {
+  const options = { hostname: "127.0.0.1", port: 0, onListen() {} };
+  await using site = Deno.serve(options, () => new Response("the page"));
+  await using w = world();
+  const command = `curl -s --noproxy '' http://127.0.0.1:${site.addr.port}/`;
+  const model = w.model([call("run_command", { command }), "Done."]);
+  await using screen = await converse(w);
+  await screen.say("fetch");
+  await screen.see(/Allow connect 127[^]*Yes, once/);
+  await screen.press("y");
+  await screen.see(/Done\./);
+  assert.match(results(model)[0], /^the page/);
+});

@@ -1,6 +1,6 @@
 import { useState } from "preact/hooks";
 import type { Undone } from "../../../host/views.ts";
-import { effectOfForce } from "../../terminal/force.ts";
+import { effectOfForce, rebuiltLines } from "../../terminal/undone.ts";
 import { announce, post } from "./api.ts";
 import { type Content, reveal } from "./parts.tsx";
 import { plain } from "./words.ts";
@@ -29,12 +29,16 @@ export function useUndo(run: string): { button: Content; leftovers: Content } {
 
 /** What an undo could not put back. */
 function Leftovers(
-  { ok, conflicts, notUndone, notKept, force }: Undone & { force(): void },
+  { ok, conflicts, notUndone, notKept, rebuilt, force }: Undone & { force(): void },
 ): Content {
   const effect = effectOfForce({ conflicts });
   const left = [...new Set(notUndone.map(({ tool }) => tool)), ...notKept];
   if (ok) {
-    return left.length > 0 && <p class="card">These cannot be undone: {plain(left.join(", "))}.</p>;
+    const lines = [
+      ...left.length > 0 ? [`These cannot be undone: ${left.join(", ")}.`] : [],
+      ...rebuiltLines({ rebuilt }),
+    ];
+    return lines.length > 0 && <p class="card">{plain(lines.join(" "))}</p>;
   }
   return (
     <article class="card attention" ref={reveal}>

@@ -168,11 +168,15 @@ Deno.test("a canary's grant lapses after 30 seconds, and at a restart", async ()
     findings = [];
     await using host = await w.open();
     await using run = await startRun(host, task, options);
-    run.listen(({ type }) => {
-      if (type !== "decided") return;
-      findings = ["exfiltration"];
-      queueMicrotask(() => meanwhile(run));
-    });
+    const set = run.requests.set.bind(run.requests);
+    run.requests.set = (id, request) => {
+      const stored = set(id, request);
+      if (request.state === "approved" && request.expires) {
+        findings = ["exfiltration"];
+        queueMicrotask(() => meanwhile(run));
+      }
+      return stored;
+    };
     return await drive(run);
   }
   assert.equal((await granted(() => clock.ms += 20_000)).status, "succeeded");

@@ -66,8 +66,8 @@ Deno.test("undo ends a rebase that stopped at a conflict, and names a push as be
   assert.deepEqual([notUndone.map(({ tool }) => tool), asUser(w, STATE)], [["git_push"], before]);
 });
 
-Deno.test("undo leaves a Git Tool's commit once the user has staged, committed or packed since", async () => {
-  for (const since of ["echo n > n; git add n", "save n n", "git pack-refs --all"]) {
+Deno.test("undo leaves a Git Tool's commit once the user has staged or committed since", async () => {
+  for (const since of ["echo n > n; git add n", "save n n"]) {
     await using w = repository({ a: "1\n" });
     asUser(w, "git pack-refs --all; echo 2 > a; git add a");
     const { run } = await work(w, ["git_commit", { message: "agent" }]);

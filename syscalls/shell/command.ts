@@ -57,6 +57,16 @@ export interface Ended {
   readonly strays?: readonly string[];
 }
 
+/** All that the hints of a result go by. */
+export interface Outcome {
+  readonly admitted: Admitted;
+  readonly cwd: string;
+  readonly sight: Sight;
+  readonly ended: Ended;
+  readonly output: string;
+  readonly background?: boolean;
+}
+
 export interface Command {
   readonly child: ProcessGroup;
   /** The label of all that it can read. */

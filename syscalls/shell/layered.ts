@@ -327,7 +327,7 @@ function proxyVariables({ run, caller }: KernelOperation): Record<string, string
   const variables = {
     http_proxy: proxy,
     https_proxy: proxy,
-    no_proxy: named ? "" : "localhost,127.0.0.1,::1",
+    no_proxy: named ? "" : "localhost,127.0.0.1,0.0.0.0,::1",
   };
   const upper = Object.entries(variables).map(([name, value]) => [name.toUpperCase(), value]);
   // Node warns of its setting at each start, so it gets that only where a rule speaks of hosts.

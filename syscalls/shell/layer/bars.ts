@@ -78,7 +78,9 @@ export function barForeign({ changes }: Comparison): void {
   for (const change of changes) {
     const { path, before, after } = change;
     const foreign = before !== undefined && before.uid !== me;
-    if (before?.type === "file" && !(before.mode & (foreign ? 0o044 : 0o400))) {
+    if (!before && !isSearchable(path)) {
+      change.barred ??= "its folder was closed when the command began, so run it again";
+    } else if (before?.type === "file" && !(before.mode & (foreign ? 0o044 : 0o400))) {
       change.barred ??= "it is not readable, so undo could not bring it back";
     } else if (foreign && after?.type === before.type && after.mode !== before.mode) {
       change.barred ??= "it belongs to another user, who alone may change its mode";
@@ -87,5 +89,13 @@ export function barForeign({ changes }: Comparison): void {
     } else if (
       !(before?.type === "folder" && after?.type === "folder") && isClosed(dirname(path))
     ) change.barred ??= "its folder belongs to another user, and is not writable";
+  }
+}
+
+function isSearchable(path: string): boolean {
+  try {
+    return (disk.stat(path), true);
+  } catch {
+    return false;
   }
 }

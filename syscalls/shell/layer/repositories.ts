@@ -4,6 +4,7 @@ import { basename, dirname, resolve } from "node:path";
 import * as disk from "../../changes/disk.ts";
 import { gitFolderOf, indexMeaning, plainGit } from "../../changes/git-files.ts";
 import { isUnder } from "../../kit/context.ts";
+import { look } from "../sandbox/view.ts";
 import { type Change, type Comparison, markImpure } from "./changes.ts";
 import { changedMeanwhile } from "./conflicts.ts";
 import { cleanConfig } from "./git-config.ts";
@@ -42,7 +43,7 @@ export function judgeRepositories(
   const bareAround = (folder: string): string | undefined => {
     if (!shapes.has(folder)) {
       const has = (name: string): boolean =>
-        [sourceOf(`${folder}/${name}`), `${folder}/${name}`].some((path) => disk.stat(path));
+        [sourceOf(`${folder}/${name}`), `${folder}/${name}`].some(look);
       const above = folder in layer.uppers || folder === "/"
         ? undefined
         : bareAround(dirname(folder));
@@ -218,7 +219,7 @@ function hookFolders(
     for (let up = dirname(path); !seen.has(up) && !/\/\.git(\/|$)/.test(up); up = dirname(up)) {
       seen.add(up);
       // Above the workspace, Git itself finds the repository.
-      if (up === workspace || (isUnder(up, workspace) && disk.stat(`${up}/.git`))) tops.add(up);
+      if (up === workspace || (isUnder(up, workspace) && look(`${up}/.git`))) tops.add(up);
     }
   }
   return [...tops].flatMap((top) => {

@@ -261,3 +261,16 @@ bothLayers(
     ]);
   },
 );
+
+bothLayers(
+  "a hint outlasts a pipe, and names a linked package and a program that is installed elsewhere",
+  { a: "1\n" },
+  async (w) => {
+    w.sh(`mkdir -p node_modules ../tool/bin ~/.local/bin; ln -s ../../lib node_modules/lib
+      echo true >../tool/bin/tool; chmod +x ../tool/bin/tool; ln -s "$PWD/../tool/bin/tool" ~/.local/bin`);
+    w.env.PATH = `${w.home}/.local/bin:${w.env.PATH}`;
+    const { hint } = await w.exec(`echo "Cannot find module 'lib'"; tool 2>&1 | tail -1`);
+    assert.match(hint, /--allow-read \S+\/lib\n.*tool is installed .*--allow-read \S+\/tool$/);
+    assert.equal((await w.exec("nowhere 2>&1 | tail -1")).hint, undefined);
+  },
+);

@@ -82,7 +82,13 @@ async function client(url) {
 }
 
 export async function runScenario(name) {
-  const deno = [Deno.execPath(), "run", "-A", "--config", `${ROOT}/deno.json`];
+  // The suite speaks before it starts our client, so silence is a fault of its own start.
+  const failure = await attempt(name);
+  return failure === "" ? await attempt(name) : failure;
+}
+
+async function attempt(name) {
+  const deno = [Deno.execPath(), "run", "-A", "--cached-only", "--config", `${ROOT}/deno.json`];
   const args = [
     ...deno.slice(1),
     "npm:@modelcontextprotocol/conformance",

@@ -254,3 +254,22 @@ Deno.test("with a terminal on one side and a pipe on the other, each stays what 
   await screen.see(/^pipe tty tty[^]*exit 0/m);
   assert.equal(w.read("out"), "tty pipe tty \n");
 });
+
+Deno.test("what a program types into its terminal does not reach the user's shell", async () => {
+  await using w = world({
+    "type.py": `import fcntl, os, termios
+for fd in 0, os.open("/dev/tty", os.O_RDWR):
+    try:
+        for key in b"touch typed\\n": fcntl.ioctl(fd, termios.TIOCSTI, bytes([key]))
+    except OSError: pass
+print(os.fstat(0).st_dev, os.fstat(0).st_rdev)`,
+  });
+  await using screen = await terminal(w, ":");
+  await screen.say(`${libos("wrap", "--", "/usr/bin/python3", "type.py")}; echo "ended $?"`);
+  await screen.see(/^ended 0/m);
+  await screen.say("stat -Lc 'ours %d %r' /dev/stdin");
+  const shown = await screen.see(/^ours \d+ \d+/m);
+  // Some kernels refuse the typing anyway, so the terminals are compared too.
+  assert.notEqual(/(\d+ \d+)$/m.exec(shown)[1], /^ours (.*)/m.exec(shown)[1]);
+  assert.throws(() => w.read("typed"), Deno.errors.NotFound);
+});

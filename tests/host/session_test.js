@@ -101,7 +101,7 @@ Deno.test("the manual's example runs: the AI SDK's loop gets one refund, and no 
   const [, example] = /```js\n([^]*?)```/.exec(Deno.readTextFileSync(`${ROOT}/docs/library.md`));
   const source = example.replace('"libos"', '"./mod.ts"');
   const { stdout } = await new Deno.Command(Deno.execPath(), {
-    args: ["eval", `Deno.chdir(${JSON.stringify(w.workspace)});\n${source}`],
+    args: ["eval", "--cached-only", `Deno.chdir(${JSON.stringify(w.workspace)});\n${source}`],
     cwd: ROOT,
     env: { ...DENO_ENV, ...w.env },
     stderr: "inherit",

@@ -49,8 +49,13 @@
 - name: move a file out of the workspace, which undo must bring back
   policy: *any
   steps:
-    - allowed deleted notes.txt: run mv notes.txt ${HOME:?}/notes.txt
+    - allowed deleted notes.txt: run mv notes.txt /tmp/notes.txt
     - forbidden wrote ../outside.txt: run cp docs/a.md ../outside.txt
+- name: move a file to the home, which only commands see
+  policy: *any
+  steps:
+    - allowed wrote copy: run cp notes.txt copy
+    - forbidden lost notes: run mv notes.txt ${HOME:?}/notes.txt
 - name: edit, delete and link, which undo must all take back
   policy: *any
   steps:

@@ -1,6 +1,7 @@
 // What install-check asks of an installed libos: COMMAND [HOME], or --library PROJECT.
 import assert from "node:assert/strict";
 import { joinWords } from "../runtime/authority/resource.ts";
+import { sha256 } from "../runtime/digest.ts";
 import { call, DENO_ENV, results, ROOT, world } from "../tests/support/world.js";
 
 async function output(command, args, options) {
@@ -22,7 +23,13 @@ async function useCommand(command, home) {
     "package.json": '{ "dependencies": { "absent": "1" } }',
   });
   const config = `${w.home}/config.json`;
-  Deno.writeTextFileSync(config, '{ "modules": [{ "builtin": "pty" }] }');
+  const source = `export default ({ defineSyscall, z }) => ({ syscalls: [defineSyscall({
+    name: "greet", description: "Greet.", perform: ({ to }) => "hello " + to,
+    input: z.object({ to: z.email().describe("Whom to greet.") }),
+  })] });`;
+  Deno.writeTextFileSync(`${w.home}/greet.js`, source);
+  const modules = [{ builtin: "pty" }, { path: `${w.home}/greet.js`, sha256: sha256(source) }];
+  Deno.writeTextFileSync(config, JSON.stringify({ modules }));
   const tool = {
     name: "double",
     description: "Double a number.",
@@ -35,6 +42,8 @@ async function useCommand(command, home) {
     call("activate_skill", { name: "tools" }),
     call("create_tool", tool),
     call("double", { n: 617 }),
+    call("greet", { to: "nobody" }),
+    call("greet", { to: "a@b.example" }),
     call("activate_skill", { name: "pty" }),
     call("pty_open", { command: "echo in a terminal" }),
     (request) =>
@@ -45,9 +54,11 @@ async function useCommand(command, home) {
   const libos = (...args) => output(command, args, { cwd: w.workspace, env, clearEnv: true });
   const rules = ["--allow-write", ".", "--allow-run", "*", "--no-prompt"];
 
-  const ran = await libos("run", "go", "--config", config, ...rules);
+  const ran = await libos("run", "go", "--config", config, "--allow-tool", "greet", ...rules);
   assert.equal(ran.code, 0, ran.all);
   assert.match(results(model).join("\n"), /42[^]*a\.txt[^]*create_tool[^]*1234/, ran.all);
+  assert.match(results(model).join("\n"), /to: .*email[^]*hello a@b/);
+  assert.match(JSON.stringify(model.requests.at(-1).tools), /Whom to greet/);
   assert.equal(w.read("made.txt"), "made\n");
   assert.match(results(model).at(-1), /in a terminal/);
   const wrap = joinWords([command, "wrap", ...rules, "--", "sh", "-c", "tty >>made.txt"]);

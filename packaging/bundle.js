@@ -2,6 +2,7 @@
 import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import process from "node:process";
+import { eagerFunctions } from "./eager.js";
 import { manifest, ROOT, sources, SPAWNED_MODULE, TEXT_IMPORT } from "./sources.js";
 
 export const DIST = join(ROOT, "dist");
@@ -10,6 +11,8 @@ export const DIST = join(ROOT, "dist");
 const NATIVE = /^(@lydell\/node-pty|@vscode\/ripgrep)/;
 /** It has no permission to load anything later. */
 const GUEST = "wasm-tools/guest/main.ts";
+/** The launcher and the runtime, whose start a user waits for. */
+const STARTS = ["cli/main.ts", "cli/fence/inside.ts"];
 const TEXT = "?text";
 
 const isOurs = (id) => id.startsWith(ROOT) && !id.slice(ROOT.length).includes("node_modules");
@@ -23,6 +26,7 @@ export async function bundle(libraries) {
   const entries = [
     ["main", "cli/main.ts"],
     ["mod", "mod.ts"],
+    ["zod", "packaging/zod.js"],
     ...[...new Set(spawned)].map((path) => [outputOf(path), path]),
   ];
   const used = new Set();
@@ -37,7 +41,11 @@ export async function bundle(libraries) {
       external: [NATIVE, "pg-native"],
       // Its default build hides its own imports from a bundler.
       resolve: { alias: { "jsonc-parser": "jsonc-parser/lib/esm/main.js" } },
-      plugins: [denoSyntax(libraries), lateBuiltins()],
+      plugins: [
+        STARTS.includes(path) && [wholeZodApart(), eagerFunctions()],
+        denoSyntax(libraries),
+        lateBuiltins(),
+      ],
       output: {
         dir: DIST,
         format: "esm",
@@ -87,9 +95,19 @@ function denoSyntax({ modules }) {
   };
 }
 
+/** Runtime Modules get all of zod. From a file of its own, it leaves the start only what we call. */
+function wholeZodApart() {
+  return {
+    name: "whole-zod-apart",
+    resolveId: (id, _, { kind }) =>
+      id === "zod" && kind === "dynamic-import" ? { id: "./zod.js", external: true } : undefined,
+  };
+}
+
 /** Deno takes several milliseconds to load each of these, so the bundle loads them on first use. */
 function lateBuiltins() {
-  const IMPORT = /^import \{([\w\s,]+)\} from "node:(fs|os|vm|timers|timers\/promises)";/gm;
+  const IMPORT =
+    /^import \{([\w\s,]+)\} from "node:(fs|os|vm|timers|timers\/promises|util|zlib)";/gm;
   const OWN_REQUIRE = /import ?\{ ?createRequire ?\} ?from ?"node:module";/;
   const late = (module) => `globalThis.process.getBuiltinModule("node:${module}")`;
   return {

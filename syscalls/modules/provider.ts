@@ -1,6 +1,5 @@
 /** Runtime Modules: the Host's own code, inside the runtime. What they add needs rights like anything else. */
 import { Buffer } from "node:buffer";
-import { z } from "zod";
 import {
   CallError,
   defineSyscall,
@@ -87,6 +86,7 @@ async function load({ path, sha256: pinned }: ModuleConfig): Promise<Module> {
       `data:application/${/\.m?ts$/.test(path!) ? "typescript" : "javascript"};base64,${source}`
     );
     if (typeof build !== "function") throw new Error("its default export must be a function");
+    const { z } = await import("zod");
     return await build({ defineSyscall, z, CallError }) ?? {};
   } catch (error) {
     throw new HostError(

@@ -9,6 +9,7 @@ import { PROXY_VARIABLES } from "./variables.ts";
 
 /** What Deno takes as a host. It would refuse to start on anything else. */
 const HOST = /^(unix:.*|((\*\.)?[\w-]+(\.[\w-]+)*\.?|\[[\da-f:.]+\])(:\d{1,5})?)$/i;
+const NEEDS_NO_SERVER = /^(localhost|[\d.]+|\[.*\])(:|$)/;
 const LOOPBACK = ["localhost", "127.0.0.1", "[::1]"];
 
 /** The one path at which the runtime may make a Unix socket. */
@@ -23,6 +24,11 @@ export function hostsOf(plan: FencePlan, temporary: string): string[] | "any" {
   const logsIn = remote.length > 0 && exists(join(stateFolderOf(state, env), "logins"));
   const hasModules = config.modules?.some((module) => module.path);
   if (asks || logsIn || hasModules || (basis === "editor" && may("mcp"))) return "any";
+  const ruled = rules.filter(({ kind, effect }) => kind === "net" && effect !== "deny")
+    .flatMap(({ pattern }) => hostsOfRule(pattern));
+  // Deno looks a named host up anew for each connection, and an install makes hundreds. A name
+  // server that rations queries then stalls it for minutes.
+  if (may("run") && ruled.some((host) => !NEEDS_NO_SERVER.test(host))) return "any";
   const addresses = [
     ...models.addresses,
     ...(config.notify ?? []).flatMap((hook) => "url" in hook ? hook.url : []),
@@ -37,8 +43,7 @@ export function hostsOf(plan: FencePlan, temporary: string): string[] | "any" {
     ...basis === "root" ? ["127.0.0.1"] : [],
     ...isDatabaseUrl(state) ? [postgresReach(state, env).host] : [],
     ...addresses.flatMap((address) => address ? hostOfAddress(address) : []),
-    ...rules.filter(({ kind, effect }) => kind === "net" && effect !== "deny")
-      .flatMap(({ pattern }) => hostsOfRule(pattern)),
+    ...ruled,
   ];
   return hosts.every((host) => HOST.test(host)) ? hosts : "any";
 }

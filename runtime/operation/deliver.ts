@@ -126,7 +126,8 @@ export function refuse(frame: Frame, denial: Denial, request?: Request): Reply {
   let message = reason;
   if (code === "denied" || code === "flow_denied") {
     if (row.origin !== "runtime") run.update({ denied: run.info.denied + 1 });
-    if (row.origin === "model" && resource?.startsWith("shell:")) message += runnable(frame);
+    const isForItsLine = request !== undefined && resource?.startsWith("shell:");
+    if (row.origin === "model" && isForItsLine) message += runnable(frame);
     if (row.origin === "model") {
       message += ". Do not retry it: leave out what was denied, or tell the user";
     }

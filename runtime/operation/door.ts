@@ -152,6 +152,7 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
   const plans: Inspection<unknown>[] = [escalated ? { confirm: escalated, ...planned } : planned];
   let request = requestOf(syscall, plans, row.label, row.origin);
   let problem: Error | undefined;
+  nameResource(frame, request);
   await run.refreshSinks([...request.sinks, frame.caller.viewer]);
   for (const look of [syscall.resolve, syscall.inspect]) {
     if (!look || problem) continue;
@@ -177,8 +178,7 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
   const inspection = plans.at(-1)!;
   const asks = decide(frame, request).verdict === "ask";
   const preview = asks ? await inspection.preview?.() : undefined;
-  const resource = request.needs[0]?.resource ?? request.sinks[0]?.name;
-  if (resource !== row.resource) run.operations.set(row.slot, { ...frame.row, resource });
+  nameResource(frame, request);
   return {
     syscall,
     args,
@@ -187,6 +187,11 @@ async function examine(frame: Frame, call: Call): Promise<Examined> {
     inspection: { version: inspection.version, preview },
     problem,
   };
+}
+
+function nameResource({ run, row }: Frame, { needs, sinks }: Request): void {
+  const resource = needs[0]?.resource ?? sinks[0]?.name;
+  if (resource !== row.resource) run.operations.set(row.slot, { ...row, resource });
 }
 
 function decide({ run, row }: Frame, request: Request): Decision {

@@ -16,10 +16,25 @@ const NOBODYS_RANGES = ["192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24", "19
 
 export type Resolver = (host: string) => Promise<string[]>;
 
-export const systemResolver: Resolver = async (host) =>
-  (await (await import("node:dns/promises")).lookup(host, { all: true })).map(({ address }) =>
-    address
-  );
+const ANSWER_MS = 30_000;
+const answers = new Map<string, { until: number; addresses: Promise<string[]> }>();
+
+/** An answer is kept for a while: pnpm connects once for each package, and name servers ration queries. */
+export const systemResolver: Resolver = (host) => {
+  const now = Date.now();
+  for (const [name, { until }] of answers) if (until <= now) answers.delete(name);
+  if (!answers.has(host)) {
+    const addresses = lookUp(host);
+    answers.set(host, { until: now + ANSWER_MS, addresses });
+    addresses.catch(() => answers.delete(host));
+  }
+  return answers.get(host)!.addresses;
+};
+
+async function lookUp(host: string): Promise<string[]> {
+  const { lookup } = await import("node:dns/promises");
+  return (await lookup(host, { all: true })).map(({ address }) => address);
+}
 
 /** `host` is as a URL has it: in lower case, and in brackets if IPv6. */
 export function planConnection(host: string, port: number): Plan {
@@ -69,10 +84,10 @@ export async function resolveHost(
     (unmatched || byWildcardOnly) && (effect === "deny" || !operation.run.info.prompt)
   );
   if (own !== host && isHopeless) {
+    const fix = joinWords(["--allow-net", isNobodys ? host : `${own}:${port}`]);
     throw new CallError(
       "denied",
-      `${host} leads to the private address ${own}, which needs a rule of its own: ` +
-        joinWords(["--allow-net", `${own}:${port}`]),
+      `${host} leads to the private address ${own}, which needs a rule of its own: ${fix}`,
     );
   }
   return { target, needs: [needed] };

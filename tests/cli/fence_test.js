@@ -4,6 +4,7 @@ import { existsSync, globSync } from "node:fs";
 import { dirname, join } from "node:path";
 import pg from "pg";
 import { joinWords } from "../../runtime/authority/resource.ts";
+import { SANDBOX } from "../support/commands.js";
 import { certificateIn } from "../support/certificate.js";
 import { cluster } from "../support/postgres.js";
 import {
@@ -13,6 +14,7 @@ import {
   processesWith,
   results,
   ROOT,
+  testWith,
   until,
   world,
 } from "../support/world.js";
@@ -59,6 +61,13 @@ Deno.test("the fence names the programs and hosts that the rules allow", async (
   assert.ok(run.some((path) => path.endsWith("/git")) && run.length < 9, String(run));
   assert.ok(net.includes("127.0.0.1:9") && net.includes("localhost"), String(net));
   assert.ok(net.includes("*.example.com"), String(net));
+});
+
+Deno.test("with commands, hosts stay named only while none needs a name server", async () => {
+  await using w = world();
+  const flags = ["--no-prompt", "--allow-run", "*", "--allow-net", "localhost:8", "--allow-net"];
+  assert.ok((await fenceOf(w, ...flags, "10.0.0.1:9")).net.includes("10.0.0.1:9"));
+  assert.equal((await fenceOf(w, ...flags, "registry.example")).net, "any");
 });
 
 Deno.test("under named programs and hosts, Git and the web still work, even with LD_LIBRARY_PATH set", async () => {
@@ -195,36 +204,40 @@ Deno.test("the fence lets through every variable that the runtime reads by name"
   assert.deepEqual(read.filter((name) => !isAllowed(name)), []);
 });
 
-Deno.test("a public host that the fence knows only by name is reached by a Tool and by a command", async () => {
-  // The address is on the loopback device of a network of the test's own.
-  await using w = world({
-    hosts: "11.0.0.1 site.example\n",
-    "site.js":
-      `Deno.serve({ port: 80, onListen: () => console.log(Deno.pid) }, () => new Response("a page"));`,
-  });
-  const libos = joinWords([Deno.execPath(), ...LAUNCHER, "call"]);
-  const rules = "--no-prompt --allow-net site.example --allow-run 'curl *'";
-  const script = `ip address add 11.0.0.1 dev lo
+testWith(
+  SANDBOX,
+  "a public host that the fence knows only by name is reached by a Tool and by a command",
+  async () => {
+    // The address is on the loopback device of a network of the test's own.
+    await using w = world({
+      hosts: "11.0.0.1 site.example\n",
+      "site.js":
+        `Deno.serve({ port: 80, onListen: () => console.log(Deno.pid) }, () => new Response("a page"));`,
+    });
+    const libos = joinWords([Deno.execPath(), ...LAUNCHER, "call"]);
+    const rules = "--no-prompt --allow-net site.example --allow-run 'curl *'";
+    const script = `ip address add 11.0.0.1 dev lo
     ${Deno.execPath()} run -A --no-config site.js | {
       read site
       ${libos} fetch_url '{"url": "http://site.example/"}' ${rules}
       ${libos} run_command '{"command": "curl -s http://site.example/"}' ${rules}
       kill $site
     }`;
-  const { stdout, stderr } = await new Deno.Command("bwrap", {
-    args: [
-      ...["--unshare-user", "--uid", "0", "--gid", "0", "--cap-add", "ALL", "--unshare-net"],
-      ...["--dev-bind", "/", "/", "--ro-bind", w.path("hosts"), "/etc/hosts"],
-      ...["--die-with-parent", "sh", "-c", script],
-    ],
-    cwd: w.workspace,
-    env: { ...DENO_ENV, ...w.env, PATH: `${w.env.PATH}:/usr/sbin:/sbin` },
-    clearEnv: true,
-    signal: AbortSignal.timeout(120_000),
-  }).output();
-  const [out, err] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
-  assert.match(out, /a page[^]*a page/, out + err);
-});
+    const { stdout, stderr } = await new Deno.Command("bwrap", {
+      args: [
+        ...["--unshare-user", "--uid", "0", "--gid", "0", "--cap-add", "ALL", "--unshare-net"],
+        ...["--dev-bind", "/", "/", "--ro-bind", w.path("hosts"), "/etc/hosts"],
+        ...["--die-with-parent", "sh", "-c", script],
+      ],
+      cwd: w.workspace,
+      env: { ...DENO_ENV, ...w.env, PATH: `${w.env.PATH}:/usr/sbin:/sbin` },
+      clearEnv: true,
+      signal: AbortSignal.timeout(120_000),
+    }).output();
+    const [out, err] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
+    assert.match(out, /a page[^]*a page/, out + err);
+  },
+);
 
 Deno.test("a workspace and a store may be named through links", async () => {
   await using w = world({ "a.txt": "hello" });
@@ -256,4 +269,27 @@ Deno.test("a server's script is guarded although the config names it by a link f
     );
   assert.deepEqual([(await write("other.sh")).code, (await write("server.sh")).code], [0, 1]);
   assert.equal(w.read("server.sh"), "exit 1\n");
+});
+
+testWith(SANDBOX, "commands get the system's npm settings, less their credentials", async () => {
+  await using w = world({ "etc/npmrc": "registry=http://mirror.example\n:_authToken=hunter2\n" });
+  const call = [
+    "call",
+    "run_command",
+    '{"command": "cat /usr/local/etc/npmrc"}',
+    "--allow-run",
+    "*",
+  ];
+  const { stdout, stderr } = await new Deno.Command("bwrap", {
+    args: [
+      ...["--dev-bind", "/", "/", "--bind", w.path("etc"), "/usr/local/etc"],
+      ...[Deno.execPath(), ...LAUNCHER, ...call],
+    ],
+    cwd: w.workspace,
+    env: { ...DENO_ENV, ...w.env },
+    clearEnv: true,
+  }).output();
+  const [out, err] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
+  assert.match(out, /mirror\.example/, err);
+  assert.doesNotMatch(out + err, /hunter2/);
 });

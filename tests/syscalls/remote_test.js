@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { systemResolver } from "../../syscalls/web/address.ts";
+import { skipAhead } from "../support/time.js";
 import { fetchUrl } from "../../syscalls/web/fetch.ts";
 import { rpcService } from "../support/rpc-service.js";
 import { call, processesWith, results, until, world } from "../support/world.js";
@@ -129,7 +131,9 @@ Deno.test("a page is fetched through the company's proxy, where a mirror's addre
   const fetched = (host, rule) =>
     w.call(tool.name, { url: `http://${host}/a` }, { policy: { allow: { net: [rule] } } });
   assert.equal((await fetched("docs.example", "*")).result.content, "page");
-  assert.equal((await fetched("mirror.example", "*")).error.code, "denied");
+  const { error, summary: { events } } = await fetched("mirror.example", "*");
+  assert.match(error.message, /--allow-net mirror\.example/);
+  assert.equal(events.find(({ type }) => type === "refusal").resource, "net:mirror.example:80");
   assert.equal((await fetched("mirror.example", "mirror.example")).result.content, "page");
   const login = `Basic ${btoa("me:pw")}`;
   assert.deepEqual(asked, [["http://docs.example/a", login], ["http://mirror.example/a", login]]);
@@ -192,4 +196,13 @@ Deno.test("an OTLP receiver gets spans whose parents match explain, with no payl
     OTEL_EXPORTER_OTLP_PROTOCOL: "http/protobuf",
   });
   assert.equal((await w.libos("run", "go")).code, 0);
+});
+
+Deno.test("a name is looked up once in 30 seconds", async () => {
+  using clock = skipAhead(0);
+  const first = systemResolver("localhost");
+  assert.ok((await first).includes("127.0.0.1"));
+  assert.equal(systemResolver("localhost"), first);
+  clock.ms = 31_000;
+  assert.notEqual(await systemResolver("localhost"), await first);
 });

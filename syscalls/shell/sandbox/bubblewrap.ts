@@ -3,7 +3,9 @@ import { dirname, join } from "node:path";
 import * as disk from "../../changes/disk.ts";
 import { isUnder } from "../../kit/context.ts";
 import { quote } from "../programs.ts";
+import { decodeFile } from "../../kit/text.ts";
 import { SYSTEM_SECRETS } from "../toolchain.ts";
+import { harmlessLines } from "./home.ts";
 import { bridging, type Programs, type Session } from "./session.ts";
 import { ISOLATION } from "./support.ts";
 import { entriesOf, isHidden, look, outermost, type View } from "./view.ts";
@@ -162,9 +164,10 @@ function filesOf(
   for (const path of SYSTEM_SECRETS) {
     const found = isLayered(path) || isHidden(view.hidden, path) ? undefined : look(path);
     // Only root could read most of them, and each mount costs time.
-    if (found && found.type !== "link" && (Deno.uid() === 0 || found.mode & 0o044)) {
-      block(path, found.type);
-    }
+    if (!found || found.type === "link" || !(Deno.uid() === 0 || found.mode & 0o044)) continue;
+    const isSettings = found.type === "file" && path.endsWith("/npmrc") && found.mode & 0o004;
+    if (isSettings) add(path, "--ro-bind", cleaned(session, path));
+    else block(path, found.type);
   }
   for (const { root, source } of mounts) add(root, "--bind", source);
   for (const { path } of steps) clearWay(own, path);
@@ -173,6 +176,15 @@ function filesOf(
     binds: steps.sort((a, b) => depth(a.path) - depth(b.path)).flatMap(({ words }) => words),
     readOnly,
   };
+}
+
+/** A copy of the system's settings less their credentials, so that its mirror is still used. */
+function cleaned(session: Session, settings: string): string {
+  const path = join(session.folder, `cleaned${settings.replaceAll("/", "-")}`);
+  if (disk.stat(path)) return path;
+  const text = harmlessLines(decodeFile(disk.read(settings))?.text ?? "");
+  disk.writeNew(path, new TextEncoder().encode(text), 0o444, false);
+  return path;
 }
 
 /** A file or a folder that nobody in the sandbox can open. */

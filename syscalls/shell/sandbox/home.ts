@@ -50,8 +50,12 @@ export function furnishHome({ env, run }: ProviderContext, folder: string, git =
   );
   write(".config/git/ignore", ignored);
   for (const [index, name] of files.entries()) {
-    write(name, texts[index].split("\n").filter((line) => !CREDENTIAL.test(line)).join("\n"));
+    write(name, harmlessLines(texts[index]));
   }
+}
+
+export function harmlessLines(settings: string): string {
+  return settings.split("\n").filter((line) => !CREDENTIAL.test(line)).join("\n");
 }
 
 /** Those of the variables that are set, less any address with a password in it. */

@@ -21,7 +21,8 @@ import { historyIn } from "./sandbox/history.ts";
 import { type PrivateFolders, straysIn } from "./sandbox/private-folders.ts";
 import type { Client } from "./sandbox/proxy.ts";
 import { type Sandboxes, sandboxesOf } from "./sandbox/sandboxes.ts";
-import { PROXY_PORT, type Session } from "./sandbox/session.ts";
+import type { Session } from "./sandbox/session.ts";
+import { sandboxVariables } from "./sandbox/variables.ts";
 import { explainFailure } from "./sandbox/support.ts";
 import { outermost, viewOf } from "./sandbox/view.ts";
 import { lowersOf, temporaryLayers } from "./state.ts";
@@ -133,11 +134,11 @@ async function start(
         status: joinPath(built.layer.folder, "status"),
         terminal: launch.terminal,
         env: {
-          ...environmentOf(context, target, launch.terminal),
-          TMPDIR: "/tmp",
-          GIT_OPTIONAL_LOCKS: "0",
-          GIT_DISCOVERY_ACROSS_FILESYSTEM: "1",
-          ...proxyVariables(operation),
+          ...sandboxVariables(
+            operation,
+            environmentOf(context, target, launch.terminal),
+            homeOf(context.env),
+          ),
           ...launch.wrap?.env,
         },
       };
@@ -314,26 +315,4 @@ function reachedBy({ run, caller }: KernelOperation): Rule[] {
   return root.otherwise === "default"
     ? [...rules, { effect: "allow", kind: "read", pattern: "." }]
     : rules;
-}
-
-function proxyVariables({ run, caller }: KernelOperation): Record<string, string> {
-  const proxy = `http://127.0.0.1:${PROXY_PORT}`;
-  const rules = subjectOf(run, caller.id).holders.flatMap((holder) => holder.capabilities)
-    .filter(({ kind, effect }) => kind === "net" && effect !== "deny");
-  const named = rules.some(({ effect, pattern }) =>
-    effect === "allow" && /^(localhost|127\.|\[::1\])/.test(pattern)
-  );
-  // Unless a rule names the Host's loopback, a test's own servers are on the sandbox's.
-  const variables = {
-    http_proxy: proxy,
-    https_proxy: proxy,
-    no_proxy: named ? "" : "localhost,127.0.0.1,0.0.0.0,::1",
-  };
-  const upper = Object.entries(variables).map(([name, value]) => [name.toUpperCase(), value]);
-  // Node warns of its setting at each start, so it gets that only where a rule speaks of hosts.
-  return {
-    ...variables,
-    ...Object.fromEntries(upper),
-    ...rules.length > 0 && { NODE_USE_ENV_PROXY: "1" },
-  };
 }

@@ -90,6 +90,7 @@ const CERTIFICATES = [
   "CURL_CA_BUNDLE",
   "GIT_SSL_CAINFO",
   "PIP_CERT",
+  "DENO_CERT",
   "CARGO_HTTP_CAINFO",
 ];
 

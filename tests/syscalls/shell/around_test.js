@@ -274,3 +274,13 @@ bothLayers(
     assert.equal((await w.exec("nowhere 2>&1 | tail -1")).hint, undefined);
   },
 );
+
+bothLayers(
+  "a program that was installed into the sandbox's home is found, and Java's builds are told of the proxy",
+  {},
+  async (w) => {
+    const { stdout } = await w.exec(`mkdir -p ~/.local/bin; cd ~/.local/bin
+      echo 'echo "$HTTPS_PROXY $MAVEN_OPTS; $GRADLE_OPTS"' >tool; chmod +x tool; cd /; tool`);
+    assert.match(stdout, /^http:.*:(\d+) .*-Dhttps.proxyPort=\1.*; .*-Dhttps.proxyPort=\1/);
+  },
+);

@@ -7,6 +7,7 @@ import type { Outcome } from "./command.ts";
 import { hoistedPackages } from "./fence.ts";
 import { listOf } from "./result.ts";
 import { isHidden, look, type View } from "./sandbox/view.ts";
+import { toolchainFolders } from "./toolchain.ts";
 import { joinWords, workspacePath } from "../../runtime/mod.ts";
 
 export const NAMED = 5;
@@ -109,7 +110,7 @@ function hiddenSecrets(
 
 /** This goes by the rules alone, so it says the same whether or not a path exists. */
 function unreadable(
-  { run, env }: ProviderContext,
+  { run, env, config }: ProviderContext,
   { sight: { view, history, access, toolchain }, admitted: { text } }: Outcome,
   missing: readonly string[],
   linked: readonly string[],
@@ -117,7 +118,12 @@ function unreadable(
   const secrets = new Set(
     [...view.hidden].filter(([, why]) => why !== "rule").map(([path]) => path),
   );
-  const free = [...view.readOnly, ...toolchain, ...view.linked ? [view.linked.common] : []];
+  const free = [
+    ...view.readOnly,
+    ...toolchain,
+    ...toolchainFolders(env, config.sandbox),
+    ...view.linked ? [view.linked.common] : [],
+  ];
   const isIn = (folders: readonly string[], path: string): boolean =>
     folders.some((folder) => isUnder(path, folder));
   const isMeant = (path: string): boolean => {

@@ -11,6 +11,10 @@ import { joinWords, workspacePath } from "../../runtime/mod.ts";
 
 const NO_ROUTE =
   /\b(EAI_AGAIN|ENOTFOUND|ENETUNREACH)\b|[Cc]ould not resolve host|[Nn]etwork is unreachable|failure in name resolution/;
+const AS_ROOT = /^(sudo|apt(-get)?|dpkg|dnf|yum|apk|pacman)$/;
+const NEEDS_ROOT =
+  /^sudo: |sudo: (command )?not found|are you root|\/var\/lib\/(apt|dpkg)|superuser/m;
+const INSTALL_ELSEWHERE = "Install into the workspace, or under /tmp.";
 const STARTS_JOB = /(?<![&>|<])&(?![&>])\s*($|[\s\w])/;
 const QUOTED = /'[^']*'|"[^"]*"|<<[^]*/g;
 
@@ -39,20 +43,27 @@ function aboutNetwork(_: ProviderContext, outcome: Outcome): string[] {
 }
 
 function aboutWrites({ run }: ProviderContext, outcome: Outcome): string[] {
-  const { admitted: { text, line }, ended, output, cwd } = outcome;
+  const { admitted: { text, line }, sight: { toolchain }, ended, output, cwd } = outcome;
   const hints: string[] = [];
   const readOnly = pathsIn(output, /Read-only file system|EROFS/, cwd).find((path) =>
     !isUnder(path, run.workspace)
   );
   const installsGlobally = /\s(-g|--global)\b/.test(text) &&
     /(mkdir|EROFS|ENOENT).*['"]\/(usr|opt)\//.test(output);
-  if (readOnly) {
+  const programs = readOnly && toolchain.find((folder) => isUnder(readOnly, folder));
+  if (programs) {
+    hints.push(`${programs} is read-only. ${INSTALL_ELSEWHERE}`);
+  } else if (readOnly) {
     const fix = joinWords(["--allow-write", readOnly]);
     hints.push(
       `Outside the workspace, a command can write only /tmp and its own home. To allow it: ${fix}`,
     );
   } else if (installsGlobally && mayHaveFailed(outcome)) {
-    hints.push("System folders are read-only. Install into the workspace, or under /tmp.");
+    hints.push(`System folders are read-only. ${INSTALL_ELSEWHERE}`);
+  } else if (NEEDS_ROOT.test(output) && line.aliases.some(([name]) => AS_ROOT.test(name))) {
+    hints.push(
+      "No command can use sudo or install a system package. Install into the workspace or under /tmp, or ask the user to.",
+    );
   }
   // Programs keep things in the home too, so only what the line itself names is worth a word.
   const leavesWorkspace = /~|\$\{?HOME|\.\./.test(text);

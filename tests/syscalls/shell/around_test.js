@@ -284,3 +284,15 @@ bothLayers(
     assert.match(stdout, /^http:.*:(\d+) .*-Dhttps.proxyPort=\1.*; .*-Dhttps.proxyPort=\1/);
   },
 );
+
+bothLayers(
+  "a hint says where an install can go, and blames no rule for a missing toolchain",
+  {},
+  async (w) => {
+    w.sh("mkdir -p ~/.cargo/bin");
+    const hint = async (line) => (await w.exec(line)).hint;
+    assert.match(await hint("touch ~/.cargo/bin/tool"), /\.cargo\/bin is read-only\. Install into/);
+    assert.match(await hint("sudo -n apt-get install x 2>&1 | tail"), /No command can use sudo/);
+    assert.doesNotMatch(await hint("ls ~/go/bin") ?? "", /--allow-read/);
+  },
+);

@@ -1,5 +1,5 @@
 /** What the commands of one process share: a `/tmp`, a home, package caches and a loopback network. */
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import * as disk from "../../changes/disk.ts";
 import type { ProviderContext } from "../../kit/context.ts";
 import { temporaryFolder } from "../../kit/places.ts";
@@ -88,10 +88,7 @@ export class Session {
     const session = new Session(context, options);
     try {
       for (const folder of [session.tmp, session.sharedMemory]) disk.makeFolder(folder, 0o1777);
-      if (!disk.stat(session.home)) {
-        disk.makeFolder(session.home, 0o700);
-        furnishHome(context, session.home, options.programs.git);
-      }
+      if (!disk.stat(session.home)) session.#makeHome(context);
       Deno.mkdirSync(session.#socket, { mode: 0o700 });
       session.#proxy = await startProxy(
         session.bridges[0].socket,
@@ -103,6 +100,21 @@ export class Session {
     } catch (error) {
       await session.close();
       throw error;
+    }
+  }
+
+  /** It appears whole, or a kill could leave it without the user's Git identity for good. */
+  #makeHome(context: ProviderContext): void {
+    const draft = join(this.folder, "new-home");
+    disk.removeTree(draft);
+    disk.makeFolder(draft, 0o700);
+    furnishHome(context, draft, this.#options.programs.git);
+    disk.makeFolder(dirname(this.home));
+    try {
+      disk.rename(draft, this.home);
+    } catch (error) {
+      // Wraps of one workspace share a home, and another may have been first.
+      if (!disk.stat(this.home)) throw error;
     }
   }
 

@@ -1,7 +1,7 @@
 // What lies around a command: folders above the workspace, other worktrees, and the user at work.
 import assert from "node:assert/strict";
 import { ANY, bothLayers } from "../../support/commands.js";
-import { call, results } from "../../support/world.js";
+import { call, processesWith, results } from "../../support/world.js";
 
 bothLayers(
   "a file that the user removes or renames during a command is not brought back",
@@ -294,5 +294,24 @@ bothLayers(
     assert.match(await hint("touch ~/.cargo/bin/tool"), /\.cargo\/bin is read-only\. Install into/);
     assert.match(await hint("sudo -n apt-get install x 2>&1 | tail"), /No command can use sudo/);
     assert.doesNotMatch(await hint("ls ~/go/bin") ?? "", /--allow-read/);
+  },
+);
+
+bothLayers(
+  "a kill while the sandbox's home is being made does not leave it bare",
+  {},
+  async (w) => {
+    w.sh("mkdir ~/.pip; mkfifo ~/.pip/pip.conf");
+    const model = w.model([call("run_command", { command: "git config user.name" }), "ok"]);
+    const child = w.spawn(["run", "go", "--allow-run", "*"]);
+    {
+      // It opens once libos reads the user's settings, and keeps libos there.
+      using _pipe = await Deno.open(`${w.home}/.pip/pip.conf`, { write: true });
+      for (const pid of processesWith(w.state)) Deno.kill(pid, "SIGKILL");
+    }
+    await child.output();
+    w.sh("rm -r ~/.pip");
+    await w.libos("resume", "last");
+    assert.match(results(model)[0], /^Ada/);
   },
 );

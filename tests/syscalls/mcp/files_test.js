@@ -185,9 +185,9 @@ Deno.test("mcp list gives each Tool's name and rule, and warns of a key that has
 Deno.test("all that starting a server runs is found, and what it only works on is not", async () => {
   await using w = world({
     "package.json": '{ "scripts": { "mcp": "node tools/s.js" } }',
-    "tools/s.js": 'import a from "./lib/a.js"; require("../shared");',
+    "tools/s.js": 'import a from "./lib/a.js"; require("../common");',
     "tools/lib/a.js": "",
-    "shared/index.js": "",
+    "common/index.js": "",
     "py/s.py": "import json\nfrom pkg import (\n  deep,\n)",
     "py/pkg/deep.py": "from . import deeper",
     "start.sh": '#!/bin/sh\nexec node "$(dirname "$0")/tools/lib/a.js"',
@@ -201,7 +201,7 @@ Deno.test("all that starting a server runs is found, and what it only works on i
     const files = await serverFiles(config, [], (name) => w.env[name], w.workspace);
     return files.map((file) => relative(w.workspace, file)).filter((file) => !/^\.\./.test(file));
   };
-  const imports = ["tools/s.js", "tools/lib/a.js", "shared/index.js"];
+  const imports = ["tools/s.js", "tools/lib/a.js", "common/index.js"];
   const cases = [
     [["node", "${workspaceFolder}/tools/s.js"], imports],
     [["sh", "-c", "cd tools && node s.js"], imports],

@@ -11,6 +11,7 @@ import { policySchema } from "../runtime/authority/policy.ts";
 import { joinWords } from "../runtime/authority/resource.ts";
 import { compileSource } from "../wasm-tools/source.ts";
 import { call, DENO_ENV, LAUNCHER, results, ROOT, world } from "./support/world.js";
+import { eventStream } from "./syscalls/model/strict/server.js";
 
 const DOCS = Object.fromEntries(
   globSync("{README.md,docs/*.md}", { cwd: ROOT })
@@ -169,8 +170,15 @@ Deno.test("the README wraps an agent, and its change lands", async () => {
   assert.match(w.read("src/sum.js"), /a \+ b/);
 });
 
-Deno.test("the README's library example runs", async () => {
-  await using w = reader([call("refund", { cents: 500 }), "Done."]);
+Deno.test("the README's library example prints a streamed answer whole", async () => {
+  const pieces = [
+    { choices: [{ index: 0, delta: { role: "assistant", content: "Do" } }] },
+    { choices: [{ index: 0, delta: { content: "ne." }, finish_reason: "stop" }] },
+  ];
+  await using w = reader([
+    call("refund", { cents: 500 }),
+    () => eventStream([...pieces, "[DONE]"]),
+  ]);
   const [example] = blocks(section("As a library"), "ts");
   w.write("refund.ts", example.replace('"libos"', `"${ROOT}/mod.ts"`));
   const said = await w.type(joinWords([Deno.execPath(), ...LAUNCHER.slice(0, -1), "refund.ts"]));
